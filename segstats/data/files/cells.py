@@ -1,0 +1,82 @@
+"""Decide whether a column holds numbers, dates or text, and convert it."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from .dates import is_date, numbered_dates, to_dates
+from .numbers import Convention, split_number, to_numbers
+
+Kind = Literal["missing", "number", "date", "text"]
+
+MISSING = frozenset(
+    {"", "na", "n/a", "n.a.", "n.a", "n.d.", "nan", "-nan", "nat", "<na>", "null", "(null)", "none", "nil"}
+    | {"missing", "-", "--", "---", "–", "—", "−", ".", "..", "...", "…", ":", "?", "\\n", "k.a."}
+    | {"#n/a", "#na", "#nv", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"}
+)
+
+
+@lru_cache(maxsize=4096)
+def kind_of(cell: str) -> Kind:
+    """What a trimmed cell looks like."""
+    if cell.lower() in MISSING:
+        return "missing"
+    return "number" if split_number(cell) else "date" if is_date(cell) else "text"
+
+
+@dataclass(frozen=True)
+class Converter:
+    """The choices that settle how a file's cells are read."""
+
+    convention: Convention
+    dayfirst: bool | None
+    first_year: int | None
+    na_values: frozenset[str]
+
+    def __call__(self, column: pd.Series) -> pd.Series:
+        """Convert a column that is indexed by its rows in the file."""
+        if column.dtype.kind in "iuf":
+            return self._finish_numbers(column)
+        if column.dtype.kind == "M":
+            return column
+        cells = column.to_numpy(dtype=object)
+        kind = self._usual_kind(cells)
+        if kind == "text":  # in which "NA" may be Namibia
+            gaps = {"", *self.na_values}
+            texts = [None if cell != cell or (text := str(cell).strip()) in gaps else text for cell in cells]
+            return pd.Series(texts, column.index, name=column.name)
+
+        # Work on each distinct cell once, labelled with the row where it first appears.
+        codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+        rows = column.index[np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))]
+        trimmed = [cell.strip() if isinstance(cell, str) else cell for cell in distinct]
+        known = pd.Series(trimmed, rows, dtype=object, name=column.name)
+        known = known[[self._is_known(str(cell)) for cell in trimmed]]
+        if kind == "date":
+            values = to_dates(known.astype(str), self.dayfirst, self.first_year)
+        else:
+            values = self._finish_numbers(to_numbers(known, self.convention))
+        return values.reindex(rows).take(codes).set_axis(column.index)
+
+    def _is_known(self, cell: str) -> bool:
+        return cell.lower() not in MISSING and cell not in self.na_values
+
+    def _usual_kind(self, cells: np.ndarray) -> Kind:
+        """The kind of most cells, judged by some hundreds from all along the column."""
+        for step in len(cells) // 1000 + 1, 1:
+            known = [text for cell in cells[::step] if self._is_known(text := str(cell).strip())]
+            if len(known) >= 100 or step == 1:
+                break
+        kinds = Counter(map(kind_of, known[:: len(known) // 500 + 1]))
+        if 2 * kinds["text"] > kinds.total():
+            return "text"
+        return "date" if kinds["date"] > kinds["number"] else "number"
+
+    def _finish_numbers(self, values: pd.Series) -> pd.Series:
+        if self.na_values:  # -999 also stands for -999.0
+            values = values.mask(values.isin(pd.to_numeric(list(self.na_values), errors="coerce")))
+        return numbered_dates(values)

@@ -1,0 +1,216 @@
+"""Read dates, months and quarters, with one order of day and month for a whole column."""
+
+import datetime
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .messages import first_of, note, option, stray
+
+MONTHS = [  # English, German, French and Spanish
+    "january januar janvier enero",
+    "february februar février febrero",
+    "march märz mrz mars marzo",
+    "april avril abril",
+    "may mai mayo",
+    "june juni juin junio",
+    "july juli juillet julio",
+    "august août agosto",
+    "september septembre septiembre",
+    "october oktober octobre octubre",
+    "november novembre noviembre",
+    "december dezember décembre diciembre",
+]
+MONTH_NUMBERS = {
+    name[:length]: number
+    for number, names in enumerate(MONTHS, 1)
+    for name in names.split()
+    for length in (3, 4, None)
+    if name[:length] != "jui"
+}
+YEAR, NAME, DAY = r"'?(?P<y>\d{4}|\d\d)", r"(?P<name>[^\W\d]{3,10})\.?", r"(?P<d>\d\d?)(?:st|nd|rd|th)?"
+DAYS = [
+    re.compile(pattern)
+    for pattern in (
+        r"(?P<y>\d{4})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)",
+        r"(?P<d>\d\d?)(?P<mark>[-/.]) ?(?P<m>\d\d?)(?P=mark) ?(?P<y>\d{4}|\d\d)",
+        r"(?P<y>[12]\d{3})(?:[-/]|[- ]?m)(?P<m>\d\d?)",
+        r"(?P<m>\d\d?)[-/](?P<y>[12]\d{3})",
+        r"(?P<y>\d{4})年(?P<m>\d\d?)月(?:(?P<d>\d\d?)日)?",
+        r"(?P<y>\d{4})[-/:. ]?q(?P<q>\d)",
+        rf"q(?P<q>\d)[-/ ]?{YEAR}",
+        rf"(?P<q>\d)q[-/ ]?{YEAR}",
+        r"(?P<y>\d{4})-?w(?P<week>\d\d)",
+        rf"{DAY}[-/. ]*{NAME}[-/, ]*{YEAR}",
+        rf"{NAME}[-/ ]{DAY}[-/, ]+{YEAR}",
+        rf"{NAME}[-/, ]*{YEAR}",
+        rf"(?P<y>\d{{4}})[-/ ]?{NAME}(?:[-/ ]{DAY})?",
+    )
+]
+WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+CLOCK = re.compile(r"(?:,? +|[Tt])(?=\d\d?:\d\d)")
+TIME = re.compile(
+    r"(\d\d?):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))? ?([ap]m)? ?(z|utc|gmt)? ?([-+][01]\d(?::?[0-5]\d)?)?"
+)
+DATE_NAME = re.compile(r"(?:.*[ _])?(?:date|datum|fecha)", re.IGNORECASE)
+
+
+class Day(NamedTuple):
+    """A date as written. With a `mark`, as in 01/04/1961, day and month may be the other way round."""
+
+    year: int
+    month: int
+    day: int
+    mark: str = ""
+
+
+def split_day(text: str) -> Day | None:
+    """Take apart a date that has no time of day, or return None if `text` is not one."""
+    text = WEEKDAY.sub("", " ".join(text.lower().split()))
+    for pattern in DAYS:
+        if match := pattern.fullmatch(text):
+            part = match.groupdict()
+            year = int(part["y"])
+            if "week" in part:
+                try:
+                    return Day(*datetime.date.fromisocalendar(year, int(part["week"]), 1).timetuple()[:3])
+                except ValueError:
+                    return None
+            if "name" in part and part["name"] not in MONTH_NUMBERS:
+                return None
+            month = (
+                3 * int(part["q"]) - 2 if "q" in part else int(part.get("m") or MONTH_NUMBERS[part["name"]])
+            )
+            if month > 12 and part.keys() == {"y", "m"}:
+                return None  # a season or fiscal year, such as 2019-20
+            return Day(year, month, int(part.get("d") or 1), part.get("mark", ""))
+    return None
+
+
+def is_date(cell: str) -> bool:
+    """Whether `cell` has the form of a date, with or without a time."""
+    return split_day(CLOCK.split(cell, maxsplit=1)[0]) is not None
+
+
+def to_dates(cells: pd.Series, dayfirst: bool | None, first_year: int | None) -> pd.Series:
+    """Convert a column's cells, parsing each distinct day and time of day once."""
+    pieces = [CLOCK.split(cell, maxsplit=1) for cell in cells.tolist()]
+    day_texts = pd.Series([piece[0] for piece in pieces], cells.index, dtype=object, name=cells.name)
+    time_texts = [piece[1] if len(piece) > 1 else "0:00" for piece in pieces]
+    days = _iso_days(day_texts.drop_duplicates(), dayfirst, first_year)
+    times = {text: _iso_time(text) for text in set(time_texts)}
+    zones = {zone for _, zone in times.values()}
+    if "" in zones and len(zones) > 1:
+        zoned = np.array([bool(times[text][1]) for text in time_texts])
+        raise ValueError(
+            f"Column {cells.name!r} has a time zone at {first_of(cells[zoned])} but none at "
+            f"{first_of(cells[~zoned])}. Give every time a zone, or none."
+        )
+    stamps = [days[piece[0]] + "".join(times[time]) for piece, time in zip(pieces, time_texts, strict=True)]
+    dates = pd.to_datetime(
+        pd.Series(stamps, cells.index, name=cells.name), format="ISO8601", errors="coerce", utc=len(zones) > 1
+    )
+    if dates.isna().any():
+        raise stray(cells[dates.isna()], "date")
+    return dates
+
+
+def numbered_dates(values: pd.Series) -> pd.Series:
+    """In a column called "date", read 19610401, 196104 and spreadsheet day numbers as dates."""
+    if not DATE_NAME.fullmatch(str(values.name)):
+        return values
+    low, high, known = values.min(), values.max(), values.dropna()
+    for form, scale in ("%Y%m%d", 10_000), ("%Y%m", 100):
+        if 1700 * scale <= low <= high < 2200 * scale and (known % 1 == 0).all():
+            dates = pd.to_datetime(known.astype("int64").astype(str), format=form, errors="coerce")
+            if dates.notna().all():
+                return dates.reindex(values.index)
+    if not 10_000 <= low <= high <= 55_000:  # 1927 to 2050
+        return values
+    dates = pd.to_datetime(((values - 25_569) * 86_400).round(), unit="s")  # day 25569 is 1970-01-01
+    note(
+        f"Column {values.name!r} was read as spreadsheet day numbers: {first_of(known)} is "
+        f"{dates.loc[known.index[0]]:%Y-%m-%d}. To keep the numbers, give the column another name."
+    )
+    return dates
+
+
+def _iso_time(text: str) -> tuple[str, str]:
+    """A time of day and its offset from UTC, in ISO 8601."""
+    match = TIME.fullmatch(" ".join(text.lower().split()))
+    if match is None or (match[4] and int(match[1]) > 12):
+        return "T?", ""
+    hours, minutes, seconds, half, utc, offset = match.groups("")
+    hour = int(hours) % 12 + 12 * (half == "pm") if half else int(hours)
+    return f"T{hour:02}:{minutes}:{seconds.replace(',', '.') or '00'}", offset or ("Z" if utc else "")
+
+
+def _iso_days(cells: pd.Series, dayfirst: bool | None, first_year: int | None) -> dict[str, str]:
+    """Map each distinct day to ISO 8601."""
+    parts = [split_day(cell) for cell in cells]
+    if None in parts:
+        raise stray(cells[[part is None for part in parts]], "date")
+    days = pd.DataFrame(parts, cells.index)
+    loose, short = days.mark != "", days.year < 100
+    if dayfirst is None and (loose & short).all() and _year_is_first(days):
+        days = days.rename(columns={"year": "day", "day": "year"})
+    elif loose.any() and not (_day_is_first(cells[loose], days[loose]) if dayfirst is None else dayfirst):
+        days = days.assign(month=days.month.mask(loose, days.day), day=days.day.mask(loose, days.month))
+    if short.any():
+        start = _first_year(days.year[short]) if first_year is None else first_year
+        days.loc[short, "year"] = start + (days.year[short] - start) % 100
+    iso = [f"{y:04}-{m:02}-{d:02}" for y, m, d in zip(days.year, days.month, days.day, strict=True)]
+    if short.any() and first_year is None:
+        note(
+            f"Column {cells.name!r} has two-digit years: {first_of(cells[short])} was read as "
+            f"{iso[short.argmax()]}. For another century, pass the earliest year, such as "
+            f"{option('first_year', start - 100)}."
+        )
+    return dict(zip(cells, iso, strict=True))
+
+
+def _year_is_first(days: pd.DataFrame) -> bool:
+    """Whether dates such as 21-04-01 make sense, or run in order, only as year, month, day."""
+    if not (days.month.between(1, 12) & days.year.between(1, 31)).all():
+        return False
+
+    def ordered(*fields: str) -> bool:
+        keys = pd.MultiIndex.from_frame(days[list(fields)])
+        return keys.is_monotonic_increasing or keys.is_monotonic_decreasing
+
+    return (days.day > 31).any() or (
+        ordered("day", "month", "year")
+        and not (ordered("year", "month", "day") or ordered("year", "day", "month"))
+    )
+
+
+def _day_is_first(cells: pd.Series, days: pd.DataFrame) -> bool:
+    day_first, month_first = cells[days.day > 12], cells[days.month > 12]
+    if len(day_first) and len(month_first):
+        raise ValueError(
+            f"Column {cells.name!r} has the day first at {first_of(day_first)} but the month first at "
+            f"{first_of(month_first)}. Correct one of them."
+        )
+    if len(day_first) or len(month_first) or (days.day == days.month).all():
+        return month_first.empty
+    example = first_of(cells[days.day != days.month])
+    if (days.mark == ".").all():
+        note(
+            f"Column {cells.name!r} has {example}, read day first as is usual with dots. "
+            f"For month first, pass {option('dayfirst', False)}."
+        )
+        return True
+    raise ValueError(
+        f"Every date in column {cells.name!r}, such as {example}, could be day-first or month-first. "
+        f"Pass {option('dayfirst', True)} or {option('dayfirst', False)}."
+    )
+
+
+def _first_year(years: pd.Series) -> int:
+    """Start two-digit years after their widest gap, so that they stay together and end by 2049."""
+    seen = np.unique(years)
+    after_gap = int(np.argmax(np.diff(seen, prepend=seen[-1] - 100)))
+    last = 1950 + (seen[after_gap - 1] - 1950) % 100
+    return int(last - (last - seen[after_gap]) % 100)

@@ -1,0 +1,37 @@
+"""One-line messages that serve both Python callers and the command line."""
+
+import warnings
+
+import pandas as pd
+
+
+def option(name: str, value: object) -> str:
+    """Spell an option as a keyword and as a flag: ``dayfirst=True (--dayfirst)``."""
+    flag = name.replace("_", "-")
+    if isinstance(value, bool):
+        return f"{name}={value} (--{'' if value else 'no-'}{flag})"
+    return f"{name}={value!r} (--{flag} {value!r})"
+
+
+def quote(cell: object) -> str:
+    """Show a cell on one short line."""
+    text = str(cell)
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def first_of(cells: pd.Series) -> str:
+    """Show the first of some cells, which are indexed by their rows in the file."""
+    return f"{quote(cells.iloc[0])} in row {cells.index[0]}"
+
+
+def stray(cells: pd.Series, kind: str) -> ValueError:
+    """The error for cells that are not of their column's kind."""
+    return ValueError(
+        f"Column {cells.name!r} holds {kind}s, but {first_of(cells)} is not a {kind}. Correct it, or pass "
+        f"{option('na_values', str(cells.iloc[0])[:40])} if it marks a missing value."
+    )
+
+
+def note(message: str) -> None:
+    """Tell the user of an assumption made or a row left out."""
+    warnings.warn(message, UserWarning, stacklevel=2)

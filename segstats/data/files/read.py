@@ -1,0 +1,149 @@
+"""`read_table`: from a file to a DataFrame of numbers, dates and text."""
+
+import os
+from collections.abc import Callable, Iterable
+from numbers import Integral
+from pathlib import Path
+from typing import IO
+
+import pandas as pd
+
+from .cells import Converter
+from .decoding import to_utf8
+from .delimited import find_separator, read_regular, split_rows
+from .excel import sheet_rows
+from .layout import HEAD, find_layout
+from .messages import option
+from .numbers import Convention, shown_mark
+
+
+def read_table(
+    path: str | os.PathLike[str] | IO[bytes],
+    *,
+    columns: str | Iterable[str] | Callable[[str], bool] | None = None,
+    encoding: str | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    dayfirst: bool | None = None,
+    first_year: int | None = None,
+    na_values: str | float | Iterable[str | float] | None = None,
+    header_row: int | None = None,
+    sheet: str | int | None = None,
+) -> pd.DataFrame:
+    r"""Read a CSV, TSV or xlsx file, working out how it was saved.
+
+    The options are needed only where the file itself leaves a doubt, and then a message names them.
+
+    Parameters
+    ----------
+    path : str, path-like or binary file
+        The file. Its content, not its extension, tells the format.
+    columns : list of str or callable, optional
+        The names of the columns to read, or a function that says of a name whether to read it. A name
+        that differs from a column's only in letter case finds that column, which then takes the name.
+    encoding : str, optional
+        The encoding of a text file, such as ``"cp1251"``.
+    sep : str, optional
+        The character between the cells of a text file; ``"tab"`` also names a tab.
+    decimal : {".", ","}, optional
+        The decimal mark. The other one may then separate thousands.
+    dayfirst : bool, optional
+        Whether 01/04/1961 is 1 April (True) or January 4 (False).
+    first_year : int, optional
+        The earliest year that a two-digit year can mean.
+    na_values : str, number or list of them, optional
+        Cells that mean "missing", beside the usual spellings.
+    header_row : int, optional
+        The row that holds the names, counted from 1. With 0 there is none, and the columns are called
+        ``column1``, ``column2``, ...
+    sheet : str or int, optional
+        A workbook's sheet, by name or counted from 1. By default, the first visible one with content.
+
+    Returns
+    -------
+    DataFrame
+        Numbers as numbers, dates as datetimes and text as text, in the file's order.
+
+    Raises
+    ------
+    ValueError
+        If the file is ambiguous, a cell does not fit its column, or a column is unknown.
+    OSError
+        If the file cannot be opened.
+    ImportError
+        If the file is a workbook and openpyxl is not installed.
+
+    Warns
+    -----
+    UserWarning
+        If a footer is left out, or a reading rests on custom rather than on the file.
+
+    Examples
+    --------
+    >>> import io
+    >>> read_table(io.BytesIO(b"Sales report\n\nquarter;sales\n2024 Q1;1.204,5\n2024 Q2;n/a\n"))
+         quarter   sales
+    0 2024-01-01  1204.5
+    1 2024-04-01     NaN
+    """
+    sep = "\t" if sep in ("tab", r"\t") else sep
+    _check(sep, decimal, dayfirst, first_year, header_row)
+    gaps = [] if na_values is None else na_values
+    missing = frozenset(
+        map(str, gaps if isinstance(gaps, Iterable) and not isinstance(gaps, str) else [gaps])
+    )
+    data = _read_bytes(path)
+    reach = HEAD + (header_row or 0)
+
+    if data.startswith(b"PK\x03\x04"):
+        rows, sep = sheet_rows(data, sheet), None
+        head = rows[:reach]
+    elif sheet is not None:
+        raise ValueError(f"{option('sheet', sheet)} is for xlsx workbooks, but this file is not one.")
+    else:
+        data, sep = find_separator(to_utf8(data, encoding), sep)
+        head = split_rows(data, sep, reach)
+
+    layout = find_layout(head, header_row, missing)
+    chosen = layout.select(columns)
+    # Only numbers written as text say anything of the decimal mark.
+    written = [row[j] for row in head[layout.start :] for j in layout.typed if j < len(row)]
+    convention = Convention(decimal, shown_mark(c.strip() for c in written if isinstance(c, str)), sep)
+    cells = read_regular(data, sep, head, layout, chosen, convention) if sep else None
+    if cells is None:
+        cells = layout.cut(split_rows(data, sep) if sep else rows, chosen)
+    if not len(cells):
+        raise ValueError("The file has a header but no rows of data.")
+
+    convert = Converter(convention, dayfirst, first_year, missing)
+    table = {name: convert(cells[name]) for name in chosen.values()}
+    for j, name in chosen.items():
+        if columns is None and not layout.header[j] and table[name].isna().all():
+            del table[name]  # from a separator at the end of each row
+    frame = pd.DataFrame(table, index=cells.index, copy=False)
+    frame.index = pd.RangeIndex(len(frame))
+    return frame
+
+
+def _read_bytes(path: str | os.PathLike[str] | IO[bytes]) -> bytes:
+    if isinstance(path, str | os.PathLike):
+        return Path(path).expanduser().read_bytes()
+    if hasattr(path, "read") and not hasattr(path, "encoding") and isinstance(data := path.read(), bytes):
+        return data
+    raise TypeError(f"path must be a file's name or a file opened in mode 'rb', not {type(path).__name__}.")
+
+
+def _check(sep: object, decimal: object, dayfirst: object, first_year: object, header_row: object) -> None:
+    def within(value: object, low: int, high: int) -> bool:
+        return isinstance(value, Integral) and not isinstance(value, bool) and low <= int(value) <= high
+
+    one_character = isinstance(sep, str) and len(sep) == 1 and sep.isascii() and sep not in '"\r\n\0'
+    for name, value, valid, wanted in (
+        ("sep", sep, one_character, "one ASCII character, such as ';', or 'tab'"),
+        ("decimal", decimal, decimal in (".", ","), "'.' or ','"),
+        ("dayfirst", dayfirst, dayfirst in (True, False), "True or False"),
+        ("first_year", first_year, within(first_year, 1000, 9900), "a four-digit year"),
+        ("header_row", header_row, within(header_row, 0, 2**31), "a row counted from 1, or 0 for no header"),
+    ):
+        if value is not None and not valid:
+            raise ValueError(f"{name} (--{name.replace('_', '-')}) must be {wanted}, not {value!r}.")
