@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from segstats.data.files import read_table
+from segstats.data.files import read_table, regular
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -78,6 +78,7 @@ def test_rows_beside_the_data_are_left_out_with_a_warning(text, warning):
         ("cp1252", "Größe (m³)"),
         ("cp1252", "coût €"),
         ("cp1252", "año"),
+        ("cp1252", "£"),
         ("cp1251", "Расход воды"),
         ("cp932", "ナイル川の流量"),
     ],
@@ -138,6 +139,7 @@ def test_an_unwanted_column_cannot_stop_the_reading(columns):
 
 
 def test_names():
+    assert read("place\nRoom 1\nRoom 2\n").place.tolist() == ["Room 1", "Room 2"]
     assert_frame_equal(read(CLEAN.upper(), columns=["year", "flow"]), TABLE)
     assert list(read(",y\n0,5\n1,6\n")) == ["column1", "y"]
     assert list(read("land,1990,1991\na,5,6\nb,7,8\n")) == ["land", "1990", "1991"]
@@ -159,7 +161,8 @@ def test_a_category_called_total_is_data():
 
 @pytest.mark.parametrize("tail", ["", "\n,,\n"], ids=["regular", "irregular"])
 @pytest.mark.parametrize("style", [{}, {"sep": ";", "decimal": ","}, {"sep": "\t"}])
-def test_a_long_file_comes_back_as_written(style, tail):
+def test_a_long_file_comes_back_as_written(style, tail, monkeypatch):
+    monkeypatch.setattr(regular, "BLOCK", 1000)
     rng = np.random.default_rng(0)
     frame = pd.DataFrame(
         {
@@ -170,6 +173,21 @@ def test_a_long_file_comes_back_as_written(style, tail):
     )
     text = frame.to_csv(index=False, **style) + tail.replace(",", style.get("sep", ","))
     assert_frame_equal(read(text), frame, rtol=1e-11)
+
+
+def test_blocks_of_rows_are_read_as_one_file(monkeypatch):
+    monkeypatch.setattr(regular, "BLOCK", 1)
+    monkeypatch.setattr("segstats.data.files.read.HEAD", 3)
+    text = "t,y\n1961-01-01,1\n1961-01-02,2\n1961-01-03,2.5\n"
+    assert read(text).to_dict("list") == {"t": list(pd.date_range("1961", periods=3)), "y": [1, 2, 2.5]}
+    for row, message in [
+        ("01/04/1961,3", "day-first"),
+        ("today,3", "'today' in row 5"),
+        ("1961-01-04,True", "'True' in row 5"),
+        ("1961-01-04,3,5", "Row 5 has 3 cells"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            read(text + row)
 
 
 def workbook(**sheets):

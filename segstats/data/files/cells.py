@@ -45,13 +45,11 @@ class Converter:
             return column
         cells = column.to_numpy(dtype=object)
         kind = self._usual_kind(cells)
-        if kind == "text":  # in which "NA" may be Namibia
-            gaps = {"", *self.na_values}
-            texts = [None if cell != cell or (text := str(cell).strip()) in gaps else text for cell in cells]
-            return pd.Series(texts, column.index, name=column.name)
+        if kind == "text":
+            return self._texts(cells).set_axis(column.index)
 
         # Work on each distinct cell once, labelled with the row where it first appears.
-        codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+        codes, distinct = _distinct(cells)
         rows = column.index[np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))]
         trimmed = [cell.strip() if isinstance(cell, str) else cell for cell in distinct]
         known = pd.Series(trimmed, rows, dtype=object, name=column.name)
@@ -61,6 +59,15 @@ class Converter:
         else:
             values = self._finish_numbers(to_numbers(known, self.convention))
         return values.reindex(rows).take(codes).set_axis(column.index)
+
+    def _texts(self, cells: np.ndarray) -> pd.Series:
+        """Trim text, in which "NA" may be Namibia and is not taken for missing."""
+        codes = None
+        if len(set(cells[:1000])) < 500:
+            codes, cells = _distinct(cells)
+        gaps = {"", *self.na_values}
+        texts = pd.Series([None if c != c or (text := str(c).strip()) in gaps else text for c in cells])
+        return texts if codes is None else pd.Series(texts.array.take(codes))
 
     def _is_known(self, cell: str) -> bool:
         return cell.lower() not in MISSING and cell not in self.na_values
@@ -80,3 +87,9 @@ class Converter:
         if self.na_values:  # -999 also stands for -999.0
             values = values.mask(values.isin(pd.to_numeric(list(self.na_values), errors="coerce")))
         return numbered_dates(values)
+
+
+def _distinct(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's code, and the distinct cells in order of appearance."""
+    codes, distinct = pd.factorize(cells)  # twice as quick, but it leaves NaN out
+    return (codes, distinct) if codes.min() >= 0 else pd.factorize(cells, use_na_sentinel=False)

@@ -15,6 +15,7 @@ MARKS = {  # UTF-32 first: its little-endian mark starts with UTF-16's
 # What spreadsheets save in, the most widespread first.
 CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253", "cp1254"]
 CODE_PAGES += ["cp1255", "cp1256", "cp1257", "cp874", "mac_roman", "cp850", "cp866", "koi8_r"]
+WESTERN_SYMBOLS = {*map(chr, range(128)), *"£€°µ²³‰–—’\u00a0"}
 NOT_TEXT = "The file is not CSV, TSV or xlsx. Unpack it, or save it in one of those formats."
 
 
@@ -59,7 +60,8 @@ def _guess_code_page(data: bytes) -> str:
     sample = b"\n".join(islice((line for line in data.splitlines() if not line.isascii()), 200))
     matches = from_bytes(sample, cp_isolation=CODE_PAGES)
     encoding = "cp1252"
-    if (best := matches.best()) is not None:
+    only_symbols = set(sample.decode("cp1252", "replace")) <= WESTERN_SYMBOLS  # no language to go by
+    if not only_symbols and (best := matches.best()) is not None:
         # A header is too short to tell its language by, so among clean readings the commonest wins.
         clean = {name for m in matches if m.chaos <= best.chaos for name in m.could_be_from_charset}
         encoding = min(clean & set(CODE_PAGES), key=CODE_PAGES.index, default=best.encoding)

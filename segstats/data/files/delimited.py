@@ -1,20 +1,14 @@
-"""Split UTF-8 text into cells: with pandas where the rows are regular, else row by row."""
+"""Find the separator of UTF-8 text, and split it into rows of cells."""
 
 import csv
 import io
 import re
-import warnings
 from itertools import chain, islice
 
-import pandas as pd
-
-from .cells import kind_of
-from .layout import HEAD, Layout, is_value, trim
+from .layout import HEAD, is_value, trim
 from .messages import note, option
-from .numbers import Convention
 
 END = "\0"  # decoded text never holds it
-ISO_DATE = re.compile(r"\d{4}-(?:0\d|1[0-2])-\d\d(?:[ T]\d\d:\d\d[\d:.+Z-]*)?")
 
 
 def split_rows(data: bytes, sep: str, limit: int | None = None) -> list[list[str]]:
@@ -59,93 +53,5 @@ def find_separator(data: bytes, sep: str | None) -> tuple[bytes, str]:
         return data, "\t"
     if scores[sep] >= 0:
         return data, sep
-    return data, " " if 2 * sum(whole) < len(lines) - 1 and score(" ") >= len(lines) / 2 else "\t"
-
-
-def read_regular(
-    data: bytes, sep: str, head: list[list[str]], layout: Layout, chosen: dict[int, str], style: Convention
-) -> pd.DataFrame | None:
-    """As `Layout.cut`, with plain numbers and ISO dates converted; None unless all rows are full."""
-    above = layout.start + sum(cell.count("\n") for row in head[: layout.start] for cell in row)
-    lines = re.compile(rb"(?:[^\r\n]*+(?:\r\n?|\n)){%d}" % above).match(data)
-    if lines is None or sep == " " or not chosen or not layout.sample:
-        return None
-    count = _count_regular_rows(data, lines.end(), sep, len(layout.header))
-    last = data[-(1 << 16) :].rstrip(b"\r\n").splitlines()[-1:] or [b""]
-    last_row = next(csv.reader([last[0].decode(errors="ignore")], delimiter=sep))
-    if not count or not any(trim(last_row)) or layout.is_footer(last_row):
-        return None
-
-    mark = style.given or style.seen or ("." if sep == "," else None)
-    numeric, dated, gaps = [], [], {}
-    for j in chosen:
-        sample = {row[j] for row in layout.sample if j < len(row)}
-        missing = {cell for cell in sample if kind_of(cell) == "missing"}
-        gaps[j] = ["", "NA", "NaN", "nan", *missing]
-        if all(kind_of(cell) == "number" for cell in sample - missing):
-            numeric.append(j)
-        elif all(map(ISO_DATE.fullmatch, sample - missing)):
-            dated.append(j)
-    if dated and _names_the_present(data, lines.end()):
-        dated = []
-
-    def parse(positions: list[int], as_numbers: list[int], as_dates: list[int]) -> pd.DataFrame:
-        typed = as_numbers + as_dates
-        stream = io.BytesIO(data)
-        stream.seek(lines.end())
-        with warnings.catch_warnings(action="ignore"):  # of columns that are then read again as text
-            return pd.read_csv(
-                stream,
-                sep=sep,
-                header=None,
-                usecols=positions,
-                nrows=count,
-                dtype={j: object for j in positions if j not in typed},
-                parse_dates=as_dates,
-                decimal=mark or ".",
-                keep_default_na=False,
-                na_values={j: gaps[j] if j in typed else [""] for j in positions},
-                skipinitialspace=True,
-                skip_blank_lines=False,
-            )
-
-    try:
-        frame = parse(list(chosen), numeric, dated)
-        # Until the decimal mark is known, only whole numbers can be trusted.
-        again = [j for j in numeric if frame[j].dtype.kind not in ("iuf" if mark else "iu")]
-        if again := sorted(again + [j for j in dated if frame[j].dtype.kind != "M"]):
-            frame[again] = parse(again, [], [])
-    except (ValueError, OverflowError):
-        return None
-    blank_row = re.compile(rb'[\r\n][ "%b]++[\r\n]' % re.escape(sep.encode()))
-    blank = all(frame[j].dtype.kind not in "iu" and frame[j].hasnans for j in chosen)
-    if len(frame) != count or (blank and blank_row.search(data, max(lines.end() - 1, 0))):
-        return None
-    return frame.rename(columns=chosen).set_axis(pd.RangeIndex(count) + layout.start + 1)
-
-
-def _names_the_present(data: bytes, offset: int) -> bool:
-    """Whether the data hold a word that pandas would read as the current time."""
-    # Looking for one letter is many times quicker, and most often settles it.
-    return any(data.find(word[-1:], offset) >= 0 and word in data for word in (b"now", b"today"))
-
-
-def _count_regular_rows(data: bytes, offset: int, sep: str, width: int) -> int:
-    """The number of rows from `offset` on if each has `width` cells, else 0.
-
-    Asked for some columns only, pandas would ignore a row's surplus cells, and read 1871,1,120 as 1871,1.
-    """
-    others = bytes(set(range(256)) - set(b'"\r\n' + sep.encode()))
-    skeleton = data.translate(None, others)[len(data[:offset].translate(None, others)) :]
-    if b'"' in skeleton:
-        skeleton = re.sub(rb'"[^"]*"', b"", skeleton.replace(b'""', b""))
-    skeleton = skeleton.replace(b"\r\n", b"\n")
-    row = sep.encode() * (width - 1) + b"\n"
-    if width > 1:
-        skeleton = skeleton.rstrip(b"\n") + b"\n"
-    elif data.endswith((b"\n\n", b"\n\r\n")):
-        return 0
-    elif not data.endswith(b"\n"):
-        skeleton += b"\n"
-    count = len(skeleton) // len(row)
-    return count if skeleton == row * count else 0
+    spaced = 2 * sum(whole) < len(lines) - 1 and " " in lines[0].strip() and score(" ") >= len(lines) / 2
+    return data, " " if spaced else "\t"

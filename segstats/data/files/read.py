@@ -10,11 +10,12 @@ import pandas as pd
 
 from .cells import Converter
 from .decoding import to_utf8
-from .delimited import find_separator, read_regular, split_rows
+from .delimited import find_separator, split_rows
 from .excel import sheet_rows
 from .layout import HEAD, find_layout
 from .messages import option
 from .numbers import Convention, shown_mark
+from .regular import read_regular
 
 
 def read_table(

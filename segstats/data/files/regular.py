@@ -1,0 +1,131 @@
+"""The quick way through a file whose rows are all full: pandas' parser, on blocks of rows in threads."""
+
+import csv
+import io
+import os
+import re
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import Any
+
+import pandas as pd
+
+from .cells import kind_of
+from .layout import Layout, trim
+from .numbers import Convention
+
+BLOCK = 1 << 20  # bytes
+ISO_DATE = re.compile(r"\d{4}-(?:0\d|1[0-2])-\d\d(?:[ T]\d\d:\d\d[\d:.+Z-]*)?")
+
+
+def read_regular(
+    data: bytes, sep: str, head: list[list[str]], layout: Layout, chosen: dict[int, str], style: Convention
+) -> pd.DataFrame | None:
+    """As `Layout.cut`, with plain numbers and ISO dates converted; None unless all rows are full."""
+    above = layout.start + sum(cell.count("\n") for row in head[: layout.start] for cell in row)
+    lines = re.compile(rb"(?:[^\r\n]*+(?:\r\n?+|\n)){%d}" % above).match(data)
+    if lines is None or sep == " " or not chosen or not layout.sample:
+        return None
+    tail = data[-(1 << 16) :].rstrip(b"\r\n")
+    start, end = lines.end(), max(len(data) - (1 << 16), 0) + len(tail)
+    last = next(csv.reader([tail.decode(errors="ignore").replace("\r", "\n").split("\n")[-1]], delimiter=sep))
+    if not any(trim(last)) or layout.is_footer(last):
+        return None
+
+    mark = style.given or style.seen or ("." if sep == "," else None)
+    numeric, dated, gaps = [], [], {}
+    for j in chosen:
+        sample = {row[j] for row in layout.sample if j < len(row)}
+        missing = {cell for cell in sample if kind_of(cell) == "missing"}
+        gaps[j] = ["", "NA", "NaN", "nan", *missing]
+        if all(kind_of(cell) == "number" for cell in sample - missing):
+            numeric.append(j)
+        elif all(map(ISO_DATE.fullmatch, sample - missing)):
+            dated.append(j)
+
+    def parse(positions: list[int], as_numbers: list[int], as_dates: list[int]) -> pd.DataFrame:
+        typed = as_numbers + as_dates
+        options = {
+            "usecols": positions if len(positions) < len(layout.header) else None,
+            "dtype": {j: object for j in positions if j not in typed},
+            "parse_dates": as_dates,
+            "decimal": mark or ".",
+            "na_values": {j: gaps[j] if j in typed else [""] for j in positions},
+        }
+        return _parse(data, start, end, sep, len(layout.header), options)
+
+    try:
+        frame = parse(list(chosen), numeric, dated)
+        # Until the decimal mark is known, only whole numbers can be trusted.
+        again = [j for j in numeric if frame[j].dtype.kind not in ("iuf" if mark else "iu")]
+        if again := sorted(again + [j for j in dated if frame[j].dtype.kind != "M"]):
+            frame[again] = parse(again, [], [])
+    except (ValueError, IndexError, OverflowError, csv.Error):
+        return None
+    blank_row = re.compile(rb'\n[ "%b]++[\r\n]' % re.escape(sep.encode()))
+    if all(frame[j].hasnans for j in numeric + dated or chosen) and blank_row.search(data, max(start - 1, 0)):
+        return None
+    return frame.rename(columns=chosen).set_axis(pd.RangeIndex(len(frame)) + layout.start + 1)
+
+
+def _parse(data: bytes, start: int, end: int, sep: str, width: int, options: dict[str, Any]) -> pd.DataFrame:
+    """Parse ``data[start:end]``; raise ValueError unless each row has `width` cells."""
+
+    def parse_block(span: tuple[int, int]) -> pd.DataFrame:
+        block = data[span[0] : span[1]]
+        dates = options["parse_dates"] if _is_safe_for_dates(block, sep, options["parse_dates"]) else []
+        frame = pd.read_csv(
+            io.BytesIO(block),
+            sep=sep,
+            header=None,
+            keep_default_na=False,
+            low_memory=False,
+            skip_blank_lines=False,
+            skipinitialspace=b'"' in block and b" " in block and b' "' in block,  # slow, so only at need
+            **options | {"parse_dates": dates},
+        )
+        # Reading every column, pandas itself refuses long rows, and short ones leave a gap in the last.
+        full = options["usecols"] is None and frame.shape[1] == width > 1 and not frame[width - 1].hasnans
+        if not full and len(frame) != _count_full_rows(block, sep, width):
+            raise ValueError("A quote stands inside a cell.")
+        return frame
+
+    size = BLOCK if options["usecols"] is None else 4 * BLOCK  # skipped columns take no memory
+    cuts = {data.find(b"\n", at, end) + 1 or end for at in range(start + size, end, size)}
+    spans = list(pairwise(sorted({start, end} | cuts)))
+    with warnings.catch_warnings(action="ignore"):  # of columns that are then read again as text
+        try:
+            with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
+                return pd.concat(pool.map(parse_block, spans), ignore_index=True)
+        except ValueError:
+            if len(spans) == 1 or b'"' not in data:
+                raise
+            return parse_block((start, end))  # a cut may have fallen inside a cell of several lines
+
+
+def _is_safe_for_dates(block: bytes, sep: str, positions: list[int]) -> bool:
+    """Whether pandas will take the block's dates for ISO 8601, and none for the current time."""
+    if not positions:
+        return False
+    first = trim(next(csv.reader(io.TextIOWrapper(io.BytesIO(block), "utf-8"), delimiter=sep)))
+    # Looking for one letter is many times quicker than for a word, and most often settles it.
+    return all(j < len(first) and ISO_DATE.fullmatch(first[j]) for j in positions) and not any(
+        word[-1:] in block and word in block for word in (b"now", b"today")
+    )
+
+
+def _count_full_rows(block: bytes, sep: str, width: int) -> int:
+    """Count the rows by their separators and line ends alone; raise ValueError unless all are full.
+
+    Asked for some columns only, pandas would ignore a row's surplus cells, and read 1871,1,120 as 1871,1.
+    """
+    others = bytes(set(range(256)) - set(b'"\n' + sep.encode()))
+    skeleton = block.translate(None, others) + (b"" if block.endswith(b"\n") else b"\n")
+    if b'"' in skeleton:
+        skeleton = b"".join(skeleton.replace(b'""', b"").split(b'"')[::2])
+    row = sep.encode() * (width - 1) + b"\n"
+    count = len(skeleton) // len(row)
+    if skeleton != row * count or not count:
+        raise ValueError("The rows differ in length.")
+    return count
