@@ -1,0 +1,1 @@
+"""From sorted arrays to break indices, with NumPy and numba alone."""

@@ -1,0 +1,103 @@
+"""One pass over the rows, after which any span's least-squares fit costs O(log n) merges."""
+
+from functools import cached_property
+
+import numpy as np
+
+from segstats.search import factors
+from segstats.search.rows import Rows
+from segstats.search.runtime import Floats, Ints, Meter
+
+CHUNK_VALUES = 1 << 21  # bounds the memory of a running sum
+
+
+class Blocks:
+    """A binary tree over the summaries of equal blocks of rows. ``edges`` are always row numbers."""
+
+    def __init__(self, rows: Rows, meter: Meter | None = None, size: int | None = None) -> None:
+        self.rows, self.meter = rows, meter or Meter()
+        p = rows.d + 1
+        self.size = size or max(power_of_two(8 * p), min(256, power_of_two(rows.n / 8192)))
+        self._shape = (p + 1, p)
+        self._tree = np.empty((2 * (rows.n // self.size), *self._shape))
+        edges = np.arange(0, rows.n + 1, self.size)
+        self.block_ssr = rows.summarise(edges, self._tree[:0], self.size, self._tree, step=2)
+        factors.build_tree(self._tree, rows.degree, np.empty(p))
+
+    def summaries(self, edges: Ints) -> Floats:
+        """Return the summary, as `factors` describes it, of the span between each two edges."""
+        out = np.empty((len(edges) - 1, *self._shape))
+        self.rows.summarise(_writable(edges), self._tree, self.size, out)
+        return out
+
+    def ssr(self, edges: Ints) -> Floats:
+        """Return the SSR of the span between each two edges."""
+        self.meter.span_costs += len(edges) - 1
+        return self.rows.summarise(_writable(edges), self._tree, self.size)
+
+    def accumulate(self, parts: Floats, backwards: bool, total: Floats | None = None) -> Floats:
+        """Return, for each part, the SSR of all the parts up to it, or from it on if ``backwards``."""
+        ssr = np.empty(len(parts))
+        total = np.zeros(self._shape) if total is None else total
+        factors.accumulate(parts, backwards, total, self.rows.degree, ssr, np.empty(self._shape[1]))
+        self.meter.span_costs += len(parts)
+        return ssr
+
+    def split_ssr(self, edges: Ints) -> tuple[Floats, Floats]:
+        """Return, for each inner edge, the SSR from the first edge to it and from it to the last."""
+        chunk = max(1, CHUNK_VALUES // (self._shape[0] * self._shape[1]))
+        starts = range(0, len(edges) - 1, chunk)
+        before, after = np.empty((2, len(edges) - 1))
+        for ssr, backwards in ((before, False), (after, True)):
+            total = np.zeros(self._shape)
+            for start in reversed(starts) if backwards else starts:
+                parts = self.summaries(edges[start : start + chunk + 1])
+                ssr[start : start + chunk] = self.accumulate(parts, backwards, total)
+        return before[:-1], after[1:]
+
+    @cached_property
+    def _whole(self) -> Floats:
+        return self.summaries(np.array([0, self.rows.n]))[0]
+
+    @cached_property
+    def _spread(self) -> float:
+        """The weighted sum of squares of the centred response, which sets the size of rounding errors."""
+        pivots = np.diagonal(self._whole)
+        return float(pivots[:-1] @ self._whole[:-2, -1] ** 2 + pivots[-1])
+
+    @property
+    def is_representable(self) -> bool:
+        """Whether the sums of squares neither overflowed nor underflowed."""
+        rows, whole = self.rows, self._whole
+        varies = rows.y[0] != rows.centres[-1] or rows.y[-1] != rows.centres[-1]
+        with np.errstate(all="ignore"):
+            if not (np.isfinite(whole).all() and self._spread < 1e290) or (varies and self._spread < 1e-250):
+                return False
+        faint = np.flatnonzero(whole[-1, :-1] < 1e-280)  # columns that are all zero, or nearly
+        return not len(faint) or not rows.design(rows.x[[0, -1]], 0)[:, faint].any()
+
+    @property
+    def perfect_ssr(self) -> float:
+        """The SSR that rounding in the arithmetic alone can leave behind."""
+        return 4e-15**2 * self._spread
+
+    @property
+    def noiseless_ssr(self) -> float:
+        """As `perfect_ssr`, plus the rounding error of storing the data as floats."""
+        stored = (4e-16 * self.rows.centres[-1]) ** 2 * self._whole[0, 0]
+        return float(self.perfect_ssr + stored)
+
+    def rounding(self, ssr: float) -> float:
+        """Return a generous limit on the difference between two ways of computing this SSR."""
+        return 1e-11 * ssr + 2 * float(np.sqrt(ssr) * np.sqrt(self.perfect_ssr)) + self.perfect_ssr
+
+
+def power_of_two(value: float) -> int:
+    """Return the smallest power of two that is at least ``value``."""
+    return 1 << (max(1, int(np.ceil(value))) - 1).bit_length()
+
+
+def _writable(edges: Ints) -> Ints:
+    """Return ``edges`` in the one array type that the kernels are compiled for."""
+    flags = edges.flags
+    return edges if flags.carray and edges.dtype == np.int64 else np.array(edges, dtype=np.int64)

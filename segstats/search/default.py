@@ -1,0 +1,52 @@
+"""The default search: a near-optimal partition, then a proof within a budget of work."""
+
+import numpy as np
+
+from segstats.search.blocks import Blocks
+from segstats.search.program import Partition, anywhere, exact_dp, operations, proved, select_each
+from segstats.search.proof import prove
+from segstats.search.refining import near_optima, near_optimum
+
+ALWAYS_EXACT = 2000  # positions up to which the proof has no budget
+SMALL_TABLE = 1e7  # operations below which the plain program is the quickest way
+
+
+def search(blocks: Blocks, k: int, min_size: int, exact: bool, start: Partition | None = None) -> Partition:
+    """Return k segments: the optimum if ``exact``, or if the budget suffices to prove it."""
+    rows = blocks.rows
+    if k == 1:
+        return proved(Partition(np.array([0, rows.end]), float(blocks.ssr(np.array([0, rows.n]))[0])))
+    if operations(*anywhere(rows.end + 1, k), rows.d, 1) <= SMALL_TABLE:
+        return exact_dp(blocks, k, min_size)
+    best = near_optimum(blocks, k, min_size)[0]
+    if start is not None and start.ssr < best.ssr:
+        best = start
+    return prove(
+        blocks, best, min_size, np.inf if exact or rows.end <= ALWAYS_EXACT else _budget(blocks, best)
+    )
+
+
+def search_each(blocks: Blocks, most: int, min_size: int, exact: bool) -> list[Partition]:
+    """Return partitions into 1, 2, ..., ``most`` segments: optimal if ``exact`` or the data are small."""
+    if most == 1:
+        return [search(blocks, 1, min_size, exact)]
+    if exact or blocks.rows.end <= ALWAYS_EXACT:
+        return [proved(p) for p in select_each(blocks, np.arange(blocks.rows.end + 1), most, min_size)]
+    return near_optima(blocks, most, min_size)
+
+
+def _budget(blocks: Blocks, best: Partition) -> float:
+    """Return the operations that a proof may take: a few passes over the data, or less if it is hopeless."""
+    rows, k = blocks.rows, len(best.edges) - 1
+    budget = 6e7 + 12.0 * rows.n * (rows.d + 1) ** 2
+    # The bound leaves out k - 1 cells of rows. Until their SSR is less than the weakest break's
+    # gain, that break can lie anywhere and no cell dies.
+    edges = rows.row_at(best.edges)
+    apart = blocks.ssr(edges)
+    joined = np.empty(k - 1)
+    joined[::2], joined[1::2] = blocks.ssr(edges[::2]), blocks.ssr(edges[1::2])
+    weakest = float((joined - apart[:-1] - apart[1:]).min())
+    noise = min(best.ssr, float(blocks.block_ssr.sum()))
+    cells = int(min((k - 1) * noise / weakest, rows.end)) if weakest > 0 else rows.end
+    hopeless = operations(*anywhere(cells + 2, k), rows.d, 1) > budget
+    return budget / 8 if hopeless else budget

@@ -1,0 +1,236 @@
+"""Kernels that summarise rows as triangular factors, and merge the factors.
+
+With d regressors and p = d + 1, the summary of a span is a (p + 1, p) array ``S``. It holds the
+square-root-free QR factor of the weighted rows ``[X y]``, such that ``[X y]'W[X y] = U'DU``:
+
+* ``S[i, i]`` is the pivot ``D[i]``, so ``S[d, d]`` is the span's SSR. A zero pivot marks a column that
+  depends on those before it.
+* ``S[i, j]`` for ``i < j`` is the unit upper triangle ``U``.
+* ``S[p, j]`` for ``j < d`` is the size below which a new pivot for column j is only rounding error.
+* ``S[p, d]`` is the origin of a polynomial's powers. Each span has its own, its first row, since
+  high powers about a distant origin have no digits left to describe a short span.
+
+No sum of squares is ever subtracted from another, so a near-perfect fit keeps its digits.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from segstats.search.runtime import Floats, Ints, kernel
+
+RANK_TOLERANCE = 1e-12
+
+
+class Columns(NamedTuple):
+    """Where the kernels find each column of ``[X y]``."""
+
+    y: Floats  # (n,)
+    x: Floats  # the regressors in memory order
+    row_step: int  # distance in ``x`` from one row to the next
+    offsets: Ints  # (d,) where each column starts in ``x``; -1 for the intercept
+    weights: Floats  # (n,), or empty for equal weights
+    centres: Floats  # (p,) subtracted from each column
+    degree: int  # if positive, the columns are the powers 0 to ``degree`` of ``x``
+
+
+@kernel()
+def _gather(data: Columns, start: int, stop: int, origin_row: int, out: Floats) -> None:
+    """Copy rows into ``out`` (p, m), centred and scaled by the root of their weights."""
+    d, m = len(data.offsets), stop - start
+    y, centre = data.y[start:stop], data.centres[d]
+    for r in range(m):
+        out[d, r] = y[r] - centre
+    for j in range(d):
+        if data.offsets[j] < 0:
+            for r in range(m):
+                out[j, r] = 1.0
+        elif data.degree > 0:
+            t, origin = data.x[start:stop], data.x[origin_row]
+            for r in range(m):
+                out[j, r] = out[j - 1, r] * (t[r] - origin)
+        else:
+            first, centre = data.offsets[j] + start * data.row_step, data.centres[j]
+            for r in range(m):
+                out[j, r] = data.x[np.uint64(first + r * data.row_step)] - centre
+    if len(data.weights):
+        weights = data.weights[start:stop]
+        for r in range(m):
+            out[d + 1, r] = np.sqrt(weights[r])
+        for j in range(d + 1):
+            for r in range(m):
+                out[j, r] *= out[d + 1, r]
+
+
+@kernel("reassoc", inline=True)
+def _dot(rows: Floats, i: int, j: int, m: int) -> float:
+    total = 0.0
+    for r in range(m):
+        total += rows[i, r] * rows[j, r]
+    return total
+
+
+@kernel(inline=True)
+def _clear(out: Floats) -> None:
+    for i in range(out.shape[0]):
+        for j in range(out.shape[1]):
+            out[i, j] = 0.0
+
+
+@kernel()
+def _factor_rows(data: Columns, start: int, stop: int, out: Floats, rows: Floats) -> None:
+    """Summarise a few rows by modified Gram-Schmidt. ``rows`` is scratch of shape (p + 1, >= m)."""
+    d, m = len(data.offsets), stop - start
+    _clear(out)
+    if m == 0:
+        return
+    _gather(data, start, stop, start, rows)
+    if data.degree > 0:
+        out[d + 1, d] = data.x[start]
+    weight = 0.0
+    for j in range(d):
+        norm = _dot(rows, j, j, m)
+        if j == 0:
+            weight = norm
+        # Centring hides the rounding error that a column with a large offset came with.
+        out[d + 1, j] = RANK_TOLERANCE**2 * norm + (4e-16 * data.centres[j]) ** 2 * weight
+    rank = 0
+    for i in range(d):
+        pivot = weight if i == 0 else _dot(rows, i, i, m)
+        if pivot <= out[d + 1, i]:
+            continue
+        out[i, i] = pivot
+        for j in range(i + 1, d + 1):
+            slope = _dot(rows, i, j, m) / pivot
+            out[i, j] = slope
+            for r in range(m):
+                rows[j, r] -= slope * rows[i, r]
+        rank += 1
+        if rank == m:
+            return
+    out[d, d] = _dot(rows, d, d, m)
+
+
+@kernel()
+def _merge(into: Floats, other: Floats, degree: int, row: Floats) -> None:
+    """Add the rows behind ``other`` to ``into`` by Gentleman's rotations. ``row`` is scratch (p,)."""
+    p = into.shape[1]
+    d = p - 1
+    shift = 0.0
+    if degree > 0:
+        if into[0, 0] == 0:
+            into[p, d] = other[p, d]
+        shift = other[p, d] - into[p, d]
+    power = other[p, 0]
+    for j in range(d):
+        into[p, j] += other[p, j]
+        if 0 < j <= degree:
+            power *= shift * shift
+            into[p, j] += power
+    into[d, d] += other[d, d]
+    for r in range(d):
+        weight = other[r, r]
+        if weight == 0:
+            continue
+        for j in range(p):
+            row[j] = other[r, j] if j > r else 1.0 * (j == r)
+        for i in range(degree):  # Taylor shift to the origin of `into`
+            for j in range(degree, i, -1):
+                row[j] += shift * row[j - 1]
+        for i in range(r, d):
+            lead, pivot = row[i], into[i, i]
+            grown = pivot + weight * lead * lead
+            if pivot == 0 and grown <= into[p, i]:
+                continue
+            inverse = 1 / grown
+            keep, take = pivot * inverse, weight * lead * inverse
+            into[i, i] = grown
+            weight *= keep
+            for j in range(i + 1, p):
+                old = into[i, j]
+                into[i, j] = keep * old + take * row[j]
+                row[j] -= lead * old
+        into[d, d] += weight * row[d] * row[d]
+
+
+@kernel(inline=True)
+def _node(block: int, level: int) -> int:
+    """Return the place in the tree of the 2**level blocks from ``block`` on."""
+    return 2 * block + (1 << level) - 1
+
+
+@kernel()
+def build_tree(tree: Floats, degree: int, row: Floats) -> None:
+    """Fill the inner nodes of a tree (2 * blocks, p + 1, p) whose even places hold block summaries."""
+    blocks, level = len(tree) // 2, 1
+    while 1 << level <= blocks:
+        for block in range(0, blocks - (1 << level) + 1, 1 << level):
+            parent, left = tree[_node(block, level)], tree[_node(block, level - 1)]
+            for i in range(parent.shape[0]):
+                for j in range(parent.shape[1]):
+                    parent[i, j] = left[i, j]
+            _merge(parent, tree[_node(block + (1 << (level - 1)), level - 1)], degree, row)
+        level += 1
+
+
+@kernel()
+def summarise(
+    data: Columns,
+    tree: Floats,
+    size: int,
+    edges: Ints,
+    out: Floats,
+    step: int,
+    ssr: Floats,
+    spare: Floats,
+    rows: Floats,
+) -> None:
+    """Summarise the span between each two ``edges`` into ``out[step * span]``, and its SSR into ``ssr``.
+
+    Whole blocks of ``size`` rows come from ``tree``, unless that is empty, and only the ragged ends from
+    the rows. ``spare`` (p + 1, p) and ``rows`` (p + 1, 2 * size) are scratch.
+    """
+    d = len(data.offsets)
+    for span in range(len(edges) - 1):
+        start, stop, into = edges[span], edges[span + 1], out[step * span]
+        block, end = 0, 0
+        if len(tree) and stop - start >= size:
+            block, end = (start + size - 1) // size, stop // size
+        _factor_rows(data, start, block * size if block < end else stop, into, rows)
+        while block < end:
+            level = 0
+            while block & (1 << level) == 0 and block + (2 << level) <= end:
+                level += 1
+            _merge(into, tree[_node(block, level)], data.degree, rows[0])
+            block += 1 << level
+            if block == end and end * size < stop:
+                _factor_rows(data, end * size, stop, spare, rows)
+                _merge(into, spare, data.degree, rows[0])
+        ssr[span] = into[d, d]
+
+
+@kernel()
+def accumulate(parts: Floats, backwards: bool, total: Floats, degree: int, ssr: Floats, row: Floats) -> None:
+    """Merge ``parts`` into ``total`` one at a time, noting in ``ssr`` the SSR after each."""
+    d = total.shape[1] - 1
+    for i in range(len(parts)):
+        part = len(parts) - 1 - i if backwards else i
+        _merge(total, parts[part], degree, row)
+        ssr[part] = total[d, d]
+
+
+@kernel()
+def residuals(data: Columns, edges: Ints, coefficients: Floats, out: Floats, rows: Floats) -> None:
+    """Write each segment's weighted residuals into ``out``. ``rows`` (p + 1, any) is scratch."""
+    d, width = len(data.offsets), rows.shape[1]
+    for segment in range(len(edges) - 1):
+        for start in range(edges[segment], edges[segment + 1], width):
+            stop = min(start + width, edges[segment + 1])
+            _gather(data, start, stop, edges[segment], rows)
+            into = out[start:stop]
+            for r in range(stop - start):
+                into[r] = rows[d, r]
+            for j in range(d):
+                slope = coefficients[segment, j]
+                for r in range(stop - start):
+                    into[r] -= slope * rows[j, r]

@@ -1,0 +1,107 @@
+"""A near-optimal partition in about one pass: merge to candidates, select among them, refine."""
+
+import numpy as np
+
+from segstats.search.blocks import Blocks, power_of_two
+from segstats.search.merging import largest, merge_by_increase
+from segstats.search.program import Partition, select, select_each
+from segstats.search.runtime import Ints
+
+WINDOW = np.arange(-16, 17)  # grid steps tried on either side of a break
+ZOOM = 8  # by how much the step then shrinks
+DRIFT = 3  # how many breaks a break may pass in one reselection
+PASSES = 8
+
+
+def candidates(blocks: Blocks, k: int, min_size: int) -> Ints:
+    """Return about 12k positions that include the clear breaks and admit k segments."""
+    rows, pieces = blocks.rows, min(12 * k + 24, 3 * k + 600)
+    width = power_of_two(rows.n / (16 * pieces))
+    edges = rows.position_at(np.concatenate([np.arange(0, rows.n, width), _rough_rows(blocks, k), [rows.n]]))
+    merged = merge_by_increase(blocks, rows.row_at(distinct(edges)), pieces)
+    even = np.arange(2 * k) * rows.n // (2 * k)
+    return distinct(rows.position_at(merged), rows.position_at(even), rows.pack(min_size, k))
+
+
+def _rough_rows(blocks: Blocks, k: int) -> Ints:
+    """Return fine edges inside the blocks that fit much worse than a neighbour, as around a short burst."""
+    ssr, size, n = blocks.block_ssr, blocks.size, blocks.rows.n
+    excess = ssr.copy()
+    excess[1:-1] -= np.minimum(ssr[:-2], ssr[2:])
+    rough = np.append(largest(excess, k + 3), len(ssr))  # the last, partial block too
+    inside = np.arange(0, size + 1, max(1, size // 64))
+    return np.minimum(rough[:, None] * size + inside, n).ravel()
+
+
+def refine(blocks: Blocks, partition: Partition, min_size: int) -> Partition:
+    """Move all the breaks together over ever finer grids around them, down to single positions."""
+    end, k = blocks.rows.end, len(partition.edges) - 1
+    step = power_of_two(end / (len(WINDOW) * k))
+    while k > 1:
+        breaks = partition.edges[1:-1, None]
+        # The grid is aligned, since whole blocks are far cheaper than ragged ones.
+        grid = np.clip((breaks // step + WINDOW) * step, 1, end - 1)
+        grid[:, 0], grid[:, -1] = np.minimum(grid[:, 0], breaks[:, 0]), np.maximum(grid[:, -1], breaks[:, 0])
+        pool = distinct(grid.ravel(), partition.edges)
+        partition = select(blocks, pool, k, min_size, _ranges(pool, grid[:, 0], grid[:, -1]))
+        if step == 1:
+            break
+        step = max(1, step // ZOOM)
+    return partition
+
+
+def improve(blocks: Blocks, partition: Partition, pool: Ints, min_size: int) -> Partition:
+    """Reselect among ``pool`` and the surroundings of the breaks, and refine, until nothing improves."""
+    k, end = len(partition.edges) - 1, blocks.rows.end
+    breaks = np.arange(1, k)
+    for _ in range(PASSES):
+        edges = partition.edges
+        wider = distinct(pool, _surroundings(blocks, edges, min_size))
+        lowest, highest = edges[np.maximum(breaks - DRIFT, 0)], edges[np.minimum(breaks + DRIFT, k)]
+        better = select(
+            blocks, wider, k, min_size, _ranges(wider, np.maximum(lowest, 1), np.minimum(highest, end - 1))
+        )
+        if better.ssr >= partition.ssr - blocks.rounding(partition.ssr):
+            break
+        partition = refine(blocks, better, min_size)
+    return partition
+
+
+def near_optimum(blocks: Blocks, k: int, min_size: int) -> tuple[Partition, Ints]:
+    """Return a good partition into k > 1 segments, and the candidates that it was drawn from."""
+    pool = candidates(blocks, k, min_size)
+    partition = refine(blocks, select(blocks, pool, k, min_size), min_size)
+    return improve(blocks, partition, pool, min_size), pool
+
+
+def near_optima(blocks: Blocks, most: int, min_size: int) -> list[Partition]:
+    """Return good partitions into 1, 2, ..., ``most`` segments, from one pool of candidates."""
+    finest, pool = near_optimum(blocks, most, min_size)
+    pool = distinct(pool, finest.edges)
+    # With few segments the best breaks need not be among those of the finest partition.
+    coarse = select_each(blocks, pool, min(most - 1, 8), min_size)
+    moved = [refine(blocks, p, min_size).edges for p in coarse if not np.isin(p.edges, finest.edges).all()]
+    return select_each(blocks, distinct(pool, *moved), most, min_size)
+
+
+def _surroundings(blocks: Blocks, edges: Ints, min_size: int) -> Ints:
+    rows = blocks.rows
+    offsets = np.array([min_size, 4 * min_size, 16 * min_size])
+    near = rows.row_at(edges)[:, None] + np.concatenate([-offsets, [0], offsets])
+    return rows.position_at(np.clip(near.ravel(), 0, rows.n))
+
+
+def _ranges(pool: Ints, lowest: Ints, highest: Ints) -> tuple[Ints, Ints]:
+    """Turn limits on each break's position into `Cells.first` and `Cells.last`."""
+    first, last = np.zeros((2, len(lowest) + 1), np.int64)
+    first[1:], last[1:] = pool.searchsorted(lowest), pool.searchsorted(highest, "right") - 1
+    return first, last
+
+
+def distinct(*arrays: Ints) -> Ints:
+    """Return the sorted union; several times quicker than `numpy.unique` on short arrays."""
+    values = np.concatenate(arrays)
+    values.sort()
+    new = np.ones(len(values), bool)
+    new[1:] = values[1:] != values[:-1]
+    return values[new]

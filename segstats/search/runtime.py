@@ -1,0 +1,74 @@
+"""How kernels are compiled and run, and how their work is counted."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+
+def kernel(*fastmath: str, inline: bool = False) -> Callable[[Callable[..., Any]], Any]:
+    """Compile on first use, without the GIL, cached on disk where a folder is writable.
+
+    numba keys its cache on a kernel's own file, so a kernel may call only kernels of the same file.
+    Kernels allocate nothing: that lets them drop reference counting, which dominates on tiny arrays.
+    """
+    options: dict[str, Any] = {
+        "nogil": True,
+        "error_model": "numpy",
+        "fastmath": {"contract", *fastmath},
+        "forceinline": inline,
+        "no_cfunc_wrapper": True,
+        "_nrt": False,
+    }
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        try:
+            return numba.njit(cache=True, **options)(function)
+        except RuntimeError:  # no cache folder is writable
+            return numba.njit(**options)(function)
+
+    return decorate
+
+
+def frozen(array: Any) -> Any:
+    """Return a contiguous read-only view, so that every input meets the same compiled signature."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
+def run_all(task: Callable[[Any], Any], jobs: Sequence[Any]) -> list[Any]:
+    """Map ``task`` over ``jobs`` on ``NUMBA_NUM_THREADS`` threads.
+
+    The pool lives for one call only, which keeps forked children safe.
+    """
+    threads = min(len(jobs), numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    if threads <= 1:
+        return [task(job) for job in jobs]
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return list(pool.map(task, jobs))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@dataclass
+class Meter:
+    """Counts of the work that one search did, and a listener for the progress of long stages."""
+
+    rounds: int = 0
+    span_costs: int = 0
+    table_steps: int = 0
+    listener: Callable[[float, float], None] | None = None
+
+    def report(self, done: float, total: float) -> None:
+        """Tell the listener that ``done`` of the current stage's ``total`` operations are over."""
+        if self.listener is not None:
+            self.listener(done, total)
