@@ -1,0 +1,190 @@
+"""The variable that segments are intervals of: numbers, dates, periods or timedeltas."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from segstats.data.numbers import Floats, as_vector
+
+Kind = Literal["number", "date", "period", "timedelta"]
+YEAR = pd.Timedelta(days=365.25)
+CALENDAR_UNITS = {"Y": YEAR, "Q": YEAR / 4, "M": YEAR / 12}
+UNIT_NAMES = {"Y": "year", "Q": "quarter", "M": "month", "W": "week", "D": "day", "h": "hour", "s": "second"}
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Values of ``along`` as one sortable array, with what it takes to give them back as they came.
+
+    ``stored`` holds int64 or float64 numbers, datetime64 in UTC, timedelta64, or period ordinals. It is
+    None for the row numbers 0, 1, ..., which are rarely needed all at once.
+    """
+
+    stored: NDArray[Any] | None
+    size: int
+    name: str
+    kind: Kind = "number"
+    dtype: Any = None  # the pandas dtype that carries a time zone or a period's frequency
+    time_unit: str = "D"
+
+    @classmethod
+    def of(cls, values: Any, name: str | None = None, argument: str = "along") -> "Axis":
+        """Read user input."""
+        if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+            values = values.iloc[:, 0]
+        own_name = getattr(values, "name", None)
+        name = name or ("along" if own_name is None else str(own_name))
+        if isinstance(values, str):
+            raise TypeError(f"{argument}={values!r} names a column, which only from_formula can look up.")
+        times = _as_times(values, argument)
+        if isinstance(times, pd.PeriodIndex):
+            ordinals = np.where(times.isna(), np.nan, times.asi8) if times.hasnans else times.asi8
+            return cls(ordinals, len(times), name, "period", times.dtype)
+        if isinstance(times, pd.DatetimeIndex):
+            return cls(times.values, len(times), name, "date", times.dtype)
+        if times is not None:
+            return cls(times.values, len(times), name, "timedelta")
+        numbers = _as_numbers(values, argument)
+        return cls(numbers, len(numbers), name)
+
+    @property
+    def key(self) -> NDArray[Any]:
+        """The values, in a form that NumPy sorts and subtracts exactly."""
+        return np.arange(self.size) if self.stored is None else self.stored
+
+    def take(self, rows: NDArray[Any]) -> "Axis":
+        """Return the values at these row numbers."""
+        key = rows if self.stored is None else self.stored[rows]
+        return replace(self, stored=key, size=len(key))
+
+    def labels(self) -> pd.Index:
+        """Return the values as the user gave them."""
+        if self.kind == "period":
+            return pd.PeriodIndex.from_ordinals(
+                self.key.astype(np.int64), freq=self.dtype.freq, name=self.name
+            )
+        index = pd.Index(self.key, name=self.name)
+        zone = getattr(self.dtype, "tz", None)
+        return index if zone is None else index.tz_localize("UTC").tz_convert(zone)
+
+    def read(self, values: Any, argument: str) -> "Axis":
+        """Read further values of this axis, which may be text for dates, periods and timedeltas."""
+        values = [values] if np.ndim(values) == 0 else values
+        if len(values) == 0:
+            return self.take(np.arange(0))
+        zone = getattr(self.dtype, "tz", None)
+        if self.kind != "number" and pd.api.types.infer_dtype(values) == "string":
+            values = self._parse(values, argument)
+        new = Axis.of(values, self.name, argument)
+        if new.kind != self.kind or (self.kind == "period" and new.dtype != self.dtype):
+            ours, theirs = (a.dtype if a.kind == "period" else a.kind for a in (self, new))
+            raise TypeError(
+                f"{argument} holds {theirs} values, but the model's {self.name} holds {ours} values."
+            )
+        if (zone is None) != (getattr(new.dtype, "tz", None) is None):
+            need = "no time zone" if zone is None else f"a time zone ({zone})"
+            raise TypeError(f"{argument} must have {need}, like the model's {self.name}. Use tz_localize.")
+        return replace(self, stored=new.stored, size=new.size)
+
+    def _parse(self, texts: Any, argument: str) -> pd.Index:
+        try:
+            if self.kind == "period":
+                return pd.PeriodIndex(texts, dtype=self.dtype)
+            if self.kind == "timedelta":
+                return pd.TimedeltaIndex(texts)
+            dates = pd.DatetimeIndex(pd.to_datetime(texts, format="ISO8601"))
+        except ValueError:
+            raise ValueError(f"{argument} holds text that is not an ISO 8601 {self.kind}.") from None
+        return dates.tz_localize(getattr(self.dtype, "tz", None)) if dates.tz is None else dates
+
+    def elapsed(self, other: "Axis | None" = None) -> Floats:
+        """Return these values, or ``other``'s, as floats in the unit of slopes.
+
+        Whole numbers and times are counted from this axis's first value, so that no digit is lost.
+        """
+        key, origin = (other or self).key, self._origin
+        if self.kind in ("date", "timedelta"):
+            return np.asarray((key - origin) / duration(self.time_unit).to_timedelta64())
+        if self.kind == "number" and self.key.dtype.kind == "f":
+            return np.ascontiguousarray(key, np.float64)
+        return np.asarray((key - origin) * self._units_per_step, np.float64)
+
+    def from_elapsed(self, elapsed: Floats) -> "Axis":
+        """Invert `elapsed`. A point inside a period becomes a date, since periods have no fractions."""
+        axis = replace(self, size=len(elapsed))
+        if self.kind == "period":
+            steps = elapsed / self._units_per_step
+            whole = np.floor(steps + 1e-9)
+            periods = replace(axis, stored=self._origin + whole).labels()
+            inside = ((periods + 1).start_time - periods.start_time) * np.maximum(steps - whole, 0)
+            return Axis.of(periods.start_time + inside, self.name)
+        if self.kind == "number":
+            return replace(axis, stored=elapsed if self.key.dtype.kind == "f" else elapsed + self._origin)
+        tick = np.timedelta64(1, "ns" if np.datetime_data(self.key.dtype)[0] == "ns" else "us")
+        ticks = np.round(elapsed * (duration(self.time_unit).to_timedelta64() / tick))
+        return replace(axis, stored=self._origin + ticks.astype(np.int64) * tick)
+
+    @property
+    def _origin(self) -> Any:
+        return 0 if self.stored is None else self.stored[0]
+
+    @property
+    def _units_per_step(self) -> float:
+        """Periods count in periods, unless a ``time_unit`` other than the default was asked for."""
+        if self.kind != "period" or self.time_unit == "D":
+            return 1.0
+        first, later = pd.PeriodIndex.from_ordinals([0, 240], freq=self.dtype.freq).start_time
+        return float((later - first) / duration(self.time_unit) / 240)
+
+    @property
+    def unit(self) -> str:
+        """What a slope is per, in words."""
+        if self.kind == "number":
+            return "row" if self.name == "row" else f"unit of {self.name}"
+        if self.kind == "period" and self.time_unit == "D":
+            return f"period ({self.dtype.freq.name})"
+        return UNIT_NAMES.get(self.time_unit, self.time_unit)
+
+
+def duration(time_unit: str) -> pd.Timedelta:
+    """Return the length of a ``time_unit``; a year is 365.25 days."""
+    try:
+        length = CALENDAR_UNITS.get(time_unit) or pd.Timedelta(
+            time_unit if time_unit[0].isdigit() else f"1{time_unit}"
+        )
+        if length > pd.Timedelta(0):
+            return length
+    except (TypeError, ValueError, IndexError):
+        pass
+    raise ValueError(
+        f"time_unit={time_unit!r} is unknown. Use 'Y', 'Q', 'M', 'W', 'D', 'h', 'min', 's' or 'ms'."
+    )
+
+
+def _as_times(values: Any, argument: str) -> pd.Index | None:
+    dtype = getattr(values, "dtype", None)
+    if (dtype is not None and dtype.kind in "fiub") or np.ndim(values) != 1:
+        return None
+    kind = pd.api.types.infer_dtype(values, skipna=True)
+    if kind == "string":
+        raise TypeError(
+            f"{argument} holds text, such as {pd.Series(values).dropna().iloc[0]!r}, which has no order to "
+            "break along. Convert it with pandas.to_datetime or pandas.to_numeric."
+        )
+    if kind in ("datetime64", "datetime", "date"):
+        return pd.DatetimeIndex(values)
+    if kind in ("timedelta64", "timedelta"):
+        return pd.TimedeltaIndex(values)
+    return pd.PeriodIndex(values) if kind == "period" else None
+
+
+def _as_numbers(values: Any, argument: str) -> NDArray[Any]:
+    """Keep whole numbers whole: as floats, nanosecond counts would tie."""
+    if not np.ma.isMaskedArray(values) and np.ndim(values) == 1:
+        array = np.asarray(values)
+        if array.dtype.kind == "i" or (array.dtype.kind == "u" and array.max(initial=0) < 2**63):
+            return array.astype(np.int64, copy=False)
+    return as_vector(values, argument)

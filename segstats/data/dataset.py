@@ -1,0 +1,250 @@
+"""One regression's data: checked, without missing rows, and sorted along the axis."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from segstats.data.axis import Axis, duration
+from segstats.data.formula import Formula, as_frame, column
+from segstats.data.numbers import Floats, as_matrix, as_vector, missing_rows
+
+Ints = NDArray[np.int64]
+TIME_INDEXES = (pd.DatetimeIndex, pd.PeriodIndex)
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """The arrays are sorted by ``axis``; they are the caller's own where no row had to move."""
+
+    y: Floats  # (n,)
+    x: Floats  # (n, columns), with no columns for a trend
+    weights: Floats | None  # (n,)
+    axis: Axis
+    cuts: Ints | None  # the rows at which the axis changes, with 0 and n; None if it always does
+    order: Ints | None  # for each sorted row, its place among the kept rows; None if the same
+    index: pd.Index | None  # the kept rows' labels, for pandas input
+    dropped: int
+    y_name: str
+    x_names: list[str]
+    constants: list[int]  # the columns of x that never change
+    axis_source: str | int  # "argument", "index", "rows", or the column of x that the axis is
+    x_labels: list[Any] | None = None  # the column labels, if x came as a DataFrame
+    formula: Formula | None = None
+
+    @property
+    def intercept(self) -> int | None:
+        """The column of ``x`` that is a non-zero constant, if any."""
+        return next((j for j in self.constants if self.x[0, j] != 0), None)
+
+    def unsort(self, values: Floats) -> Floats:
+        """Put a value for each sorted row in the caller's order."""
+        if self.order is None:
+            return values
+        out = np.empty_like(values)
+        out[self.order] = values
+        return out
+
+    def by_row(self, values: Floats) -> Any:
+        """As `unsort`, with the caller's index."""
+        values = self.unsort(values)
+        return values if self.index is None else pd.Series(values, self.index)
+
+    def labels(self, rows: Ints) -> pd.Index:
+        """Return the axis's values at these sorted rows."""
+        return self.axis.take(rows).labels()
+
+    def new_rows(self, exog: Any, along: Any) -> tuple[Floats, Axis | None, pd.Index | None]:
+        """Read rows to predict at: their regressors, their axis if it can be told, and their labels."""
+        if exog is None:
+            if len(self.constants) < self.x.shape[1]:
+                raise ValueError(f"exog is needed to predict: the model has the regressors {self.x_names}.")
+            axis = self.axis.read(along, "along")
+            return np.tile(self.x[0], (axis.size, 1)), axis, _index_of(along=along)
+        if not self.x_names:
+            raise TypeError("This model has no regressors besides along. Pass along= alone.")
+        exog = as_frame(exog, "exog") if self.formula or isinstance(exog, dict) else exog
+        x = self.formula.design(exog) if self.formula else self._new_matrix(exog)
+        index = exog.index if isinstance(exog, pd.DataFrame | pd.Series) and len(exog) == len(x) else None
+        along = self._new_along(exog, x, index) if along is None else along
+        if along is None:
+            return x, None, index
+        axis = self.axis.read(along, "along")
+        if axis.size != len(x):
+            raise ValueError(f"exog has {len(x)} rows but along has {axis.size}. They must match.")
+        return x, axis, index if index is None else _index_of(exog=exog, along=along)
+
+    def _new_matrix(self, exog: Any) -> Floats:
+        width = self.x.shape[1]
+        if (
+            isinstance(exog, pd.Series)
+            and self.x_labels
+            and set(self.x_labels) <= set(exog.index)
+            and width > 1
+        ):
+            exog = exog.to_frame().T
+        if isinstance(exog, pd.DataFrame) and self.x_labels:
+            if absent := [label for label in self.x_labels if label not in exog]:
+                raise ValueError(f"exog lacks the columns {absent}, which the model was fitted with.")
+            exog = exog[self.x_labels]
+        x = as_matrix(exog, "exog")
+        x = x.T if np.ndim(exog) == 1 and len(x) == width else x
+        if x.shape[1] != width:
+            raise ValueError(f"exog has {x.shape[1]} columns, but the model has {width}: {self.x_names}.")
+        return x
+
+    def _new_along(self, exog: Any, x: Floats, index: pd.Index | None) -> Any:
+        if isinstance(self.axis_source, int):
+            return x[:, self.axis_source]
+        if self.axis_source == "index" and isinstance(index, (*TIME_INDEXES, pd.TimedeltaIndex)):
+            return index
+        if self.axis_source != "rows" and isinstance(exog, pd.DataFrame):
+            if self.axis.name in exog or self.axis.name in exog.index.names:
+                return column(exog, self.axis.name, "along")
+        return None
+
+
+def from_arrays(
+    endog: Any, exog: Any, along: Any, weights: Any, missing: str, time_unit: str | None = None
+) -> Dataset:
+    """Check and sort the input. Giving a ``time_unit`` says that the axis is itself a regressor."""
+    if missing not in ("raise", "drop"):
+        raise ValueError(f"missing={missing!r} is unknown. Use 'raise' or 'drop'.")
+    y = as_vector(endog, "endog")
+    x = np.empty((len(y), 0)) if exog is None else as_matrix(exog, "exog")
+    w = None if weights is None else as_vector(weights, "weights")
+    axis = None if along is None else Axis.of(along)
+    for name, values in (("exog", x), ("weights", w), ("along", axis and axis.key)):
+        if values is not None and len(values) != len(y):
+            raise ValueError(f"endog has {len(y)} rows but {name} has {len(values)}. They must match.")
+    if len(y) == 0:
+        raise ValueError("The data are empty: endog has no rows.")
+    index = _index_of(endog=endog, exog=exog, along=along, weights=weights)
+    source: str | int = "argument"
+    if axis is None and index is not None and _is_axis(index, time_unit is not None):
+        axis, source = (
+            Axis.of(index, str(index.name or ("index" if index.dtype.kind in "fiu" else "time"))),
+            "index",
+        )
+    if axis is None:
+        axis, source = Axis(None, len(y), "row"), "rows"
+    if time_unit is not None:
+        duration(time_unit)
+        axis = replace(axis, time_unit=time_unit)
+
+    kept = _kept_rows({"endog": y, "exog": x, "weights": w, "along": axis.stored}, missing)
+    dropped = 0 if kept is None else len(y) - len(kept)
+    if kept is not None:
+        y, x, w, axis = y[kept], x[kept], _take(w, kept), axis.take(kept)
+        index = _take(index, kept)
+    if w is not None and w.min() <= 0:
+        raise ValueError(
+            f"weights must be positive, but one is {w.min():g}. Remove the rows that do not count."
+        )
+    constants = [j for j in range(x.shape[1]) if _is_constant(x[:, j])]
+    labels = list(exog.columns) if isinstance(exog, pd.DataFrame) else None
+    names = _column_names(exog, x, constants)
+    if source == "rows" and time_unit is None and x.shape[1] - len(constants) == 1:
+        source = next(j for j in range(x.shape[1]) if j not in constants)
+        axis = Axis(x[:, source], len(y), names[source])
+    order, cuts = _arrange(axis, must_be_monotone=isinstance(source, int))
+    if order is not None:
+        y, x, w, axis = y[order], x[order], _take(w, order), axis.take(order)
+    y_name = endog.columns[0] if isinstance(endog, pd.DataFrame) else getattr(endog, "name", None)
+    y_name = "y" if y_name is None else str(y_name)
+    return Dataset(y, x, w, axis, cuts, order, index, dropped, y_name, names, constants, source, labels)
+
+
+def from_formula(
+    text: str,
+    data: Any,
+    along: Any,
+    weights: Any,
+    missing: str,
+    scope: dict[str, Any],
+    time_unit: str | None = None,
+) -> Dataset:
+    """As `from_arrays`, for a formula whose other names are looked up in ``scope``."""
+    data = as_frame(data, "data")
+    if len(data) == 0:
+        raise ValueError("The data are empty: data has no rows.")
+    along, weights = column(data, along, "along"), column(data, weights, "weights")
+    formula = Formula(text, data, scope)
+    y, x = (part.set_axis(data.index) for part in formula.arrays())
+    exog = None if x.shape[1] == 0 and time_unit else x
+    return replace(from_arrays(y, exog, along, weights, missing, time_unit), formula=formula)
+
+
+def _take(values: Any, rows: Ints) -> Any:
+    return None if values is None else values[rows]
+
+
+def _is_axis(index: pd.Index, for_trend: bool) -> bool:
+    return isinstance(index, TIME_INDEXES) or (for_trend and index.dtype.kind in "fium")
+
+
+def _index_of(**arguments: Any) -> pd.Index | None:
+    """Return the pandas index that the arguments share. Rows are matched by place, so it must be one."""
+    indexes = [(name, v.index) for name, v in arguments.items() if isinstance(v, pd.Series | pd.DataFrame)]
+    for name, index in indexes[1:]:
+        if not index.equals(indexes[0][1]):
+            raise ValueError(
+                f"{indexes[0][0]} and {name} have different indexes. Align them, or pass arrays."
+            )
+    return indexes[0][1] if indexes else None
+
+
+def _kept_rows(arrays: dict[str, Any], missing: str) -> Ints | None:
+    """Return the rows with no missing value, or None if that is all of them."""
+    masks = {name: missing_rows(array, name) for name, array in arrays.items() if array is not None}
+    found = {name: mask for name, mask in masks.items() if mask is not None}
+    if not found:
+        return None
+    if missing == "raise":
+        name, mask = next(iter(found.items()))
+        raise ValueError(
+            f"{name} has missing values (NaN) in {mask.sum()} of {len(mask)} rows, first in row {mask.argmax()}. "
+            "Fill them, or pass missing='drop'."
+        )
+    kept = np.flatnonzero(~np.logical_or.reduce(list(found.values())))
+    if len(kept) == 0:
+        raise ValueError(f"No rows are left: every row has a missing value in {' or '.join(found)}.")
+    return kept
+
+
+def _is_constant(values: Floats) -> bool:
+    return bool(values[-1] == values[0] == values[len(values) // 2] and (values == values[0]).all())
+
+
+def _column_names(exog: Any, x: Floats, constants: list[int]) -> list[str]:
+    if isinstance(exog, pd.DataFrame):
+        names = [str(label) for label in exog.columns]
+        if len(set(names)) < len(names):
+            raise ValueError(f"exog has columns that share a name: {names}. Rename them.")
+        return names
+    if getattr(exog, "name", None) is not None:
+        return [str(exog.name)]
+    intercept = next((j for j in constants if x[0, j] != 0), x.shape[1])
+    return ["const" if j == intercept else f"x{j + (j < intercept)}" for j in range(x.shape[1])]
+
+
+def _arrange(axis: Axis, must_be_monotone: bool) -> tuple[Ints | None, Ints | None]:
+    """Return `Dataset.order` and `Dataset.cuts`."""
+    key, order = axis.stored, None
+    if key is None:
+        return None, None
+    rises = key[1:] > key[:-1]
+    if rises.all():
+        return None, None
+    if (key[1:] < key[:-1]).any():
+        if must_be_monotone and rises.any():
+            raise ValueError(
+                f"Say what the segments are intervals of: the one regressor, {axis.name}, is not in order. "
+                f"Pass it as along= for breaks in {axis.name}, or along=np.arange({len(key)}) for breaks in row order."
+            )
+        order = np.argsort(key, kind="stable")
+        key = key[order]
+        rises = key[1:] > key[:-1]
+    return order, None if rises.all() else np.flatnonzero(np.concatenate([[True], rises, [True]]))

@@ -1,0 +1,159 @@
+"""Formulas, through patsy."""
+
+import ast
+import importlib
+import pickle
+import re
+from functools import cached_property
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from segstats.data.numbers import Floats, as_floats, reads_as_number
+
+
+class Formula:
+    """A formula bound to its data and to the caller's names, which can build the design for new rows."""
+
+    def __init__(self, text: str, data: pd.DataFrame, scope: dict[str, Any]) -> None:
+        if not isinstance(text, str) or text.count("~") < 1 or not text.split("~")[0].strip():
+            raise ValueError(f"formula must be text of the form 'y ~ x', not {text!r}.")
+        self.text, names = text, mentioned_names(text)
+        self._data = _for_patsy(data[[c for c in data.columns.unique() if c in names]], text)
+        self._scope = {name: scope[name] for name in names if name in scope and name not in data.columns}
+        self._columns = list(data.columns)
+        _refuse_stray_text(self._data, text)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out patsy's objects, which do not pickle; they are rebuilt when next needed."""
+        state = {name: value for name, value in vars(self).items() if name != "_matrices"}
+        state["_modules"] = {n: v.__name__ for n, v in self._scope.items() if isinstance(v, ModuleType)}
+        state["_scope"] = {n: v for n, v in self._scope.items() if _pickles(v)}
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        modules = state.pop("_modules")
+        vars(self).update(state)
+        self._scope.update({name: importlib.import_module(path) for name, path in modules.items()})
+
+    @cached_property
+    def _matrices(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        import patsy
+
+        environment = patsy.EvalEnvironment([self._scope, {"np": np}])
+        try:
+            with np.errstate(all="ignore"):
+                y, x = patsy.dmatrices(self.text, self._data, environment, return_type="dataframe")
+                if len(y) == 0 < len(self._data.dropna()):  # one NaN spoils all of center(x) or bs(x)
+                    y, x = patsy.dmatrices(
+                        self.text, self._data.dropna(), environment, return_type="dataframe"
+                    )
+        except (patsy.PatsyError, SyntaxError) as error:
+            cause = getattr(error, "message", str(error)).splitlines()[0]
+            columns = f" The columns are {self._columns}." if "NameError" in cause else ""
+            raise ValueError(f"formula {self.text!r} failed: {cause}.{columns}") from None
+        if y.shape[1] != 1:
+            raise TypeError(
+                f"The left side of {self.text!r} must be one numeric column, not text or categories."
+            )
+        return y, x
+
+    def arrays(self) -> tuple[pd.Series, pd.DataFrame]:
+        """Return the response and the design, a row for each of the data's, NaN where one is missing."""
+        y, x = (frame.reindex(self._data.index) for frame in self._matrices)
+        return y.iloc[:, 0], x
+
+    def design(self, data: Any) -> Floats:
+        """Return the design for new rows."""
+        import patsy
+
+        frame = as_frame(data, "exog")
+        frame = _for_patsy(frame[[c for c in self._data.columns if c in frame]], self.text)
+        try:
+            (x,) = patsy.build_design_matrices(
+                [self._matrices[1].design_info], frame, return_type="dataframe"
+            )
+        except patsy.PatsyError as error:
+            raise ValueError(f"exog does not suit {self.text!r}: {error.message.splitlines()[0]}.") from None
+        return as_floats(x.reindex(frame.index), "exog")
+
+
+def as_frame(data: Any, argument: str) -> pd.DataFrame:
+    """Accept a DataFrame, or a mapping from names to columns."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, dict):
+        return pd.DataFrame([data] if all(np.ndim(v) == 0 for v in data.values()) else data)
+    raise TypeError(f"{argument} must be a pandas DataFrame or a dict of columns, not {type(data).__name__}.")
+
+
+def column(data: pd.DataFrame, value: Any, argument: str) -> Any:
+    """Look ``value`` up among the columns and index levels if it is a name; otherwise return it."""
+    if not isinstance(value, str):
+        return value
+    if value in data.columns:
+        return data[value]
+    if value in data.index.names:
+        return data.index.get_level_values(value)
+    raise ValueError(f"{argument}={value!r} is not a column. The columns are {list(data.columns)}.")
+
+
+def mentioned_names(text: str) -> set[str]:
+    """Return every word and quoted string in a formula: a superset of the columns that it uses."""
+    names = set(re.findall(r"[^\W\d]\w*", text))
+    for literal in re.findall(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\"""", text):
+        names.add(ast.literal_eval(literal))
+    return names
+
+
+def _for_patsy(data: pd.DataFrame, text: str) -> pd.DataFrame:
+    """Give patsy the dtypes that it understands, under row numbers that survive its dropping rows."""
+    if data.columns.has_duplicates:
+        raise ValueError(
+            f"data has two columns named {data.columns[data.columns.duplicated()][0]!r}. Rename one."
+        )
+    data = data.reset_index(drop=True)
+    for name, values in data.items():
+        kind = pd.api.types.infer_dtype(values, skipna=True)
+        plain = isinstance(values.dtype, np.dtype) and values.dtype.kind != "O"
+        if kind in ("floating", "integer", "mixed-integer-float", "decimal") and not plain:
+            data[name] = as_floats(values, str(name))
+        elif kind in ("string", "boolean") and not plain:
+            data[name] = values.astype(object).where(values.notna(), None)
+        elif kind.startswith(("date", "period", "timedelta")) and _is_bare(str(name), text):
+            raise TypeError(
+                f"Column {name!r} holds dates or times, which a formula would treat as categories. "
+                "Use from_trend for a trend in it, or pass it as along= only."
+            )
+    return data
+
+
+def _refuse_stray_text(data: pd.DataFrame, text: str) -> None:
+    """Refuse a column of numbers that patsy would silently treat as categories because it holds text."""
+    for name, values in data.items():
+        if values.dtype == object and _is_bare(str(name), text):
+            sample = values.dropna().iloc[:1000]
+            if 2 * sum(reads_as_number(v) and not isinstance(v, bool | np.bool_) for v in sample) > len(
+                sample
+            ):
+                try:
+                    as_floats(values, f"Column {name!r}")
+                except TypeError as error:
+                    raise TypeError(f"{error} For categories, write C({name}).") from None
+
+
+def _is_bare(name: str, text: str) -> bool:
+    """Say whether the formula uses the column itself, outside ``C()`` and with no attribute taken."""
+    word = re.escape(name)
+    rest = re.sub(rf"""\bC\(\s*(Q\(\s*["'])?{word}""", "", text)
+    return bool(re.search(rf"""(?<![\w.]){word}(?![\w.])(?!["']\s*\)\.)(?!\s*[<>=!])""", rest))
+
+
+def _pickles(value: Any) -> bool:
+    try:
+        pickle.dumps(value)
+    except (pickle.PicklingError, TypeError, AttributeError):
+        return False
+    return True

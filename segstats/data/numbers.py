@@ -1,0 +1,97 @@
+"""Turn array-likes into floats, refusing what is not a number."""
+
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+
+def as_floats(values: Any, name: str) -> Floats:
+    """Return ``values`` as float64, with NaN for missing entries and no copy where none is needed."""
+    if isinstance(values, pd.DataFrame):
+        if all(isinstance(dtype, np.dtype) and dtype.kind in "fiub" for dtype in values.dtypes):
+            return values.to_numpy(np.float64)
+        return np.array([as_floats(column, f"{name} column {label!r}") for label, column in values.items()]).T
+    if isinstance(values, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
+        if values.dtype.kind in "fiub":
+            return values.to_numpy(np.float64, na_value=np.nan)
+    elif np.ma.isMaskedArray(values):
+        return np.where(np.ma.getmaskarray(values), np.nan, as_floats(values.data, name))
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"{name} has rows of different lengths. Pass a rectangular array.") from None
+    if array.dtype.kind in "fiub":
+        return array.astype(np.float64, copy=False)
+    if array.dtype.kind not in "OUS":
+        hint = " Pass dates as along=, or use from_trend." if array.dtype.kind in "mM" else ""
+        raise TypeError(f"{name} must hold real numbers, not {array.dtype}.{hint}")
+    if array.ndim == 0:
+        raise TypeError(f"{name} must be an array of numbers, not {values!r}.")
+    return _from_objects(np.asarray(values, dtype=object), name)
+
+
+def _from_objects(array: NDArray[np.object_], name: str) -> Floats:
+    missing = pd.isna(array)
+    kept = array[~missing]
+    strange = [i for i, value in enumerate(kept) if not isinstance(value, Real | Decimal | np.bool_)]
+    if strange:
+        # Among numbers that were read as text, the word that is no number at all is the cause.
+        worst = next((i for i in strange if not reads_as_number(kept[i])), strange[0])
+        what = "text" if isinstance(kept[worst], str | bytes) else f"a {type(kept[worst]).__name__}"
+        raise TypeError(
+            f"{name} must be numeric, but row {np.nonzero(~missing)[0][worst]} holds {what}: "
+            f"{kept[worst]!r}. Convert it, for instance with pandas.to_numeric."
+        )
+    return np.where(missing, np.nan, array).astype(np.float64)
+
+
+def reads_as_number(value: Any) -> bool:
+    """Say whether ``float`` accepts the value."""
+    try:
+        float(value)
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def as_vector(values: Any, name: str) -> Floats:
+    """Return one column of floats."""
+    array = as_floats(values, name)
+    if array.ndim == 2 and array.shape[1] == 1:
+        array = array[:, 0]
+    if array.ndim != 1:
+        raise ValueError(f"{name} must be one column of values, but its shape is {array.shape}.")
+    return array
+
+
+def as_matrix(values: Any, name: str) -> Floats:
+    """Return floats with a row an observation."""
+    array = as_floats(values, name)
+    if array.ndim == 1:
+        array = array[:, None]
+    if array.ndim != 2 or array.shape[1] == 0:
+        raise ValueError(f"{name} must have rows and at least one column, but its shape is {array.shape}.")
+    return array
+
+
+def missing_rows(array: NDArray[Any], name: str) -> NDArray[np.bool_] | None:
+    """Return a mask of the rows with a missing value, or None if there are none. Refuse infinities."""
+    if array.dtype.kind in "mM":
+        mask = np.isnat(array)
+    elif array.dtype.kind != "f":
+        return None
+    else:
+        with np.errstate(all="ignore"):
+            if np.isfinite(np.einsum("i->", array.ravel("K"))):  # one quick pass clears clean input
+                return None
+        if np.isinf(array).any():
+            row = np.nonzero(np.isinf(array))[0][0]
+            raise ValueError(f"{name} must be finite, but row {row} is infinite. Remove it or make it NaN.")
+        mask = np.isnan(array).reshape(len(array), -1).any(axis=1)
+    return mask if mask.any() else None
