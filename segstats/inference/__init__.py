@@ -1,0 +1,1 @@
+"""From arrays and breaks to coefficients, covariances, intervals, tests and the choice of k."""

@@ -1,0 +1,157 @@
+"""Is there a break? The supF test, with a p-value simulated for the regressors at hand."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from segstats.inference.fit import SegmentFit
+from segstats.inference.misfit import TooFewRowsError
+from segstats.inference.resampling import Resampler, simulate
+from segstats.search.runtime import Floats, Ints
+
+GRID = 500  # the most splits that one simulated series is searched over
+
+
+@dataclass(frozen=True)
+class BreakTest:
+    """The outcome of a test for a break.
+
+    Attributes
+    ----------
+    statistic : float
+        The largest F statistic over the positions searched.
+    pvalue : float
+        The share of simulated break-free series with as large a statistic; at least 1 / (replications + 1).
+    breakpoint : scalar
+        The value of ``along`` at which the statistic is largest.
+    replications : int
+    cov_type : str
+    """
+
+    statistic: float
+    pvalue: float
+    breakpoint: Any
+    replications: int
+    cov_type: str
+
+
+def sup_f(
+    fit: SegmentFit, trim: float, cov_type: str, replications: int, rng: np.random.Generator
+) -> tuple[float, float, int]:
+    """Test every segment of ``fit`` for one more break. Return the statistic, p-value and best row."""
+    residuals = fit.residuals()
+    scans = [
+        _Scan(fit, j, positions, basis, residuals[rows])
+        for j, (rows, basis) in enumerate(fit.bases())
+        if len(positions := _splits(fit, j, trim))
+    ]
+    if not scans:
+        raise TooFewRowsError(
+            f"There are too few rows or distinct values of along to test for a break with trim={trim:g}: "
+            f"each side needs that share of a segment and at least {fit.rows.d + 1} rows."
+        )
+    noisy = [scan for scan in scans if not scan.is_perfect]
+    if not noisy:
+        return 0.0, 1.0, scans[0].row
+    if (best := max(noisy, key=lambda scan: scan.statistic)).statistic == np.inf:
+        return np.inf, 1 / (replications + 1), best.row
+    if cov_type == "nonrobust":
+        observed, statistic = max(scan.on_grid() for scan in noisy), best.statistic
+        draws = [scan.gaussian for scan in noisy]
+    else:
+        statistics = [scan.robust(scan.residuals[None], cov_type == "HAC")[0] for scan in noisy]
+        observed = statistic = float(max(statistics))
+        best, draws = noisy[int(np.argmax(statistics))], [scan.bootstrap(cov_type == "HAC") for scan in noisy]
+
+    def draw(count: int) -> Floats:
+        return np.max([each(count, rng) for each in draws], axis=0)
+
+    size = max(len(s.grid) * fit.rows.d if cov_type == "nonrobust" else s.basis.size for s in noisy)
+    return statistic, simulate(draw, observed, replications, size, fit.blocks.meter), best.row
+
+
+def _splits(fit: SegmentFit, j: int, trim: float) -> Ints:
+    start, stop = fit.edges[j : j + 2]
+    margin = max(int(trim * (stop - start)), fit.rows.d + 1)
+    if stop - start < 2 * margin:
+        return np.arange(0)
+    return np.arange(*fit.rows.position_at(np.array([start + margin, stop - margin + 1])))
+
+
+class _Scan:
+    """The search of one segment for a break.
+
+    With an orthonormal design Q and residuals e, a break after t rows lowers the SSR by
+    ``S'(M - M²)⁺S``, where ``S`` sums ``Q[i] * e[i]`` and ``M`` sums ``Q[i]Q[i]'`` over those rows.
+    """
+
+    def __init__(self, fit: SegmentFit, j: int, positions: Ints, basis: Floats, residuals: Floats) -> None:
+        start, stop = fit.edges[j : j + 2]
+        self.basis, self.residuals = basis[:, basis.any(axis=0)], residuals
+        splits = fit.rows.row_at(positions)
+        self.total, self.freedom = float(fit.segment_ssr[j]), int(stop - start - 2 * fit.ranks[j])
+        self.is_perfect = self.total <= fit.blocks.noiseless_ssr or fit.ranks[j] == 0
+        split = np.add(*fit.blocks.split_ssr(np.concatenate([[start], splits, [stop]])))
+        self.row, least = int(splits[split.argmin()]), float(split.min())
+        self.statistic = (
+            (self.total - least) / least * self.freedom if least > fit.blocks.noiseless_ssr else np.inf
+        )
+
+        self.grid = splits[np.linspace(0, len(splits) - 1, min(GRID, len(splits))).astype(int)] - start
+        self._grams = np.array([part.T @ part for part in np.split(self.basis, self.grid)])
+        self._shares = np.cumsum(self._grams, axis=0)[:-1]
+        values, vectors = np.linalg.eigh(self._shares)
+        spread = values * (1 - values)
+        self._whiteners = vectors / np.sqrt(np.where(spread > 1e-12, spread, np.inf))[:, None, :]
+
+    def _gains(self, sums: Floats) -> tuple[Floats, Floats]:
+        """From each block's scores (blocks, draws, d), return the whitened scores and the gain at each split."""
+        running = np.cumsum(sums, axis=0)
+        whitened = (running[:-1] - running[-1] @ self._shares) @ self._whiteners
+        return whitened, np.einsum("gri,gri->gr", whitened, whitened)
+
+    def _block_sums(self, series: Floats) -> Floats:
+        scores = series.T[:, :, None] * self.basis[:, None, :]
+        return np.add.reduceat(scores, np.append(0, self.grid), axis=0)
+
+    def on_grid(self) -> float:
+        """Return the observed statistic over the splits that the simulation searches."""
+        gain = self._gains(self._block_sums(self.residuals[None]))[1].max()
+        return float(gain / max(self.total - gain, 1e-300) * self.freedom)
+
+    def gaussian(self, count: int, rng: np.random.Generator) -> Floats:
+        """Draw the statistic under normal noise. Only each block's scores are drawn, so n does not matter."""
+        values, vectors = np.linalg.eigh(self._grams)
+        present = values > 1e-13 * values.max(axis=1, keepdims=True)
+        normal = rng.standard_normal((len(values), count, values.shape[1])) * present[:, None, :]
+        sums = (normal * np.sqrt(np.abs(values))[:, None, :]) @ vectors.transpose(0, 2, 1)
+        rest = rng.chisquare(max(len(self.basis) - present.sum(), 1e-9), count)
+        total = (normal**2).sum(axis=(0, 2)) + rest - (sums.sum(axis=0) ** 2).sum(axis=1)
+        gain = self._gains(sums)[1].max(axis=0)
+        return np.asarray(gain / (total - gain) * self.freedom)
+
+    def _split(self, series: Floats) -> tuple[Floats, Floats]:
+        """Return the best split's gain and residuals for each series (draws, rows)."""
+        whitened, gains = self._gains(self._block_sums(series))
+        best, draws = gains.argmax(axis=0), np.arange(len(series))
+        shift = np.einsum("rij,rj->ri", self._whiteners[best], whitened[best, draws])
+        common = series @ self.basis - np.einsum("rij,rj->ri", self._shares[best], shift)
+        before = np.arange(series.shape[1]) < self.grid[best, None]
+        return gains[best, draws], series - common @ self.basis.T - before * (shift @ self.basis.T)
+
+    def robust(self, series: Floats, autocorrelated: bool) -> Floats:
+        """Return the largest gain over the scores' mean variance, or their AR(1) long-run variance."""
+        gain, e = self._split(series)
+        variance = e**2 @ self.basis**2
+        if autocorrelated:
+            lagged = (e[:, 1:] * e[:, :-1]) @ (self.basis[1:] * self.basis[:-1])
+            rho = np.clip(lagged / np.maximum(variance, 1e-300), -0.97, 0.97)
+            variance = variance * (1 + rho) / (1 - rho)
+        return np.asarray(gain / np.maximum(variance.mean(axis=1), 1e-300) * self.freedom / len(self.basis))
+
+    def bootstrap(self, autocorrelated: bool) -> Callable[[int, np.random.Generator], Floats]:
+        """Return a function that draws `robust` from break-free series with noise like this segment's."""
+        noise = Resampler(self._split(self.residuals[None])[1][0], self.residuals, autocorrelated)
+        return lambda count, rng: self.robust(noise.draw(count, rng), autocorrelated)

@@ -1,0 +1,86 @@
+"""Confidence intervals for breaks, in rows."""
+
+import numpy as np
+
+from segstats.inference.fit import SegmentFit
+from segstats.search.runtime import Floats, Ints
+
+
+def profile_threshold(alpha: float) -> float:
+    """Return the critical value of the likelihood ratio for a break's position (Hansen 2000)."""
+    return float(-2 * np.log(1 - np.sqrt(1 - alpha)))
+
+
+def allowed_positions(fit: SegmentFit, j: int, min_size: int) -> tuple[int, int]:
+    """Return the first and last position that break j (from 1) can take while its neighbours stay."""
+    start, at, stop = fit.edges[j - 1 : j + 2]
+    lowest, past = fit.rows.position_at(np.array([min(start + min_size, at), max(stop - min_size, at) + 1]))
+    return int(lowest), int(past) - 1
+
+
+def profile(fit: SegmentFit, j: int, positions: Ints) -> tuple[Floats, Floats]:
+    """Return the SSR of the segments before and after break j, with it moved to each position."""
+    edges = np.concatenate([fit.edges[j - 1 : j], fit.rows.row_at(positions), fit.edges[j + 1 : j + 2]])
+    return fit.blocks.split_ssr(edges)
+
+
+def profile_interval(fit: SegmentFit, j: int, min_size: int, rise: float) -> tuple[int, int]:
+    """Return the range of rows for break j over which the SSR is within ``rise`` of its least value."""
+    lowest, highest = allowed_positions(fit, j, min_size)
+    at, fitted = int(fit.edges[j]), float(fit.segment_ssr[j - 1 : j + 1].sum())
+    rise = (rise if np.isfinite(rise) else np.inf) + fit.blocks.rounding(fitted)
+    # A coarse grid comes first: no position in a cell can beat the SSR that leaves the cell's rows out.
+    step = fit.blocks.size
+    grid = np.concatenate([[lowest], np.arange(lowest // step + 1, -(-highest // step)) * step, [highest]])
+    before, after = profile(fit, j, grid)
+    open_cells = np.flatnonzero(before[:-1] + after[1:] <= fitted + rise)
+    positions = np.arange(grid[open_cells[0]], grid[open_cells[-1] + 1] + 1)
+    ssr = np.add(*profile(fit, j, positions))
+    inside = fit.rows.row_at(positions[ssr <= ssr.min() + rise])
+    return min(int(inside[0]), at), max(int(inside[-1]), at)
+
+
+def bai_interval(fit: SegmentFit, j: int, variances: Floats, alpha: float) -> tuple[int, int]:
+    """Return Bai's (1997) interval for break j, given each segment's noise variance."""
+    rows, at = fit.rows, int(fit.edges[j])
+    shifts = []  # the mean square of the change in the fit, over the segment before and the one after
+    for side in (slice(fit.edges[j - 1], at), slice(at, fit.edges[j + 1])):
+        change = fit.evaluate(j, rows.x[side])[0] - fit.evaluate(j - 1, rows.x[side])[0]
+        shifts.append(np.mean(change**2 if rows.weights is None else rows.weights[side] * change**2))
+    if min(shifts) <= 0:
+        lower, upper = 1.0, rows.n - 1.0
+    else:
+        # The law degenerates on a side without noise; a tiny variance gives its limit.
+        before, after = np.maximum(variances[j - 1 : j + 1], 1e-8 * variances[j - 1 : j + 1].max())
+        if before == 0:
+            return at, at
+        xi = shifts[1] / shifts[0]
+        high, low = (bai_quantile(q, xi, xi * after / before) for q in (1 - alpha / 2, alpha / 2))
+        lower, upper = at - np.ceil(before / shifts[0] * high), at - np.floor(before / shifts[0] * low)
+    bounds = np.clip([min(lower, at), max(upper, at)], 1, rows.n - 1).astype(np.int64)
+    outward = np.clip(rows.position_at(bounds + np.array([1, 0])) - np.array([1, 0]), 1, rows.end - 1)
+    first, last = rows.row_at(outward)
+    return int(first), int(last)
+
+
+def bai_cdf(x: float, xi: float, phi: float) -> float:
+    """Return the distribution function of the argmax of a two-sided Brownian motion with drift."""
+    from scipy.special import erfcx, ndtr
+
+    # The right side is the left side's mirror image, with the two regimes' roles swapped.
+    a, r = (-x, xi / phi) if x < 0 else (x * xi**2 / phi, phi / xi)
+    root = np.sqrt(a)
+    tail = (
+        -root / np.sqrt(2 * np.pi) * np.exp(-a / 8)
+        - (1 + 2 * r) / (r * (1 + r)) * np.exp(-a / 8) * erfcx((0.5 + r) * root / np.sqrt(2)) / 2
+        + (a / 2 - 2 + (1 + 2 * r) ** 2 / (r * (1 + r))) * ndtr(-root / 2)
+    )
+    return float(tail if x < 0 else 1 - tail)
+
+
+def bai_quantile(q: float, xi: float, phi: float) -> float:
+    """Invert `bai_cdf`."""
+    from scipy.optimize import brentq
+
+    far = -1e4 if q < bai_cdf(0.0, xi, phi) else 1e4 * phi / xi**2
+    return float(far * brentq(lambda share: bai_cdf(share * far, xi, phi) - q, 0, 1, xtol=1e-16))
