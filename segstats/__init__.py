@@ -1,0 +1,10 @@
+"""Segmented regression: find the breaks, fit the pieces and say how sure they are."""
+
+from segstats import simulate
+from segstats.data.files import read_table
+from segstats.models.methods import Bucket, Greedy
+from segstats.models.segmented import SegmentedRegression
+from segstats.models.segmented_results import SegmentedResults
+
+__version__ = "0.1.0"
+__all__ = ["Bucket", "Greedy", "SegmentedRegression", "SegmentedResults", "read_table", "simulate"]

@@ -1,0 +1,57 @@
+"""Gather what a summary or report says about a fit."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from segstats.inference.fit import is_noiseless
+from segstats.inference.misfit import TooFewRowsError
+from segstats.report.content import Description
+
+if TYPE_CHECKING:
+    from segstats.models.results import Results
+
+
+def describe(results: "Results[Any]", alpha: float, max_segments: int) -> Description:
+    """Describe the fit, leaving out the middle segments if there are more than ``max_segments``."""
+    data, k, rows = results._data, results.k, results._fit.blocks.rows
+    shown = np.arange(k)
+    if k > max_segments:
+        shown = np.delete(shown, slice(max_segments - max_segments // 2, k - max_segments // 2))
+    coefficients = results._coefficient_table(alpha)
+    try:
+        opt_k = results.opt_k(alpha)
+    except TooFewRowsError:
+        opt_k = None
+    statistics = "rsquared rsquared_adj llf aic bic ssr df_model df_resid ssr_lower_bound".split()
+    return Description(
+        model=type(results.model).__name__,
+        response=data.y_name,
+        along=data.axis.name,
+        along_source=data.axis_source if isinstance(data.axis_source, str) else "regressor",
+        slope_unit=data.axis.unit if results._has_slopes else None,
+        nobs=results.nobs,
+        dropped=data.dropped,
+        is_weighted=rows.weights is not None,
+        has_constant=results._has_constant,
+        is_noiseless=is_noiseless(results._fit),
+        k=k,
+        criterion=results._search.criterion,
+        method=results.method,
+        min_size=results.min_size,
+        is_optimal=results.is_optimal,
+        statistics={name: getattr(results, name) for name in statistics},
+        cov_type=results.cov_type,
+        maxlags=results._covariance.options.maxlags,
+        use_t=results.use_t,
+        alpha=alpha,
+        segments=results.segments.iloc[shown],
+        breaks=None if results.method == "fixed" else results.breakpoint_conf_int(alpha),
+        breakpoints=results._break_axis.labels(),
+        coefficients=coefficients[coefficients["segment"].isin([-1, *shown])],
+        unidentified=list(coefficients.index[coefficients["estimate"].isna()]),
+        errors_note=results._errors_note,
+        diagnostics=results.diagnostics(),
+        opt_k=opt_k,
+        call=results._call,
+    )

@@ -1,0 +1,106 @@
+"""The paper's merging algorithms, as values for ``method=``."""
+
+import math
+from dataclasses import dataclass
+
+from segstats.models.options import number, whole
+from segstats.search import merging
+from segstats.search.blocks import Blocks
+from segstats.search.runtime import Ints
+
+
+@dataclass(frozen=True)
+class Greedy:
+    """GreedyMerging, Algorithm 1 of Acharya, Diakonikolas, Li and Schmidt (2016).
+
+    It returns at most ``(2 + 2 / tau) * k + gamma`` segments.
+
+    Parameters
+    ----------
+    noise_variance : float, optional
+        The variance of the noise at weight 1. By default it is estimated from short runs of rows.
+    tau : float, default 1.0
+        Each round spares the ``(1 + 1 / tau) * k`` pairs of intervals that fit worst.
+    gamma : float, default 1
+        The extra segments allowed. More of them means fewer rounds.
+    pieces : int, optional
+        The form in the paper's experiments, which replaces ``tau`` and ``gamma``: stop at this many
+        segments, and spare half as many pairs a round.
+    postprocess : bool, default False
+        Finish by choosing the best ``2 * k + 1`` segments with breaks among those found.
+
+    Examples
+    --------
+    >>> import segstats
+    >>> data = segstats.simulate.piecewise_constant(1000, rng=0)
+    >>> model = segstats.SegmentedRegression(data.y, data.X)
+    >>> model.fit(10, method=segstats.Greedy(noise_variance=1.0, pieces=20)).k
+    20
+    """
+
+    noise_variance: float | None = None
+    tau: float = 1.0
+    gamma: float = 1
+    pieces: int | None = None
+    postprocess: bool = False
+
+    def __post_init__(self) -> None:
+        if self.noise_variance is not None:
+            number(self.noise_variance, "noise_variance", or_equal=True)
+        number(self.tau, "tau")
+        number(self.gamma, "gamma", or_equal=True)
+        _require_bool(self.postprocess)
+        if self.pieces is not None:
+            whole(self.pieces, "pieces")
+            if (self.tau, self.gamma) != (1, 1):
+                raise ValueError("pieces replaces tau and gamma. Give one or the other.")
+
+
+@dataclass(frozen=True)
+class Bucket:
+    """BucketGreedyMerging, Algorithm 2 of the same paper, which needs no noise variance.
+
+    It returns at most ``(2 * (k + 1) + gamma) * log2(n)`` segments.
+
+    Parameters
+    ----------
+    gamma : float, default 1
+        The extra segments allowed in each bucket.
+    postprocess : bool, default False
+        Finish by choosing the best ``2 * k + 1`` segments with breaks among those found.
+
+    Examples
+    --------
+    >>> import segstats
+    >>> data = segstats.simulate.piecewise_constant(1000, rng=0)
+    >>> model = segstats.SegmentedRegression(data.y, data.X)
+    >>> model.fit(10, method=segstats.Bucket(postprocess=True)).k
+    21
+    """
+
+    gamma: float = 1
+    postprocess: bool = False
+
+    def __post_init__(self) -> None:
+        number(self.gamma, "gamma", or_equal=True)
+        _require_bool(self.postprocess)
+
+
+def merge(method: Greedy | Bucket, blocks: Blocks, k: int, min_size: int) -> Ints:
+    """Run a merging algorithm from intervals of ``min_size`` rows, and return its edges in rows."""
+    edges = blocks.rows.row_at(blocks.rows.pack(min_size))
+    if isinstance(method, Bucket):
+        edges = merging.bucket_merging(blocks, edges, k, method.gamma)
+    else:
+        variance = (
+            merging.estimate_variance(blocks, k) if method.noise_variance is None else method.noise_variance
+        )
+        held = (1 + 1 / method.tau) * k if method.pieces is None else method.pieces / 2
+        pieces = method.pieces or 2 * held + method.gamma
+        edges = merging.greedy_merging(blocks, edges, pieces, math.ceil(held - 1e-9), variance)
+    return merging.postprocessing(blocks, edges, k) if method.postprocess else edges
+
+
+def _require_bool(postprocess: object) -> None:
+    if postprocess not in (True, False):
+        raise TypeError(f"postprocess must be True or False, not {postprocess!r}.")

@@ -1,0 +1,65 @@
+"""Checks of scalar arguments."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+from segstats.search.rows import Rows
+
+
+def whole(value: Any, name: str, least: int = 1, most: int | None = None) -> int:
+    """Return an integer within limits."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}.")
+    if int(value) < least or (most is not None and int(value) > most):
+        limits = f"at least {least}" if most is None else f"from {least} to {most}"
+        raise ValueError(f"{name} must be {limits}, not {value}.")
+    return int(value)
+
+
+def number(
+    value: Any, name: str, above: float = 0.0, below: float = math.inf, or_equal: bool = False
+) -> float:
+    """Return a finite number between two limits; ``or_equal`` admits the lower one."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, not {value!r}.")
+    if not (above < float(value) < below or (or_equal and value == above)):
+        upper = "finite" if below == math.inf else f"below {below:g}"
+        raise ValueError(
+            f"{name} must be {'at least' if or_equal else 'above'} {above:g} and {upper}, not {value}."
+        )
+    return float(value)
+
+
+def choice(value: Any, name: str, known: Collection[Any]) -> Any:
+    """Return one of the known values."""
+    if not any(value is option or (isinstance(value, str) and value == option) for option in known):
+        raise ValueError(f"{name}={value!r} is unknown. Use one of {', '.join(map(repr, known))}.")
+    return value
+
+
+def segment_size(min_size: Any, n: int, default: int) -> int:
+    """Return ``min_size`` in rows. A fraction of n is rounded down, as in R."""
+    if min_size is None:
+        return default
+    size = number(min_size, "min_size")
+    if size < 1:
+        return max(1, int(size * n + 1e-9))
+    if size != int(size):
+        raise ValueError(f"min_size must be a whole number of rows or a fraction below 1, not {min_size}.")
+    return int(size)
+
+
+def require_room(rows: Rows, k: int, min_size: int) -> None:
+    """Refuse a number of segments that the rows cannot hold."""
+    if k * min_size > rows.n:
+        raise ValueError(
+            f"k={k} segments of at least min_size={min_size} rows need {k * min_size} rows, "
+            f"but there are {rows.n}. Lower k or min_size."
+        )
+    if rows.cuts is not None and (most := len(rows.pack(min_size, k)) - 1) < k:
+        raise ValueError(
+            f"k={k} segments of at least min_size={min_size} rows do not fit, since a break never separates "
+            f"equal values of along: its {rows.end} distinct values allow {most}. Lower k or min_size."
+        )

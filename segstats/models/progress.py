@@ -1,0 +1,61 @@
+"""A progress bar for long work, in a terminal or in Jupyter."""
+
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from segstats.search.runtime import Meter
+
+PATIENCE = 2.0  # seconds before a bar appears by itself
+OPERATIONS_PER_HOUR = 1.5e13  # roughly, on one core
+
+
+class _Bar:
+    def __init__(self, label: str, progress: bool | None) -> None:
+        self._label, self._progress = label, progress
+        self._started, self._warned = time.monotonic(), False
+        self._bar: Any = None
+
+    def __call__(self, done: float, total: float) -> None:
+        if total > OPERATIONS_PER_HOUR and not self._warned:
+            self._warned = True
+            warnings.warn(
+                f"This search needs the quadratic dynamic program and will take hours (about "
+                f"{total / OPERATIONS_PER_HOUR:.0f}). method='auto' is far quicker, and usually proves the same "
+                "optimum; otherwise it says how far from it the fit can be.",
+                stacklevel=2,
+            )
+        due = self._progress or (self._progress is None and time.monotonic() - self._started > PATIENCE)
+        percent = min(100 * done / total, 100) if total else 0
+        if self._bar is None and due:
+            from tqdm.auto import tqdm
+
+            layout = "{l_bar}{bar}| {elapsed}<{remaining}"
+            self._bar = tqdm(
+                desc=self._label, total=100, initial=percent, bar_format=layout, leave=False, miniters=0
+            )
+        if self._bar is not None:
+            if percent < self._bar.n:  # a new stage
+                self._bar.reset()
+            self._bar.update(percent - self._bar.n)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.update(100 - self._bar.n)
+            self._bar.close()
+
+
+@contextmanager
+def watching(meter: Meter, label: str, progress: bool | None) -> Iterator[None]:
+    """Show the meter's progress: always, never, or if ``progress`` is None once the work proves long."""
+    if progress not in (None, True, False):
+        raise ValueError(f"progress must be True, False or None, not {progress!r}.")
+    meter.listener = bar = _Bar(label, progress)
+    try:
+        bar(0, 0)
+        yield
+    finally:
+        meter.listener = None
+        bar.close()

@@ -1,0 +1,371 @@
+"""The model whose pieces may jump at the breaks."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from segstats.data import dataset
+from segstats.inference import selection
+from segstats.inference.break_tests import BreakTest
+from segstats.inference.covariance import CovarianceOptions
+from segstats.inference.fit import SegmentFit
+from segstats.models import options
+from segstats.models.methods import Bucket, Greedy, merge
+from segstats.models.model import Model, call_text, callers_names
+from segstats.models.progress import watching
+from segstats.models.results import Search
+from segstats.models.segmented_results import SegmentedResults
+from segstats.search import default
+from segstats.search.blocks import Blocks
+from segstats.search.program import Partition, exact_dp
+from segstats.search.rows import Rows
+from segstats.search.runtime import Ints
+
+METHODS = ("auto", "exact", "dp", "greedy", "bucket")
+TREND_NAMES = ("level", "slope", "power2", "power3", "power4", "power5")
+
+
+class SegmentedRegression(Model):
+    """A linear regression whose coefficients change at unknown points.
+
+    Parameters
+    ----------
+    endog : array_like, shape (n,)
+        The response.
+    exog : array_like, shape (n, d)
+        The regressors. No intercept is added.
+    along : array_like, shape (n,), optional
+        What the segments are intervals of: numbers, dates, periods or timedeltas, in any order. A
+        break never separates equal values. The default is a DatetimeIndex or PeriodIndex; else the
+        only non-constant regressor, which must then be monotone; else row order.
+    weights : array_like, shape (n,), optional
+        Positive weights, inversely proportional to the noise variance.
+    missing : {"raise", "drop"}, default "raise"
+        What to do about rows with a missing value.
+
+    Notes
+    -----
+    Float arrays that are already in order are not copied, so leave them unchanged while the model or
+    its results are in use.
+
+    Examples
+    --------
+    >>> import segstats
+    >>> data = segstats.simulate.piecewise_linear(3000, k=3, rng=0)
+    >>> results = segstats.SegmentedRegression(data.y, data.X).fit(3)
+    >>> results.k, results.is_optimal
+    (3, True)
+    """
+
+    def __init__(
+        self, endog: Any, exog: Any, *, along: Any = None, weights: Any = None, missing: str = "raise"
+    ):
+        if exog is None:
+            raise TypeError("exog is None. Pass regressors, or use from_trend for levels and trends.")
+        call = call_text("SegmentedRegression", "endog", "exog", along=along, weights=weights)
+        self._set_up(dataset.from_arrays(endog, exog, along, weights, missing), call)
+
+    @classmethod
+    def from_formula(
+        cls, formula: str, data: Any, *, along: Any = None, weights: Any = None, missing: str = "drop"
+    ) -> Self:
+        """Make a model from a patsy formula, which may use the caller's own variables and functions.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"np.log(y) ~ x + C(group)"``.
+        data : DataFrame or dict
+        along, weights : str or array_like, optional
+            Column names, or as for the constructor.
+        missing : {"drop", "raise"}, default "drop"
+
+        Returns
+        -------
+        SegmentedRegression
+
+        Examples
+        --------
+        >>> from statsmodels.datasets import nile
+        >>> model = SegmentedRegression.from_formula("volume ~ 1", nile.load().data, along="year")
+        >>> model.fit().breakpoints.tolist()
+        [1899.0]
+        """
+        call = call_text(
+            "SegmentedRegression.from_formula", repr(formula), "data", along=along, weights=weights
+        )
+        return cls.__new__(cls)._set_up(
+            dataset.from_formula(formula, data, along, weights, missing, callers_names()), call
+        )
+
+    @classmethod
+    def from_trend(
+        cls,
+        endog: Any,
+        along: Any = None,
+        *,
+        degree: int = 1,
+        weights: Any = None,
+        missing: str = "drop",
+        time_unit: str = "D",
+    ) -> Self:
+        """Make a model of polynomial pieces in ``along``, each expressed from its own start.
+
+        The coefficients are ``level``, the fitted value at the start, ``slope``, and ``power2`` onwards.
+
+        Parameters
+        ----------
+        endog : array_like, shape (n,)
+        along : array_like, shape (n,), optional
+            By default a Series' numeric or time index, or else the row number.
+        degree : int, default 1
+            From 0, for level shifts, to 5.
+        weights, missing
+            As for the constructor.
+        time_unit : str, default "D"
+            What slopes are per when ``along`` holds times: "Y", "Q", "M", "W", "D", "h", "min", "s" or
+            "ms". Periods have slopes per period unless this is changed.
+
+        Returns
+        -------
+        SegmentedRegression
+
+        Examples
+        --------
+        >>> y = [0, 1, 2, 3, 4, 20, 18, 16, 14, 12]
+        >>> SegmentedRegression.from_trend(y).fit(2).segments.round(6)
+                 start  end  nobs  ssr  level  slope
+        segment
+        0            0    4     5  0.0    0.0    1.0
+        1            5    9     5  0.0   20.0   -2.0
+        """
+        degree = options.whole(degree, "degree", 0, 5)
+        unit = None if time_unit == "D" else time_unit
+        call = call_text(
+            "SegmentedRegression.from_trend",
+            "endog",
+            along=along,
+            degree=degree,
+            weights=weights,
+            time_unit=unit,
+        )
+        data = dataset.from_arrays(endog, None, along, weights, missing, str(time_unit))
+        return cls.__new__(cls)._set_up(data, call, degree)
+
+    def _set_up(self, data: dataset.Dataset, call: str, degree: int | None = None) -> Self:
+        self._data, self._call = data, call
+        if degree is None:
+            self._rows, self._names = (
+                Rows(data.y, data.x, data.weights, data.cuts, data.intercept),
+                data.x_names,
+            )
+        else:
+            x = data.axis.elapsed()[:, None] if degree else data.y[:, None]  # a level never reads x
+            self._rows, self._names = (
+                Rows(data.y, x, data.weights, data.cuts, degree=degree),
+                list(TREND_NAMES[: degree + 1]),
+            )
+        return self
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The names of one segment's coefficients."""
+        return list(self._names)
+
+    def fit(
+        self,
+        k: int | None = None,
+        *,
+        method: str | Greedy | Bucket = "auto",
+        min_size: float | None = None,
+        breakpoints: Any = None,
+        max_k: int | None = None,
+        criterion: str = "auto",
+        cov_type: str = "nonrobust",
+        cov_kwds: dict[str, Any] | None = None,
+        use_t: bool | None = None,
+        progress: bool | None = None,
+    ) -> SegmentedResults:
+        """Find the breaks and fit each segment by least squares.
+
+        Parameters
+        ----------
+        k : int, optional
+            The number of segments, one more than the number of breaks. By default it is chosen.
+        method : {"auto", "exact", "dp", "greedy", "bucket"}, Greedy or Bucket, default "auto"
+            "auto" searches quickly, then tries to prove its answer optimal within a budget; up to 2,000
+            rows it always does. "exact" has no budget. "dp" is the plain quadratic program. `Greedy`
+            and `Bucket` are the paper's algorithms, which need k and return more than k segments.
+        min_size : int or float, optional
+            The fewest rows in a segment, or a fraction of all rows. The default is d + 1 for d
+            regressors, 2d + 3 when k is chosen, and 1 for the merging algorithms.
+        breakpoints : array_like, optional
+            Values of ``along`` at which segments start. This skips the search.
+        max_k : int, optional
+            The largest k to try. By default it starts at 12 and widens as needed, up to 100.
+        criterion : {"auto", "bic", "lwz"}, default "auto"
+            How k is chosen. "auto" allows for autocorrelation and heavy tails; "bic" is strucchange's.
+        cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC"}, default "nonrobust"
+        cov_kwds : dict, optional
+            For HAC: ``maxlags`` (default ``4 * (n / 100) ** (2 / 9)``), ``kernel`` ("bartlett" or
+            "uniform") and ``use_correction``.
+        use_t : bool, optional
+            Use Student's t rather than the normal law. The default is True for "nonrobust" only.
+        progress : bool, optional
+            Show a progress bar. By default one appears after two seconds.
+
+        Returns
+        -------
+        SegmentedResults
+
+        Examples
+        --------
+        >>> from statsmodels.datasets import nile
+        >>> flow = nile.load().data.astype({"year": int}).set_index("year")["volume"]
+        >>> SegmentedRegression.from_trend(flow, degree=0).fit(3, min_size=15).breakpoints.tolist()
+        [1899, 1954]
+        """
+        call = call_text(
+            "fit",
+            k=k,
+            method=None if isinstance(method, str) and method == "auto" else method,
+            min_size=min_size,
+            breakpoints=breakpoints,
+            max_k=max_k,
+            criterion=None if criterion == "auto" else criterion,
+            cov_type=None if cov_type == "nonrobust" else cov_type,
+            cov_kwds=cov_kwds,
+            use_t=use_t,
+        )
+        k = self._check_request(k, breakpoints, max_k, criterion)
+        covariance = CovarianceOptions.read(cov_type, cov_kwds, use_t, self.nobs)
+        if not isinstance(method, Greedy | Bucket):
+            method = {"greedy": Greedy(), "bucket": Bucket()}.get(
+                options.choice(method, "method", METHODS), method
+            )
+        blocks = self._blocks()
+        with watching(blocks.meter, "Searching", progress):
+            if breakpoints is not None:
+                edges, search = self._fix(breakpoints, k, method, min_size)
+            elif isinstance(method, Greedy | Bucket):
+                edges, search = self._merge(blocks, k, method, min_size)
+            else:
+                edges, search = self._optimise(blocks, k, method, min_size, max_k, criterion)
+        return SegmentedResults(self, SegmentFit(blocks, edges), search, covariance, call)
+
+    def _fix(self, breakpoints: Any, k: int | None, method: Any, min_size: Any) -> tuple[Ints, Search]:
+        if method != "auto":
+            raise ValueError("breakpoints skips the search, so method has no use. Leave one of them out.")
+        given, size = self._read_breakpoints(breakpoints, k), options.segment_size(min_size, self.nobs, 1)
+        edges = np.concatenate([[0], self._data.axis.key.searchsorted(given.key), [self.nobs]])
+        lengths = np.diff(edges)
+        if lengths.min() < size:
+            raise ValueError(
+                f"breakpoints leave segment {lengths.argmin()} with {lengths.min()} rows, fewer than "
+                f"min_size={size}. The data have {self._describe_span()}."
+            )
+        return edges, Search("fixed", size)
+
+    def _merge(
+        self, blocks: Blocks, k: int | None, method: Greedy | Bucket, min_size: Any
+    ) -> tuple[Ints, Search]:
+        name, size = type(method).__name__.lower(), options.segment_size(min_size, self.nobs, 1)
+        if k is None:
+            raise ValueError(
+                f"method={name!r} cannot choose the number of segments. Pass k, or use method='auto'."
+            )
+        options.require_room(self._rows, k, size)
+        return merge(method, blocks, k, size), Search(name, size)
+
+    def _optimise(
+        self, blocks: Blocks, k: int | None, method: str, min_size: Any, max_k: int | None, criterion: str
+    ) -> tuple[Ints, Search]:
+        path = None
+        if k is None:
+            size = self._size_when_choosing(min_size)
+            path, found = self._search_each(blocks, max_k, size, criterion, method)
+        else:
+            size = options.segment_size(min_size, self.nobs, self._rows.d + 1)
+            options.require_room(self._rows, k, size)
+            found = (
+                exact_dp(blocks, k, size)
+                if method == "dp"
+                else default.search(blocks, k, size, method == "exact")
+            )
+        search = Search(
+            method, size, found.is_optimal, found.lower_bound, path, None if path is None else criterion
+        )
+        return self._rows.row_at(found.edges), search
+
+    def _size_when_choosing(self, min_size: Any) -> int:
+        d = self._rows.d
+        size = options.segment_size(min_size, self.nobs, max(d + 1, min(2 * d + 3, self.nobs // 4)))
+        options.require_room(self._rows, 1, size)
+        return size
+
+    def _choose(
+        self, blocks: Blocks, max_k: int | None, min_size: Any, criterion: str
+    ) -> selection.Path[SegmentFit]:
+        return self._search_each(blocks, max_k, self._size_when_choosing(min_size), criterion, "auto")[0]
+
+    def _search_each(
+        self, blocks: Blocks, max_k: int | None, size: int, criterion: str, method: str
+    ) -> tuple[selection.Path[SegmentFit], Partition]:
+        """Choose k, then search in full for that k alone."""
+        rows, partitions = self._rows, []
+
+        def fits_up_to(most: int) -> list[SegmentFit]:
+            partitions[:] = default.search_each(blocks, most, size, exact=method == "dp")
+            return [SegmentFit(blocks, rows.row_at(p.edges)) for p in partitions]
+
+        max_k = None if max_k is None else options.whole(max_k, "max_k")
+        feasible = len(rows.pack(size, max(max_k or 0, selection.WIDENING[-1]) + 1)) - 1
+        path = selection.choose(fits_up_to, feasible, max_k, criterion)
+        k = path.best(criterion)
+        found = partitions[k - 1]
+        if not found.is_optimal:
+            found = default.search(blocks, k, size, method == "exact", start=found)
+            path.improve(k, SegmentFit(blocks, rows.row_at(found.edges)))
+        return path, found
+
+    def test_break(
+        self,
+        trim: float = 0.15,
+        rng: Any = 0,
+        *,
+        cov_type: str = "nonrobust",
+        replications: int = 999,
+        progress: bool | None = None,
+    ) -> BreakTest:
+        """Test no break against one break at an unknown place (supF).
+
+        The p-value is simulated with the regressors held fixed, so it is valid for trends too.
+
+        Parameters
+        ----------
+        trim : float, default 0.15
+            The share of rows at either end in which no break is sought.
+        rng : int or numpy.random.Generator, default 0
+            The seed of the simulation.
+        cov_type : {"nonrobust", "HC0", "HAC"}, default "nonrobust"
+            "HC0" allows for changing variance, and "HAC" for autocorrelation as well.
+        replications : int, default 999
+        progress : bool, optional
+            As for `fit`.
+
+        Returns
+        -------
+        BreakTest
+            With ``statistic``, ``pvalue`` and ``breakpoint``.
+
+        Examples
+        --------
+        >>> from statsmodels.datasets import nile
+        >>> test = SegmentedRegression.from_formula("volume ~ 1", nile.load().data, along="year").test_break()
+        >>> round(test.statistic, 2), test.pvalue
+        (75.93, 0.001)
+        """
+        whole = self.fit(1, min_size=1, progress=False)
+        return whole.test_additional_break(
+            trim, rng, cov_type=cov_type, replications=replications, progress=progress
+        )

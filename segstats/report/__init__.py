@@ -1,0 +1,1 @@
+"""Tables, plots and pages. Everything here is handed what it shows."""

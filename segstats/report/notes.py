@@ -1,0 +1,84 @@
+"""Plain sentences about how a fit was made and which of its assumptions look doubtful."""
+
+from segstats.report.content import Description
+
+DOUBT = 0.01  # six tests are run, so a note needs stronger evidence than 5%
+
+
+def optimality(fit: Description) -> str:
+    """Say in a few words how good the breaks are known to be."""
+    ssr, bound = fit.statistics["ssr"], fit.statistics["ssr_lower_bound"]
+    if fit.is_optimal:
+        return "optimum proved"
+    if bound > 0:
+        return f"within {_round_up(100 * (ssr - bound) / ssr)}% of optimum"
+    return "breaks given" if fit.method == "fixed" else "not proved optimal"
+
+
+def _round_up(percent: float) -> str:
+    text = f"{percent:.2g}"
+    return f"{float(text if float(text) >= percent else f'{percent * 1.05:.2g}'):g}"
+
+
+def remarks(fit: Description) -> list[str]:
+    """Return what a reader must know to interpret the tables."""
+    origin = {"index": ", the index", "regressor": ", the only regressor that varies"}.get(
+        fit.along_source, ""
+    )
+    along = "row order, counted from 0" if fit.along_source == "rows" else fit.along + origin
+    notes = [f"Segments are intervals of {along}. A breakpoint is where a new segment starts."]
+    if fit.dropped:
+        notes.append(f"{fit.dropped:,} row{'s' * (fit.dropped > 1)} with missing values dropped.")
+    if fit.slope_unit:
+        notes.append(f"Slopes are per {fit.slope_unit}. A level is the fitted value at its segment's start.")
+    if fit.k > 1:
+        notes.append(fit.errors_note)
+    if fit.cov_type == "HAC":
+        notes.append(
+            f"Standard errors allow for changing variance and for autocorrelation up to {fit.maxlags} lags."
+        )
+    if not fit.has_constant:
+        notes.append("R-squared is uncentred, since the model has no intercept.")
+    if fit.unidentified:
+        names = ", ".join(fit.unidentified[:8]) + f" and {len(fit.unidentified) - 8} more" * (
+            len(fit.unidentified) > 8
+        )
+        notes.append(f"Not identified, as the segment has too few rows or collinear regressors: {names}.")
+    if not fit.is_optimal and fit.statistics["ssr_lower_bound"] > 0:
+        notes.append(
+            f"No fit with {fit.k} segments has an SSR below {fit.statistics['ssr_lower_bound']:.8g}. A proof stalls "
+            "when a break is faint or spare; method='exact' finishes it, in up to quadratic time."
+        )
+    if len(fit.segments) < fit.k:
+        notes.append(
+            f"{len(fit.segments)} of {fit.k} segments are shown; summary(max_segments=None) shows all."
+        )
+    if fit.is_noiseless:
+        notes.append("The fit is perfect up to rounding, so errors and tests mean nothing.")
+    if fit.opt_k is None:
+        notes.append("There are too few rows to estimate OPT_k or test the lack of fit.")
+    return notes
+
+
+def doubts(fit: Description) -> list[str]:
+    """Return a sentence, with what to do, for each assumption that the diagnostics reject."""
+    failed = set(fit.diagnostics.index[fit.diagnostics["pvalue"] < DOUBT])
+    correlated, notes = bool(failed & {"Durbin-Watson", "Ljung-Box"}), []
+    if correlated and fit.cov_type != "HAC":
+        notes.append(
+            'The residuals are autocorrelated, so errors and intervals mislead. Refit with cov_type="HAC".'
+        )
+    if failed & {"Breusch-Pagan", "Equal variance"} and fit.cov_type == "nonrobust":
+        advice = "HAC" if correlated else "HC3"
+        notes.append(f'The noise variance is not constant. Refit with cov_type="{advice}", or with weights.')
+    if "Jarque-Bera" in failed:
+        notes.append(
+            "The residuals are not normal, so prediction intervals may be off. Look for outliers, "
+            "or transform the response."
+        )
+    if "Lack of fit" in failed:
+        caveat = " Autocorrelated noise alone can cause this." if correlated else ""
+        notes.append(
+            f"The pieces miss some of the pattern (OPT_k > 0). Try more segments or regressors.{caveat}"
+        )
+    return notes

@@ -1,0 +1,124 @@
+"""Lay a fit out as statsmodels' summaries are."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from segstats.report import notes
+from segstats.report.content import Description
+from segstats.report.formats import format_labels, format_number
+from segstats.report.tables import SafeSummary, Table
+
+
+def summarise(fit: Description) -> SafeSummary:
+    """Return the header, the segments, the breaks, the coefficients, the diagnostics and the notes."""
+    breaks = [break_table(fit)] if fit.k > 1 else []
+    tables = [header_table(fit), segment_table(fit), *breaks, coefficient_table(fit), diagnostic_table(fit)]
+    return SafeSummary(tables, notes.remarks(fit) + notes.doubts(fit))
+
+
+def header_table(fit: Description) -> Table:
+    """Say what was fitted, and how well."""
+    values = fit.statistics
+    left = {
+        "Dep. Variable": fit.response,
+        "Along": fit.along,
+        "Segments": f"{fit.k} (chosen: {fit.criterion})" if fit.criterion else str(fit.k),
+        "Method": fit.method + ", weighted" * fit.is_weighted,
+        "Search": notes.optimality(fit),
+        "Min. segment size": str(fit.min_size),
+        "No. Observations": str(fit.nobs),
+        "Covariance Type": fit.cov_type,
+    }
+    right = {
+        "R-squared": f"{values['rsquared']:.3f}",
+        "Adj. R-squared": f"{values['rsquared_adj']:.3f}",
+        "SSR": format_number(values["ssr"], 3),
+        "Log-Likelihood": format_number(values["llf"], 2),
+        "AIC": format_number(values["aic"], 2),
+        "BIC": format_number(values["bic"], 2),
+        "Df Residuals": f"{values['df_resid']:.0f}",
+        "Df Model": f"{values['df_model']:.0f}",
+    }
+    rows = [[f"{a}:", left[a], f"{b}:", right[b]] for a, b in zip(left, right, strict=True)]
+    return Table(rows, title=re.sub(r"(?<=[a-z])(?=[A-Z])", " ", fit.model) + " Results")
+
+
+def segment_table(fit: Description) -> Table:
+    """Show where each segment lies."""
+    segments = fit.segments
+    starts, ends = _together(segments["start"], segments["end"])
+    columns = zip(segments.index, starts, ends, segments["nobs"], segments["ssr"], strict=True)
+    rows = [[str(j), start, end, str(nobs), format_number(ssr, 3)] for j, start, end, nobs, ssr in columns]
+    return Table(_mark_gap(rows, segments.index), ["segment", "start", "end", "nobs", "SSR"])
+
+
+def break_table(fit: Description) -> Table:
+    """Show the break at the start of each segment, with its interval if it was estimated."""
+    shown = fit.segments.index[1:] - 1
+    if fit.breaks is None:
+        columns, headers = _together(fit.breakpoints[shown]), []
+    else:
+        columns = _together(*(fit.breaks[name].iloc[shown] for name in ("breakpoint", "lower", "upper")))
+        headers = _limits(fit.alpha)
+    rows = [[f"{j} | {j + 1}", *cells] for j, *cells in zip(shown, *columns, strict=True)]
+    return Table(_mark_gap(rows, shown), ["break", fit.along, *headers])
+
+
+def coefficient_table(fit: Description) -> Table:
+    """Show each coefficient with its error, test and interval."""
+    rows, law = [], "t" if fit.use_t else "z"
+    for name, row in fit.coefficients.iterrows():
+        if np.isnan(row["estimate"]):
+            rows.append([str(name), "not identified", *[""] * 5])
+        else:
+            numbers = [format_number(row[column], 3) for column in ("std_err", "lower", "upper")]
+            t = (
+                f"{row['statistic']:.3f}"
+                if abs(row["statistic"]) < 1e5
+                else format_number(row["statistic"], 3)
+            )
+            rows.append(
+                [str(name), format_number(row["estimate"]), numbers[0], t, _p(row["pvalue"]), *numbers[1:]]
+            )
+    headers = ["", "coef", "std err", law, f"P>|{law}|", *_limits(fit.alpha)]
+    return Table(_mark_gap(rows, fit.coefficients["segment"]), headers)
+
+
+def diagnostic_table(fit: Description) -> Table:
+    """Show the residual tests and OPT_k."""
+    rows = [
+        [f"{name}:", format_number(statistic, 3), "Prob:", _p(pvalue)]
+        for name, statistic, pvalue in fit.diagnostics.itertuples()
+    ]
+    found = fit.opt_k
+    estimate, lower, upper = (np.nan,) * 3 if found is None else (found.estimate, found.lower, found.upper)
+    interval = "n/a" if found is None else f"[{format_number(lower, 3)}, {format_number(upper, 3)}]"
+    rows.append(["OPT_k:", format_number(estimate, 3), f"{100 * (1 - fit.alpha):g}% interval:", interval])
+    return Table(rows)
+
+
+def _p(pvalue: float) -> str:
+    return "n/a" if np.isnan(pvalue) else f"{pvalue:.3f}"
+
+
+def _limits(alpha: float) -> list[str]:
+    return [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+
+
+def _together(*columns: pd.Series | pd.Index) -> list[list[str]]:
+    """Format columns of the axis's values alike."""
+    texts, size = (
+        format_labels(pd.Index(columns[0]).append([pd.Index(c) for c in columns[1:]])),
+        len(columns[0]),
+    )
+    return [texts[i * size : (i + 1) * size] for i in range(len(columns))]
+
+
+def _mark_gap(rows: list[list[str]], segments: pd.Series | pd.Index) -> list[list[str]]:
+    """Insert a row of dots wherever segments were left out."""
+    numbers = np.asarray(segments)
+    for gap in np.flatnonzero((np.diff(numbers) > 1) & (numbers[:-1] >= 0))[::-1]:
+        rows.insert(gap + 1, ["...", *[""] * (len(rows[0]) - 1)])
+    return rows

@@ -1,0 +1,116 @@
+"""statsmodels' tables and summary, with every cell and note kept as text in each format."""
+
+import csv
+import html
+import io
+import textwrap
+from typing import Any
+
+from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.table import SimpleTable
+
+from segstats.report.formats import escape_csv, escape_latex
+
+WIDTH = 78
+
+
+class Table(SimpleTable):
+    """Rows of text. With ``headers`` the first column names the rows; without, names and values alternate."""
+
+    def __init__(self, rows: list[list[str]], headers: list[str] | None = None, title: str = "") -> None:
+        super().__init__(rows, headers, title=title)
+        self._rows, self._headers = rows, headers
+        self._all = [headers, *rows] if headers else rows
+        self._is_name = [i == 0 if headers else i % 2 == 0 for i in range(len(rows[0]))]
+        self._widths = [max(map(len, column)) for column in zip(*self._all, strict=True)]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Table, (self._rows, self._headers, self.title)
+
+    @property
+    def width(self) -> int:
+        """The fewest characters that a line of text needs."""
+        return sum(self._widths) + 2 * (len(self._widths) - 1)
+
+    def as_text(self, width: int = WIDTH) -> str:
+        width, widths = max(width, self.width), list(self._widths)
+        values = [i for i, is_name in enumerate(self._is_name) if not is_name]
+        for extra in range(width - self.width):
+            widths[values[extra % len(values)]] += 1
+        lines = [
+            "  ".join(
+                c.ljust(w) if name else c.rjust(w)
+                for c, w, name in zip(row, widths, self._is_name, strict=True)
+            )
+            for row in self._all
+        ]
+        if self._headers:
+            lines.insert(1, "-" * width)
+        top = [self.title.center(width)] if self.title else []
+        return "\n".join(line.rstrip() for line in [*top, "=" * width, *lines, "=" * width])
+
+    def as_html(self) -> str:
+        lines = [
+            '<table class="simpletable">',
+            f"<caption>{html.escape(self.title)}</caption>" * bool(self.title),
+        ]
+        for row in self._all:
+            tags = ["th" if is_name or row is self._headers else "td" for is_name in self._is_name]
+            lines.append(
+                f"<tr>{''.join(f'<{t}>{html.escape(c)}</{t}>' for t, c in zip(tags, row, strict=True))}</tr>"
+            )
+        return "\n".join([*filter(None, lines), "</table>"])
+
+    def as_latex_tabular(self, center: bool = True) -> str:
+        lines = [" & ".join(map(escape_latex, row)) + r" \\" for row in self._all]
+        if self._headers:
+            lines.insert(1, r"\hline")
+        columns = "".join("l" if is_name else "r" for is_name in self._is_name)
+        if self.title:
+            lines.insert(
+                0, rf"\multicolumn{{{len(columns)}}}{{c}}{{\textbf{{{escape_latex(self.title)}}}}} \\ \hline"
+            )
+        body = "\n".join([rf"\begin{{tabular}}{{{columns}}}", r"\hline", *lines, r"\hline", r"\end{tabular}"])
+        return f"\\begin{{center}}\\small\n{body}\n\\end{{center}}" if center else body
+
+    def as_csv(self) -> str:
+        return _csv([[self.title], *self._all] if self.title else self._all)
+
+
+class SafeSummary(Summary):
+    """Tables and numbered notes."""
+
+    def __init__(self, tables: list[Table], notes: list[str]) -> None:
+        super().__init__()
+        self.tables = tables
+        self.extra_txt = "\n".join(["Notes:", *(f"[{i}] {note}" for i, note in enumerate(notes, 1))])
+
+    def add_extra_txt(self, etext: list[str]) -> None:
+        self.extra_txt = "\n".join(etext)
+
+    def as_text(self) -> str:
+        width = max(WIDTH, *(table.width for table in self.tables))
+        first, *others = (table.as_text(width) for table in self.tables)
+        notes = [textwrap.fill(note, width, subsequent_indent="    ") for note in self.extra_txt.splitlines()]
+        return "\n".join([first, *(text.split("\n", 1)[1] for text in others), "", *notes])
+
+    def as_html(self) -> str:
+        # MathJax would read the text between two dollar signs as mathematics.
+        notes = "<br/>\n".join(map(html.escape, self.extra_txt.splitlines()))
+        tables = "\n".join(table.as_html() for table in self.tables)
+        return f'<div class="tex2jax_ignore mathjax_ignore">\n{tables}\n<p>{notes}</p>\n</div>'
+
+    def as_latex(self) -> str:
+        notes = [r"\noindent " + escape_latex(note) + "\n" for note in self.extra_txt.splitlines()]
+        return "\n".join([*(table.as_latex_tabular() for table in self.tables), *notes])
+
+    def as_csv(self) -> str:
+        return "\n".join(
+            [*(table.as_csv() for table in self.tables), _csv([[n] for n in self.extra_txt.splitlines()])]
+        )
+
+
+def _csv(rows: list[list[str]]) -> str:
+    out = io.StringIO()
+    csv.writer(out, lineterminator="\n").writerows([escape_csv(cell) for cell in row] for row in rows)
+    return out.getvalue()

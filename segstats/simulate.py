@@ -1,0 +1,103 @@
+"""The synthetic data of Acharya, Diakonikolas, Li and Schmidt (2016), section 7."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from segstats.models.options import number, whole
+from segstats.search.runtime import Floats, Ints
+
+__all__ = ["Sample", "piecewise_constant", "piecewise_linear"]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Noisy data, and the truth behind them.
+
+    Attributes
+    ----------
+    X : ndarray, shape (n, d)
+        The regressors. Segments are runs of rows.
+    y : ndarray, shape (n,)
+        The response, ``f`` plus Gaussian noise.
+    f : ndarray, shape (n,)
+        The true function's values.
+    break_indices : ndarray, shape (k - 1,)
+        The count of rows before each break.
+
+    Examples
+    --------
+    >>> piecewise_linear(100, k=2, d=3, rng=0).X.shape
+    (100, 3)
+    """
+
+    X: Floats
+    y: Floats
+    f: Floats
+    break_indices: Ints
+
+
+def piecewise_constant(n: int, k: int = 10, *, sigma: float = 1.0, rng: Any = 0) -> Sample:
+    """Draw k equally long levels, each a random integer from 1 to 10. Neighbours may be equal.
+
+    Parameters
+    ----------
+    n, k : int
+        The numbers of rows and of segments.
+    sigma : float, default 1.0
+        The standard deviation of the noise.
+    rng : int or numpy.random.Generator, default 0
+
+    Returns
+    -------
+    Sample
+
+    Examples
+    --------
+    >>> piecewise_constant(100, k=4, rng=1).break_indices.tolist()
+    [25, 50, 75]
+    """
+    edges, generator = _edges(n, k), np.random.default_rng(rng)
+    f = np.repeat(generator.integers(1, 11, k).astype(float), np.diff(edges))
+    return _observe(np.ones((n, 1)), f, edges, sigma, generator)
+
+
+def piecewise_linear(n: int, k: int = 5, d: int = 10, *, sigma: float = 1.0, rng: Any = 0) -> Sample:
+    """Draw standard normal regressors, and k equally long segments with coefficients uniform on [-1, 1].
+
+    Parameters
+    ----------
+    n, k, d : int
+        The numbers of rows, of segments and of regressors.
+    sigma : float, default 1.0
+        The standard deviation of the noise.
+    rng : int or numpy.random.Generator, default 0
+
+    Returns
+    -------
+    Sample
+
+    Examples
+    --------
+    >>> data = piecewise_linear(1000, sigma=0.0)
+    >>> bool((data.y == data.f).all())
+    True
+    """
+    edges, generator = _edges(n, k), np.random.default_rng(rng)
+    coefficients = generator.uniform(-1, 1, (k, whole(d, "d")))
+    X = generator.standard_normal((n, d))
+    f = np.concatenate(
+        [part @ beta for part, beta in zip(np.split(X, edges[1:-1]), coefficients, strict=True)]
+    )
+    return _observe(X, f, edges, sigma, generator)
+
+
+def _edges(n: int, k: int) -> Ints:
+    whole(k, "k", most=whole(n, "n"))
+    return np.arange(k + 1) * n // k
+
+
+def _observe(X: Floats, f: Floats, edges: Ints, sigma: float, generator: np.random.Generator) -> Sample:
+    noise = number(sigma, "sigma", or_equal=True) * generator.standard_normal(len(f))
+    return Sample(X, f + noise, f, edges[1:-1])
