@@ -1,4 +1,8 @@
-"""Tests of the residuals, taken in the order of the axis."""
+"""Tests of the residuals, taken in the order of the axis.
+
+The statistics equal statsmodels' and SciPy's. They are written out because importing `scipy.stats` alone
+takes a third of the command's running time.
+"""
 
 import numpy as np
 
@@ -33,13 +37,12 @@ def diagnose(fit: Fit) -> dict[str, Outcome]:
 def _durbin_watson(fit: Fit, e: Floats) -> Outcome:
     """Two-sided, from a normal law with the statistic's exact mean for this design."""
     from scipy.special import ndtr
-    from statsmodels.stats.stattools import durbin_watson
 
     freedom, roughness = len(e) - fit.rank, 0.0
     for rows, basis in fit.linear.bases():
         ends = basis[[0, -1]][[rows.start > 0, rows.stop < len(e)]]
         roughness += np.linalg.norm(np.diff(basis, axis=0)) ** 2 + np.sum(ends**2)
-    statistic, mean = durbin_watson(e), (2 * (len(e) - 1) - roughness) / freedom
+    statistic, mean = np.sum(np.diff(e) ** 2) / (e @ e), (2 * (len(e) - 1) - roughness) / freedom
     return statistic, 2 * ndtr(-abs(statistic - mean) * np.sqrt(freedom + 2) / 2)
 
 
@@ -57,9 +60,13 @@ def _ljung_box(e: Floats) -> Outcome:
 
 
 def _jarque_bera(e: Floats) -> Outcome:
-    from statsmodels.stats.stattools import jarque_bera
-
-    return tuple(jarque_bera(e)[:2]) if np.ptp(e) > 1e-6 else UNDEFINED
+    if e.std() < 1e-6:
+        return UNDEFINED
+    z = (e - e.mean()) / e.std()
+    squares = z * z
+    skewness, kurtosis = squares @ z / len(z), squares @ squares / len(z)
+    statistic = len(z) / 6 * (skewness**2 + (kurtosis - 3) ** 2 / 4)
+    return statistic, np.exp(-statistic / 2)
 
 
 def _breusch_pagan(rows: Rows, e: Floats) -> Outcome:
@@ -82,11 +89,17 @@ def _breusch_pagan(rows: Rows, e: Floats) -> Outcome:
 
 def _equal_variance(fit: Fit, e: Floats) -> Outcome:
     """Brown and Forsythe's test, over the segments with residuals to spare."""
-    from scipy.stats import levene
+    from scipy.special import fdtrc
 
     groups = [part for part in np.split(e, fit.edges[1:-1]) if len(part) > fit.blocks.rows.d + 1]
-    with np.errstate(all="ignore"):
-        return tuple(levene(*groups)) if len(groups) > 1 else UNDEFINED
+    deviations = [np.abs(group - np.median(group)) for group in groups]
+    within = sum(len(z) * z.var() for z in deviations)
+    if len(groups) < 2 or within < 1e-12:
+        return UNDEFINED
+    sizes, means = np.array([len(z) for z in deviations]), np.array([z.mean() for z in deviations])
+    between, df = sizes @ (means - np.average(means, weights=sizes)) ** 2, (len(sizes) - 1, np.sum(sizes - 1))
+    statistic = between / df[0] / (within / df[1])
+    return statistic, fdtrc(*df, statistic)
 
 
 def _lack_of_fit(fit: Fit) -> Outcome:

@@ -55,23 +55,21 @@ class Path(Generic[F]):
         """A BIC on the Huber loss of the AR(1) innovations, which charges two parameters for a break."""
         n, used = self._n, self._parameters + np.arange(len(self.fits)) + 1
         noiseless = np.array([is_noiseless(fit) for fit in self.fits])
-        loss = np.where(noiseless, self._floor, np.maximum(self._whitened[:, 0], self._floor))
+        loss = np.where(noiseless, self._floor, np.maximum(self._whitened()[:, 0], self._floor))
         # The factor on the penalty matters in small samples only, as in the corrected AIC.
         free = n - self._parameters
         value = self._deviance(loss) + used * np.log(n) * n / np.maximum(free, 1)
         return np.where((free > 0) | (np.arange(len(free)) == 0), value, np.inf)
 
-    @property
-    def _whitened(self) -> Floats:
-        """What `_whiten` says of each fit, which takes a pass over the rows the first time."""
+    def _whitened(self, first: int = 0) -> Floats:
+        """Return what `_whiten` says of ``fits[first:]``; each takes a pass over the rows the first time."""
 
-        def whiten(indices: list[int]) -> None:
-            for i in indices:
-                self._innovations[i] = _whiten(self.fits[i].residuals())
+        def whiten(i: int) -> None:
+            self._innovations[i] = _whiten(self.fits[i].residuals())
 
-        todo = [i for i in range(len(self.fits)) if i not in self._innovations]
-        run_all(whiten, [[i] for i in todo] if self._n > 50_000 else [todo])
-        return np.array([self._innovations[i] for i in range(len(self.fits))])
+        todo = [i for i in range(first, len(self.fits)) if i not in self._innovations]
+        run_all(whiten, todo, threaded=self._n > 200_000)
+        return np.array([self._innovations[i] for i in range(first, len(self.fits))])
 
     def best(self, criterion: str) -> int:
         return int(np.argmin(getattr(self, criterion))) + 1
@@ -79,14 +77,13 @@ class Path(Generic[F]):
     def wants_more(self, criterion: str) -> bool:
         """Say whether a k beyond the last could plausibly be better."""
         near_edge = len(self.fits) - 1
-        if self.best(criterion) >= near_edge:
-            return True
         # Many steps that the fits cannot yet follow pass for autocorrelation. But whitening them
         # over-differences the noise, which truly autoregressive residuals would not show.
-        overdifferenced = criterion == "auto" and self._whitened[-1, 1] < -3 / np.sqrt(self._n)
-        return bool(
-            criterion != "bic" and self.best("bic") >= near_edge and (overdifferenced or self._n <= 2000)
-        )
+        if self.best("bic") >= near_edge and (
+            self._n <= 2000 or criterion != "auto" or self._whitened(near_edge)[0, 1] < -3 / np.sqrt(self._n)
+        ):
+            return True
+        return self.best(criterion) >= near_edge
 
     def columns(self) -> dict[str, Floats]:
         """Return the table's columns."""

@@ -9,7 +9,7 @@ from typing import Any
 from segstats.search.runtime import Meter
 
 PATIENCE = 2.0  # seconds before a bar appears by itself
-OPERATIONS_PER_HOUR = 1.5e13  # roughly, on one core
+OPERATIONS_PER_HOUR = 2.5e13  # roughly, on one core
 
 
 class _Bar:
@@ -38,6 +38,7 @@ class _Bar:
             )
         if self._bar is not None:
             if percent < self._bar.n:  # a new stage
+                self._bar.initial = 0
                 self._bar.reset()
             self._bar.update(percent - self._bar.n)
 

@@ -9,6 +9,7 @@ from segstats.search.refining import near_optima, near_optimum
 
 ALWAYS_EXACT = 2000  # positions up to which the proof has no budget
 SMALL_TABLE = 1e7  # operations below which the plain program is the quickest way
+AFFORDABLE_TABLE = 3e8  # and below which even a stalled proof takes only some tens of milliseconds
 
 
 def search(blocks: Blocks, k: int, min_size: int, exact: bool, start: Partition | None = None) -> Partition:
@@ -16,14 +17,14 @@ def search(blocks: Blocks, k: int, min_size: int, exact: bool, start: Partition 
     rows = blocks.rows
     if k == 1:
         return proved(Partition(np.array([0, rows.end]), float(blocks.ssr(np.array([0, rows.n]))[0])))
-    if operations(*anywhere(rows.end + 1, k), rows.d, 1) <= SMALL_TABLE:
+    plain = operations(*anywhere(rows.end + 1, k), rows.d, 1)
+    if plain <= SMALL_TABLE:
         return exact_dp(blocks, k, min_size)
     best = near_optimum(blocks, k, min_size)[0]
     if start is not None and start.ssr < best.ssr:
         best = start
-    return prove(
-        blocks, best, min_size, np.inf if exact or rows.end <= ALWAYS_EXACT else _budget(blocks, best)
-    )
+    unlimited = exact or rows.end <= ALWAYS_EXACT or plain <= AFFORDABLE_TABLE
+    return prove(blocks, best, min_size, np.inf if unlimited else _budget(blocks, best))
 
 
 def search_each(blocks: Blocks, most: int, min_size: int, exact: bool) -> list[Partition]:

@@ -10,7 +10,8 @@ square-root-free QR factor of the weighted rows ``[X y]``, such that ``[X y]'W[X
 * ``S[p, d]`` is the origin of a polynomial's powers. Each span has its own, its first row, since
   high powers about a distant origin have no digits left to describe a short span.
 
-No sum of squares is ever subtracted from another, so a near-perfect fit keeps its digits.
+Sums of squares are subtracted only where that is checked to cost few digits, so that a near-perfect fit
+or a nearly singular design keeps its accuracy.
 """
 
 from typing import NamedTuple
@@ -20,6 +21,7 @@ import numpy as np
 from segstats.search.runtime import Floats, Ints, kernel
 
 RANK_TOLERANCE = 1e-12
+MOST_CANCELLATION = 1e3
 
 
 class Columns(NamedTuple):
@@ -35,12 +37,33 @@ class Columns(NamedTuple):
 
 
 @kernel()
+def _copy_column(values: Floats, first: int, step: int, m: int, centre: float, out: Floats) -> None:
+    """Copy m values ``step`` apart, less ``centre``."""
+    values = values[first:]
+    if step == 1:
+        for r in range(m):
+            out[r] = values[r] - centre
+        return
+    # A loop with two exits is not vectorised. That is wanted: gather instructions are several times slower.
+    r, at = 0, 0
+    while r + 1 < m and at + step < len(values):
+        one, two = values[np.uint64(at)], values[np.uint64(at + step)]
+        out[np.uint64(r)], out[np.uint64(r + 1)] = one - centre, two - centre
+        r, at = r + 2, at + 2 * step
+    out[m - 1] = values[step * (m - 1)] - centre
+
+
+@kernel(inline=True)
+def _floor(norm: float, weight: float, centre: float) -> float:
+    """Return the pivot that rounding alone can give a column, the rounding that centring hides included."""
+    return RANK_TOLERANCE**2 * norm + (4e-16 * centre) ** 2 * weight
+
+
+@kernel()
 def _gather(data: Columns, start: int, stop: int, origin_row: int, out: Floats) -> None:
     """Copy rows into ``out`` (p, m), centred and scaled by the root of their weights."""
     d, m = len(data.offsets), stop - start
-    y, centre = data.y[start:stop], data.centres[d]
-    for r in range(m):
-        out[d, r] = y[r] - centre
+    _copy_column(data.y, start, 1, m, data.centres[d], out[d])
     for j in range(d):
         if data.offsets[j] < 0:
             for r in range(m):
@@ -50,9 +73,8 @@ def _gather(data: Columns, start: int, stop: int, origin_row: int, out: Floats) 
             for r in range(m):
                 out[j, r] = out[j - 1, r] * (t[r] - origin)
         else:
-            first, centre = data.offsets[j] + start * data.row_step, data.centres[j]
-            for r in range(m):
-                out[j, r] = data.x[np.uint64(first + r * data.row_step)] - centre
+            first = data.offsets[j] + start * data.row_step
+            _copy_column(data.x, first, data.row_step, m, data.centres[j], out[j])
     if len(data.weights):
         weights = data.weights[start:stop]
         for r in range(m):
@@ -77,38 +99,114 @@ def _clear(out: Floats) -> None:
             out[i, j] = 0.0
 
 
-@kernel()
-def _factor_rows(data: Columns, start: int, stop: int, out: Floats, rows: Floats) -> None:
-    """Summarise a few rows by modified Gram-Schmidt. ``rows`` is scratch of shape (p + 1, >= m)."""
+@kernel("reassoc", inline=True)
+def _eliminate(rows: Floats, m: int, i: int, pivot: float, out: Floats) -> None:
+    """Take one step of modified Gram-Schmidt: project column i out of those after it."""
+    out[i, i] = pivot
+    for j in range(i + 1, out.shape[1]):
+        out[i, j] = slope = _dot(rows, i, j, m) / pivot
+        for r in range(m):
+            rows[j, r] -= slope * rows[i, r]
+
+
+@kernel("reassoc")
+def _cholesky(rows: Floats, m: int, first: int, out: Floats) -> bool:
+    """Factor the columns from ``first`` on from their cross-products, unless that would lose digits."""
+    p = out.shape[1]
+    for i in range(first, p):
+        for j in range(i, p, 4):
+            k, u, v = min(j + 1, p - 1), min(j + 2, p - 1), min(j + 3, p - 1)
+            a = b = c = e = 0.0
+            for r in range(m):
+                a += rows[i, r] * rows[j, r]
+                b += rows[i, r] * rows[k, r]
+                c += rows[i, r] * rows[u, r]
+                e += rows[i, r] * rows[v, r]
+            out[i, j], out[i, k], out[i, u], out[i, v] = a, b, c, e
+    loss = 1.0
+    for i in range(first, p):
+        norm = out[i, i]
+        for j in range(i, p):
+            total = out[i, j]
+            for h in range(first, i):
+                total -= out[h, h] * out[h, i] * out[h, j]
+            out[i, j] = total if j == i else total / out[i, i]
+        if out[i, i] <= (out[p, i] if i < p - 1 else 0.0):
+            return False
+        loss *= max(1.0, norm / out[i, i] / 2)
+    return loss < MOST_CANCELLATION
+
+
+@kernel("reassoc")
+def _factor_line(data: Columns, start: int, stop: int, out: Floats, rows: Floats) -> None:
+    """Do `_factor_rows` for an unweighted level or straight line, in as few loops as possible."""
     d, m = len(data.offsets), stop - start
-    _clear(out)
-    if m == 0:
-        return
+    _copy_column(data.y, start, 1, m, data.centres[d], rows[1])
+    total = 0.0
+    for r in range(m):
+        total += rows[1, r]
+    mean, ssr = total / m, 0.0
+    for r in range(m):
+        rows[1, r] -= mean
+        ssr += rows[1, r] * rows[1, r]
+    out[0, 0], out[0, d], out[d + 1, 0] = m, mean, RANK_TOLERANCE**2 * m
+    if d == 2:
+        first, total = data.offsets[1] + start * data.row_step, 0.0
+        _copy_column(data.x, first, data.row_step, m, out[3, 2] + data.centres[1], rows[0])
+        for r in range(m):
+            total += rows[0, r]
+        out[0, 1] = middle = total / m
+        xx = xy = 0.0
+        for r in range(m):
+            xx += (rows[0, r] - middle) ** 2
+            xy += (rows[0, r] - middle) * rows[1, r]
+        out[3, 1] = _floor(xx + m * middle**2, m, data.centres[1])
+        if xx > out[3, 1]:
+            out[1, 1], out[1, 2], slope, ssr = xx, xy / xx, xy / xx, 0.0
+            for r in range(m * (m > 2)):
+                ssr += (rows[1, r] - slope * (rows[0, r] - middle)) ** 2
+    out[d, d] = ssr * (m > 1)
+
+
+@kernel()
+def _factor_any(data: Columns, start: int, stop: int, out: Floats, rows: Floats) -> None:
+    """Do `_factor_rows` for any design."""
+    d, m, has_intercept = len(data.offsets), stop - start, data.offsets[0] < 0
     _gather(data, start, stop, start, rows)
-    if data.degree > 0:
-        out[d + 1, d] = data.x[start]
-    weight = 0.0
+    weight = _dot(rows, 0, 0, m)
     for j in range(d):
-        norm = _dot(rows, j, j, m)
-        if j == 0:
-            weight = norm
-        # Centring hides the rounding error that a column with a large offset came with.
-        out[d + 1, j] = RANK_TOLERANCE**2 * norm + (4e-16 * data.centres[j]) ** 2 * weight
+        out[d + 1, j] = _floor(_dot(rows, j, j, m), weight, data.centres[j])
     rank = 0
     for i in range(d):
-        pivot = weight if i == 0 else _dot(rows, i, i, m)
-        if pivot <= out[d + 1, i]:
-            continue
-        out[i, i] = pivot
-        for j in range(i + 1, d + 1):
-            slope = _dot(rows, i, j, m) / pivot
-            out[i, j] = slope
-            for r in range(m):
-                rows[j, r] -= slope * rows[i, r]
-        rank += 1
-        if rank == m:
-            return
+        if i == has_intercept and m >= 4 * d > 8:
+            if _cholesky(rows, m, i, out):
+                return
+            _clear(out[i : d + 1])
+        pivot = _dot(rows, i, i, m)
+        if pivot > out[d + 1, i]:
+            _eliminate(rows, m, i, pivot, out)
+            rank += 1
+            if rank == m:
+                return
     out[d, d] = _dot(rows, d, d, m)
+
+
+@kernel()
+def _factor_rows(
+    data: Columns, general: bool | None, start: int, stop: int, out: Floats, rows: Floats
+) -> None:
+    """Summarise a few rows. ``rows`` is scratch of shape (p + 1, >= m).
+
+    ``general`` is None for an unweighted level or line; numba then compiles that path alone.
+    """
+    _clear(out)
+    if start < stop:
+        if data.degree > 0:
+            out[-1, -1] = data.x[start]
+        if general is None:
+            _factor_line(data, start, stop, out, rows)
+        if general is not None:
+            _factor_any(data, start, stop, out, rows)
 
 
 @kernel()
@@ -176,6 +274,7 @@ def build_tree(tree: Floats, degree: int, row: Floats) -> None:
 @kernel()
 def summarise(
     data: Columns,
+    general: bool | None,
     tree: Floats,
     size: int,
     edges: Ints,
@@ -196,7 +295,7 @@ def summarise(
         block, end = 0, 0
         if len(tree) and stop - start >= size:
             block, end = (start + size - 1) // size, stop // size
-        _factor_rows(data, start, block * size if block < end else stop, into, rows)
+        _factor_rows(data, general, start, block * size if block < end else stop, into, rows)
         while block < end:
             level = 0
             while block & (1 << level) == 0 and block + (2 << level) <= end:
@@ -204,7 +303,7 @@ def summarise(
             _merge(into, tree[_node(block, level)], data.degree, rows[0])
             block += 1 << level
             if block == end and end * size < stop:
-                _factor_rows(data, end * size, stop, spare, rows)
+                _factor_rows(data, general, end * size, stop, spare, rows)
                 _merge(into, spare, data.degree, rows[0])
         ssr[span] = into[d, d]
 
@@ -224,6 +323,12 @@ def residuals(data: Columns, edges: Ints, coefficients: Floats, out: Floats, row
     """Write each segment's weighted residuals into ``out``. ``rows`` (p + 1, any) is scratch."""
     d, width = len(data.offsets), rows.shape[1]
     for segment in range(len(edges) - 1):
+        if d == 1 and data.offsets[0] < 0 and len(data.weights) == 0:
+            y, into = data.y[edges[segment] : edges[segment + 1]], out[edges[segment] :]
+            centre, level = data.centres[1], coefficients[segment, 0]
+            for r in range(len(y)):
+                into[r] = (y[r] - centre) - level
+            continue
         for start in range(edges[segment], edges[segment + 1], width):
             stop = min(start + width, edges[segment + 1])
             _gather(data, start, stop, edges[segment], rows)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from segstats.search.blocks import Blocks
-from segstats.search.runtime import Floats, Ints
-from segstats.search.sweep import TILE, sweep
+from segstats.search.runtime import Floats, Ints, aligned
+from segstats.search.sweep import scratch_for, sweep
 
 SLICE = 3e8  # operations between returns to Python, where an interrupt can land
 
@@ -89,7 +89,7 @@ def fill(blocks: Blocks, parts: Floats, cells: Cells, min_size: int) -> Table:
     tail[:-1] = after if len(parts) == count - 1 else after[1::2]
     tail[hi[-1] - lo < min_size] = np.inf
     if k > 1:
-        spans, scratch = np.zeros((d + 2, d + 1, last[-2] + 1)), np.empty((d + 5, TILE))
+        spans, scratch = aligned(d + 2, d + 1, int(last[-2]) + 1), scratch_for(d)
         rank, end = min(d, int(hi[-1]) // count + 1), int(last[-1]) + 1
         chunk = max(1, int(SLICE / ((spans.shape[2] + 100) * (k + (d + 2) ** 2 * rank))))
         total = operations(first, last, d, rank) if chunk < end else 0.0
@@ -98,7 +98,7 @@ def fill(blocks: Blocks, parts: Floats, cells: Cells, min_size: int) -> Table:
                 meter.report(
                     operations(np.minimum(first, begin), np.minimum(last, begin - 1), d, rank), total
                 )
-            arrays = spans, best, previous, scratch
+            arrays = spans, best, previous, *scratch
             costs, steps = sweep(
                 parts, blocks.rows.degree, *cells, min_size, begin, min(begin + chunk, end), *arrays
             )

@@ -11,6 +11,7 @@ WINDOW = np.arange(-16, 17)  # grid steps tried on either side of a break
 ZOOM = 8  # by how much the step then shrinks
 DRIFT = 3  # how many breaks a break may pass in one reselection
 PASSES = 8
+EVEN_GRID = 192
 
 
 def candidates(blocks: Blocks, k: int, min_size: int) -> Ints:
@@ -19,8 +20,12 @@ def candidates(blocks: Blocks, k: int, min_size: int) -> Ints:
     width = power_of_two(rows.n / (16 * pieces))
     edges = rows.position_at(np.concatenate([np.arange(0, rows.n, width), _rough_rows(blocks, k), [rows.n]]))
     merged = merge_by_increase(blocks, rows.row_at(distinct(edges)), pieces)
-    even = np.arange(2 * k) * rows.n // (2 * k)
-    return distinct(rows.position_at(merged), rows.position_at(even), rows.pack(min_size, k))
+    # A burst shorter than min_size can be isolated only with padding, on one side or the other.
+    short = np.flatnonzero(np.diff(merged) < min_size)
+    padded = np.clip(np.concatenate([merged[short] + min_size, merged[short + 1] - min_size]), 0, rows.n)
+    # Merging misses faint bends, which leave no local trace; an even grid catches them.
+    even = np.arange(0, rows.n, power_of_two(rows.n / max(4 * k, EVEN_GRID)))
+    return distinct(rows.position_at(np.concatenate([merged, padded, even])), rows.pack(min_size, k))
 
 
 def _rough_rows(blocks: Blocks, k: int) -> Ints:

@@ -5,9 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from segstats.search import factors
-from segstats.search.runtime import Floats, Ints, frozen, kernel, run_all
+from segstats.search.runtime import Floats, Ints, aligned, frozen, kernel, run_all
 
-JOB_VALUES = 1 << 19  # values that one thread reads at a time
+JOB_VALUES = 1 << 20  # values that one thread reads at a time
+THREADED_VALUES = 5e6  # below this, waking a thread takes longer than it saves
 CENTRE_SAMPLE = 31
 
 
@@ -80,23 +81,24 @@ class Rows:
         """Return the SSR between each two ``edges``, and put the summaries in ``out[::step]``."""
         spans, p = len(edges) - 1, self.d + 1
         ssr, columns = np.empty(spans), self._columns
+        general = None if self.d <= 2 and self.has_intercept and self.weights is None else True
         rows_each = min(size, int(edges[-1] - edges[0]) // max(spans, 1)) + 16
         chunk = max(1, JOB_VALUES // (rows_each * p))
 
         def job(first: int) -> None:
             last = min(first + chunk, spans)
             into, stride = (np.empty((1, p + 1, p)), 0) if out is None else (out[step * first :], step)
-            scratch = np.empty((p + 1, p)), np.empty((p + 1, max(2 * size, p) + 8))
+            scratch = np.empty((p + 1, p)), aligned(p + 1, max(2 * size, p))
             factors.summarise(
-                columns, tree, size, edges[first : last + 1], into, stride, ssr[first:], *scratch
+                columns, general, tree, size, edges[first : last + 1], into, stride, ssr[first:], *scratch
             )
 
-        run_all(job, range(0, spans, chunk))
+        run_all(job, range(0, spans, chunk), threaded=spans * rows_each * p > THREADED_VALUES)
         return ssr
 
     def residuals(self, edges: Ints, coefficients: Floats) -> Floats:
         """Return the weighted residuals, given each segment's coefficients (k, d) for the working design."""
-        out, scratch = np.empty(self.n), np.empty((self.d + 2, 264))
+        out, scratch = np.empty(self.n), aligned(self.d + 2, 256)
         factors.residuals(self._columns, edges, np.ascontiguousarray(coefficients), out, scratch)
         return out
 

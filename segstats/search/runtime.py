@@ -1,5 +1,6 @@
 """How kernels are compiled and run, and how their work is counted."""
 
+import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -44,13 +45,21 @@ def frozen(array: Any) -> Any:
     return view
 
 
-def run_all(task: Callable[[Any], Any], jobs: Sequence[Any]) -> list[Any]:
+def aligned(*shape: int) -> Floats:
+    """Return zeros whose rows start on cache lines; the last axis may be longer than asked."""
+    shape = (*shape[:-1], (shape[-1] + 7) // 8 * 8 | 8)  # an odd count of lines spreads rows over the cache
+    flat = np.zeros(math.prod(shape) + 8)
+    start = -flat.__array_interface__["data"][0] // 8 % 8
+    return flat[start : start + len(flat) - 8].reshape(shape)
+
+
+def run_all(task: Callable[[Any], Any], jobs: Sequence[Any], threaded: bool) -> list[Any]:
     """Map ``task`` over ``jobs`` on ``NUMBA_NUM_THREADS`` threads.
 
     The pool lives for one call only, which keeps forked children safe.
     """
     threads = min(len(jobs), numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
-    if threads <= 1:
+    if threads <= 1 or not threaded:
         return [task(job) for job in jobs]
     pool = ThreadPoolExecutor(threads)
     try:

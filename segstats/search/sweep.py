@@ -8,61 +8,129 @@ spares numba's check for negative indices and lets the loops vectorise.
 
 import numpy as np
 
-from segstats.search.runtime import Floats, Ints, kernel
+from segstats.search.runtime import Floats, Ints, aligned, kernel
 
 TILE = 256  # lanes that stay in the first-level cache together
 
 
+def scratch_for(d: int) -> tuple[Floats | None, Floats]:
+    """Return the ``row`` and ``lanes`` that `sweep` works in. With no ``row``, numba compiles less."""
+    both = aligned(d + 6, TILE)
+    return both[5:] if d > 2 else None, both[:5]
+
+
+@kernel(inline=True)
+def _rotation(pivot: float, floor: float, weight: float, lead: float) -> tuple[float, float, float]:
+    """Return the new pivot and the shares of the old row and the new one, without a branch."""
+    grown = pivot + weight * lead * lead
+    idle = (pivot == 0) & (grown <= floor)
+    inverse = 1 / (1.0 if idle else grown)
+    return (0.0, 1.0, 0.0) if idle else (grown, pivot * inverse, weight * lead * inverse)
+
+
+@kernel(inline=True)
+def _absorb_one(spans: Floats, a: np.uint64, m: np.uint64, part: Floats) -> None:
+    """Do `_absorb` for d = 1 in a single loop."""
+    weight, value, ssr = part[0, 0], part[0, 1], part[1, 1]
+    for t in range(m):
+        old = spans[0, 1, a + t]
+        spans[0, 0, a + t], keep, take = _rotation(spans[0, 0, a + t], 0.0, weight, 1.0)
+        spans[0, 1, a + t] = keep * old + take * value
+        spans[1, 1, a + t] += ssr + weight * keep * (value - old) ** 2
+
+
+@kernel(inline=True)
+def _absorb_two(spans: Floats, a: np.uint64, m: np.uint64, part: Floats, shift: Floats) -> None:
+    """Do `_absorb` for d = 2, given the floors and shifts, in a loop for each row of ``part``."""
+    weight, x, y, ssr = part[0, 0], part[0, 1], part[0, 2], part[2, 2]
+    for t in range(m):
+        old_x, old_y, slope, new_x = spans[0, 1, a + t], spans[0, 2, a + t], spans[1, 2, a + t], x + shift[t]
+        spans[0, 0, a + t], keep, take = _rotation(spans[0, 0, a + t], 0.0, weight, 1.0)
+        spans[0, 1, a + t], spans[0, 2, a + t] = keep * old_x + take * new_x, keep * old_y + take * y
+        left, dx, dy = weight * keep, new_x - old_x, y - old_y
+        spans[1, 1, a + t], keep, take = _rotation(spans[1, 1, a + t], spans[3, 1, a + t], left, dx)
+        spans[1, 2, a + t] = keep * slope + take * dy
+        spans[2, 2, a + t] += ssr + left * keep * (dy - dx * slope) ** 2
+    weight, y = part[1, 1], part[1, 2]
+    if weight > 0:
+        for t in range(m):
+            slope = spans[1, 2, a + t]
+            spans[1, 1, a + t], keep, take = _rotation(spans[1, 1, a + t], spans[3, 1, a + t], weight, 1.0)
+            spans[1, 2, a + t] = keep * slope + take * y
+            spans[2, 2, a + t] += weight * keep * (y - slope) ** 2
+
+
 @kernel()
-def _absorb(spans: Floats, start: int, stop: int, part: Floats, degree: int, scratch: Floats) -> None:
-    """Do `factors._merge` of ``part`` into lanes ``start`` to ``stop``. ``scratch`` is (p + 4, TILE)."""
+def _absorb_any(
+    spans: Floats, a: np.uint64, m: np.uint64, part: Floats, degree: int, row: Floats, lanes: Floats
+) -> None:
+    """Do `_absorb` for any d, given the floors and shifts."""
     p = part.shape[1]
     d = p - 1
-    row, weight, keep, take, shift = scratch, scratch[p], scratch[p + 1], scratch[p + 2], scratch[p + 3]
+    shift, weight, keep, take, lead = lanes[0], lanes[1], lanes[2], lanes[3], lanes[4]
+    ssr = part[d, d]
+    for t in range(m):
+        spans[d, d, a + t] += ssr
+    for r in range(d):
+        value = part[r, r]
+        if value == 0:
+            continue
+        for t in range(m):
+            weight[t] = value
+        for j in range(0 if degree > 0 else r, p):
+            value = part[r, j] if j > r else 1.0 * (j == r)
+            for t in range(m):
+                row[j, t] = value
+        for i in range(degree):
+            for j in range(degree, i, -1):
+                for t in range(m):
+                    row[j, t] += shift[t] * row[j - 1, t]
+        for i in range(r, d):
+            for t in range(m):
+                x, w = row[i, t], weight[t]
+                spans[i, i, a + t], kept, take[t] = _rotation(spans[i, i, a + t], spans[p, i, a + t], w, x)
+                lead[t], keep[t], weight[t] = x, kept, w * kept
+            for j in range(i + 1, p):
+                for t in range(m):
+                    old, new = spans[i, j, a + t], row[j, t]
+                    spans[i, j, a + t], row[j, t] = keep[t] * old + take[t] * new, new - lead[t] * old
+        for t in range(m):
+            spans[d, d, a + t] += weight[t] * row[d, t] * row[d, t]
+
+
+@kernel()
+def _absorb(
+    spans: Floats, start: int, stop: int, part: Floats, degree: int, row: Floats | None, lanes: Floats
+) -> None:
+    """Do `factors._merge` of ``part`` into lanes ``start`` to ``stop``.
+
+    ``row`` (p, TILE) and ``lanes`` (5, TILE) are scratch; ``lanes`` starts as zeros.
+    """
+    p = part.shape[1]
+    d = p - 1
+    shift, power = lanes[0], lanes[1]
     for tile in range(start, stop, TILE):
         a, m = np.uint64(tile), np.uint64(min(TILE, stop - tile))
+        if d == 1:
+            _absorb_one(spans, a, m, part)
+            continue
         if degree > 0:
             origin, floor = part[p, d], part[p, 0]
             for t in range(m):
-                spans[p, d, a + t] = origin if spans[0, 0, a + t] == 0 else spans[p, d, a + t]
-                shift[t] = origin - spans[p, d, a + t]
-                keep[t] = floor
+                own = origin if spans[0, 0, a + t] == 0 else spans[p, d, a + t]
+                spans[p, d, a + t], shift[t], power[t] = own, origin - own, floor
             for j in range(1, d):
                 for t in range(m):
-                    keep[t] *= shift[t] * shift[t]
-                    spans[p, j, a + t] += keep[t]
-        for j in range(p):
-            target, value = (spans[p, j], part[p, j]) if j < d else (spans[d, d], part[d, d])
+                    power[t] *= shift[t] * shift[t]
+                    spans[p, j, a + t] += power[t]
+        for j in range(1, d):  # the first column depends on no other, so it needs no floor
+            floor = part[p, j]
             for t in range(m):
-                target[a + t] += value
-        for r in range(d):
-            if part[r, r] == 0:
-                continue
-            for j in range(0 if degree > 0 else r, p + 1):
-                value = part[r, r] if j == p else part[r, j] if j > r else 1.0 * (j == r)
-                for t in range(m):
-                    scratch[j, t] = value
-            for i in range(degree):
-                for j in range(degree, i, -1):
-                    for t in range(m):
-                        row[j, t] += shift[t] * row[j - 1, t]
-            for i in range(r, d):
-                for t in range(m):
-                    lead, pivot = row[i, t], spans[i, i, a + t]
-                    grown = pivot + weight[t] * lead * lead
-                    idle = (pivot == 0) & (grown <= spans[p, i, a + t])
-                    inverse = 0.0 if idle else 1 / grown
-                    keep[t] = 1.0 if idle else pivot * inverse
-                    take[t] = weight[t] * lead * inverse
-                    spans[i, i, a + t] = 0.0 if idle else grown
-                    weight[t] *= keep[t]
-                for j in range(i + 1, p):
-                    for t in range(m):
-                        old, new = spans[i, j, a + t], row[j, t]
-                        spans[i, j, a + t] = keep[t] * old + take[t] * new
-                        row[j, t] = new - row[i, t] * old
-            for t in range(m):
-                spans[d, d, a + t] += weight[t] * row[d, t] * row[d, t]
+                spans[p, j, a + t] += floor
+        if d == 2:
+            _absorb_two(spans, a, m, part, shift)
+        if row is not None:
+            _absorb_any(spans, a, m, part, degree, row, lanes)
 
 
 @kernel(inline=True)
@@ -99,7 +167,8 @@ def sweep(
     spans: Floats,
     best: Floats,
     previous: Ints,
-    scratch: Floats,
+    row: Floats | None,
+    lanes: Floats,
 ) -> tuple[int, int]:
     """Fill columns ``begin`` to ``end`` of the table, and count the span costs and table steps.
 
@@ -117,9 +186,9 @@ def sweep(
             oldest += 1
         while far_enough < c and lo[far_enough] + min_size <= hi[c]:
             far_enough += 1
-        start, stop = first[oldest - 1], min(c, spans.shape[2])
+        start, stop = first[oldest - 1], min(c, last[k - 2] + 1)
         if hi[c - 1] < lo[c]:
-            _absorb(spans, start, stop, parts[stride * c - 1], degree, scratch)
+            _absorb(spans, start, stop, parts[stride * c - 1], degree, row, lanes)
         costs += stop - start
         for j in range(oldest, k):
             if first[j] > c:
@@ -132,5 +201,5 @@ def sweep(
             if hi[c] - lo[c] >= min_size and best[j - 1, c] < best[j, c]:  # two breaks share the cell
                 best[j, c], previous[j, c] = best[j - 1, c], c
         if lo[c] < hi[c]:
-            _absorb(spans, start, stop, parts[2 * c], degree, scratch)
+            _absorb(spans, start, stop, parts[2 * c], degree, row, lanes)
     return costs, steps
