@@ -62,7 +62,7 @@ class Rows:
     @cached_property
     def _columns(self) -> factors.Columns:
         by_row = self.x.flags.c_contiguous
-        offsets = self.order.astype(np.int64) * (1 if by_row else self.n)
+        offsets = self.order.astype(np.int64) * (0 if self.is_polynomial else 1 if by_row else self.n)
         if self.has_intercept:
             offsets[0] = -1
         return factors.Columns(
