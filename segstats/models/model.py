@@ -12,11 +12,12 @@ from segstats.data.dataset import Dataset
 from segstats.inference import selection
 from segstats.models import options
 from segstats.models.progress import watching
+from segstats.models.views import ModelViews
 from segstats.search.blocks import Blocks
 from segstats.search.rows import Rows
 
 
-class Model(ABC):
+class Model(ModelViews, ABC):
     """Data ready to be fitted. A model never changes, and `fit` can be called on it any number of times."""
 
     _data: Dataset

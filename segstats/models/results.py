@@ -17,6 +17,7 @@ from segstats.inference.misfit import LackOfFit, OptK
 from segstats.models import options
 from segstats.models.coefficients import Coefficients
 from segstats.models.model import Model, path_table
+from segstats.models.views import ResultsViews
 from segstats.search.runtime import Floats
 
 F = TypeVar("F", bound=Fit)
@@ -34,7 +35,7 @@ class Search:
     criterion: str | None = None
 
 
-class Results(Coefficients, ABC, Generic[F]):
+class Results(Coefficients, ResultsViews, ABC, Generic[F]):
     """A fitted model. Anything of size n is computed on first use.
 
     Attributes
@@ -60,6 +61,7 @@ class Results(Coefficients, ABC, Generic[F]):
 
     _fit: F
     _has_slopes: bool  # whether the coefficients include slopes in the axis
+    _is_continuous = False  # whether the pieces meet at the breaks
     _errors_note: str  # what the standard errors assume about the breaks
 
     def __init__(
@@ -334,42 +336,3 @@ class Results(Coefficients, ABC, Generic[F]):
             else options.number(noise_variance, "noise_variance", or_equal=True)
         )
         return LackOfFit.of(self._fit, variance).opt_k(alpha)
-
-    def summary(self, alpha: float = 0.05, *, max_segments: int | None = 20) -> Any:
-        """Summarise the fit as statsmodels does.
-
-        Parameters
-        ----------
-        alpha : float, default 0.05
-            One minus the confidence level of the intervals.
-        max_segments : int or None, default 20
-            With more segments than this, the middle ones are left out. None shows all.
-
-        Returns
-        -------
-        statsmodels.iolib.summary.Summary
-            With ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
-
-        Examples
-        --------
-        >>> import segstats
-        >>> results = segstats.SegmentedRegression.from_trend([1, 2, 3, 11, 12, 13], degree=0).fit(2)
-        >>> "optimum proved" in results.summary().as_text()
-        True
-        """
-        from segstats.models.describe import describe
-        from segstats.report.summary import summarise
-
-        alpha = options.number(alpha, "alpha", below=1)
-        most = self.k if max_segments is None else options.whole(max_segments, "max_segments", 2)
-        return summarise(describe(self, alpha, most))
-
-    def __repr__(self) -> str:
-        from segstats.report.formats import format_labels
-
-        breaks = format_labels(self._break_axis.labels())
-        breaks = breaks if len(breaks) <= 6 else [*breaks[:3], "...", *breaks[-2:]]
-        where = f", breaks at {self._data.axis.name} = {', '.join(breaks)}" if breaks else ""
-        proof = ", optimum proved" if self.is_optimal else ""
-        count = f"{self.k} segment{'s' * (self.k > 1)} of {self._data.y_name}"
-        return f"<{type(self).__name__}: {count}{where}; {self.nobs:,} rows, SSR {self.ssr:.6g}{proof}>"
