@@ -1,14 +1,14 @@
 """The synthetic data of Acharya, Diakonikolas, Li and Schmidt (2016), section 7."""
 
+import time
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from segstats.models.options import number, whole
+from segstats.models.segmented import SegmentedRegression
 from segstats.search.runtime import Floats, Ints
-
-__all__ = ["Sample", "piecewise_constant", "piecewise_linear"]
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Sample:
     X : ndarray, shape (n, d)
         The regressors. Segments are runs of rows.
     y : ndarray, shape (n,)
-        The response, ``f`` plus Gaussian noise.
+        The response, ``f`` plus noise.
     f : ndarray, shape (n,)
         The true function's values.
     break_indices : ndarray, shape (k - 1,)
@@ -37,14 +37,53 @@ class Sample:
     f: Floats
     break_indices: Ints
 
+    def measure(self, k: int | None = None, method: Any = "auto", **options: Any) -> dict[str, Any]:
+        """Fit the sample, and compare the fit with the truth.
 
-def piecewise_constant(n: int, k: int = 10, *, sigma: float = 1.0, rng: Any = 0) -> Sample:
-    """Draw k equally long levels, each a random integer from 1 to 10. Neighbours may be equal.
+        Parameters
+        ----------
+        k, method, **options
+            As for `SegmentedRegression.fit`.
+
+        Returns
+        -------
+        dict
+            ``mse``, the mean squared distance from ``f``; ``seconds``, from the arrays to the
+            coefficients; the fit's ``pieces``, ``ssr``, ``lower_bound`` and whether it is ``proved``;
+            and the counts in its ``work``.
+
+        Examples
+        --------
+        >>> found = piecewise_linear(500, k=2, d=3, sigma=0.0).measure(2)
+        >>> found["pieces"], found["proved"], found["mse"] < 1e-20
+        (2, True, True)
+        """
+        options.setdefault("progress", False)
+        start = time.perf_counter()
+        results = SegmentedRegression(self.y, self.X).fit(k, method=method, **options)
+        seconds = time.perf_counter() - start
+        return {
+            "mse": float(np.mean((results.fittedvalues - self.f) ** 2)),
+            "seconds": seconds,
+            "pieces": results.k,
+            "ssr": results.ssr,
+            "lower_bound": results.ssr_lower_bound,
+            "proved": results.is_optimal,
+            **results.work,
+        }
+
+
+def piecewise_constant(
+    n: int, k: int = 10, *, distinct: bool = False, sigma: float = 1.0, rng: Any = 0
+) -> Sample:
+    """Draw k equally long levels, each a random integer from 1 to 10.
 
     Parameters
     ----------
     n, k : int
         The numbers of rows and of segments.
+    distinct : bool, default False
+        Make neighbouring levels differ. In the paper they may be equal, which leaves breaks to spare.
     sigma : float, default 1.0
         The standard deviation of the noise.
     rng : int or numpy.random.Generator, default 0
@@ -59,7 +98,10 @@ def piecewise_constant(n: int, k: int = 10, *, sigma: float = 1.0, rng: Any = 0)
     [25, 50, 75]
     """
     edges, generator = _edges(n, k), np.random.default_rng(rng)
-    f = np.repeat(generator.integers(1, 11, k).astype(float), np.diff(edges))
+    levels = generator.integers(1, 11, k)
+    if distinct:
+        levels = (levels[0] + np.cumsum(generator.integers(1, 10, k))) % 10 + 1
+    f = np.repeat(levels.astype(float), np.diff(edges))
     return _observe(np.ones((n, 1)), f, edges, sigma, generator)
 
 

@@ -1,0 +1,73 @@
+"""The figures of a study: panels of log-log curves."""
+
+from collections.abc import Sequence
+from io import StringIO
+from typing import Any
+
+import pandas as pd
+
+from segstats.simulate.growth import CONTROL, statistic
+
+COLOURS = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#CC79A7",
+    "#56B4E9",
+    "#D55E00",
+    "#000000",
+    "#999999",
+)  # Okabe-Ito
+MARKERS = "osD^vPX*"
+
+
+def panels(titles: Sequence[str]) -> tuple[Any, list[Any]]:
+    """Return a figure with an empty panel for each title."""
+    import matplotlib.pyplot as plt
+
+    columns = 2 if len(titles) == 4 else min(3, len(titles))
+    rows = -(-len(titles) // columns)
+    size = (9 if columns > 1 else 6, rows * 3.1)
+    figure = plt.figure(figsize=size, layout="constrained")
+    axes = [figure.add_subplot(rows, columns, i + 1) for i in range(len(titles))]
+    for ax, title in zip(axes, titles, strict=True):
+        ax.set_title(title, fontsize="medium")
+    return figure, axes
+
+
+def curves(ax: Any, table: pd.DataFrame, along: str, value: str, quantile: float | None) -> None:
+    """Draw each case's mean or quantile of ``value``; a control is dashed."""
+    from matplotlib.ticker import NullFormatter
+
+    for i, (case, rows) in enumerate(table.groupby("case", sort=False)):
+        curve = rows.groupby(along)[value].agg(lambda v: float(statistic(v.to_numpy(float), quantile)))
+        style = {"color": COLOURS[i % len(COLOURS)], "marker": MARKERS[i % len(MARKERS)], "markersize": 4}
+        ax.loglog(curve.index, curve, "--" if str(case).startswith(CONTROL) else "-", label=case, **style)
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.set(xlabel=along, ylabel=value.replace("mse", "MSE").replace("_", " "))
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(color="0.92")
+
+
+def legend_below(ax: Any) -> None:
+    """Give the whole figure the legend of one panel."""
+    lines, labels = ax.get_legend_handles_labels()
+    ax.figure.legend(lines, labels, loc="outside lower center", ncols=min(len(labels), 4), frameon=False)
+
+
+def legend_above(ax: Any) -> None:
+    """Put a panel's legend in room made for it above the curves."""
+    low, high = ax.get_ylim()
+    share = min(0.085 * len(ax.lines) + 0.03, 0.6)
+    ax.set_ylim(low, low * (high / low) ** (1 / (1 - share)))
+    ax.legend(loc="upper left", fontsize="small", frameon=False, labelspacing=0.2, borderaxespad=0.1)
+
+
+def as_svg(figure: Any) -> str:
+    """Return SVG text that is the same whenever the figure is."""
+    import matplotlib
+
+    text = StringIO()
+    with matplotlib.rc_context({"svg.hashsalt": "segstats"}):
+        figure.savefig(text, format="svg", metadata={"Date": None, "Creator": None})
+    return text.getvalue()
