@@ -100,9 +100,9 @@ class Dataset:
             return x[:, self.axis_source]
         if self.axis_source == "index" and isinstance(index, (*TIME_INDEXES, pd.TimedeltaIndex)):
             return index
-        if self.axis_source != "rows" and isinstance(exog, pd.DataFrame):
-            if self.axis.name in exog or self.axis.name in exog.index.names:
-                return column(exog, self.axis.name, "along")
+        names = [*exog, *exog.index.names] if isinstance(exog, pd.DataFrame) else []
+        if self.axis_source != "rows" and self.axis.name in names:
+            return column(exog, self.axis.name, "along")
         return None
 
 
@@ -116,7 +116,7 @@ def from_arrays(
     x = np.empty((len(y), 0)) if exog is None else as_matrix(exog, "exog")
     w = None if weights is None else as_vector(weights, "weights")
     axis = None if along is None else Axis.of(along)
-    for name, values in (("exog", x), ("weights", w), ("along", axis and axis.key)):
+    for name, values in (("exog", x), ("weights", w), ("along", None if axis is None else axis.key)):
         if values is not None and len(values) != len(y):
             raise ValueError(f"endog has {len(y)} rows but {name} has {len(values)}. They must match.")
     if len(y) == 0:
@@ -205,8 +205,8 @@ def _kept_rows(arrays: dict[str, Any], missing: str) -> Ints | None:
     if missing == "raise":
         name, mask = next(iter(found.items()))
         raise ValueError(
-            f"{name} has missing values (NaN) in {mask.sum()} of {len(mask)} rows, first in row {mask.argmax()}. "
-            "Fill them, or pass missing='drop'."
+            f"{name} has missing values (NaN) in {mask.sum()} of {len(mask)} rows, "
+            f"first in row {mask.argmax()}. Fill them, or pass missing='drop'."
         )
     kept = np.flatnonzero(~np.logical_or.reduce(list(found.values())))
     if len(kept) == 0:
@@ -242,7 +242,8 @@ def _arrange(axis: Axis, must_be_monotone: bool) -> tuple[Ints | None, Ints | No
         if must_be_monotone and rises.any():
             raise ValueError(
                 f"Say what the segments are intervals of: the one regressor, {axis.name}, is not in order. "
-                f"Pass it as along= for breaks in {axis.name}, or along=np.arange({len(key)}) for breaks in row order."
+                f"Pass it as along= for breaks in {axis.name}, "
+                f"or along=np.arange({len(key)}) for breaks in row order."
             )
         order = np.argsort(key, kind="stable")
         key = key[order]

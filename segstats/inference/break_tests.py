@@ -57,6 +57,7 @@ def sup_f(
         return 0.0, 1.0, scans[0].row
     if (best := max(noisy, key=lambda scan: scan.statistic)).statistic == np.inf:
         return np.inf, 1 / (replications + 1), best.row
+    draws: list[Callable[[int, np.random.Generator], Floats]]
     if cov_type == "nonrobust":
         observed, statistic = max(scan.on_grid() for scan in noisy), best.statistic
         draws = [scan.gaussian for scan in noisy]
@@ -107,7 +108,7 @@ class _Scan:
         self._whiteners = vectors / np.sqrt(np.where(spread > 1e-12, spread, np.inf))[:, None, :]
 
     def _gains(self, sums: Floats) -> tuple[Floats, Floats]:
-        """From each block's scores (blocks, draws, d), return the whitened scores and the gain at each split."""
+        """From the blocks' scores (blocks, draws, d), return each split's whitened scores and gain."""
         running = np.cumsum(sums, axis=0)
         whitened = (running[:-1] - running[-1] @ self._shares) @ self._whiteners
         return whitened, np.einsum("gri,gri->gr", whitened, whitened)

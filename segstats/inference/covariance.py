@@ -122,7 +122,7 @@ class Covariance:
         weights, variances = self.options.lag_weights[lags + 1 :], []
         for e in np.split(residuals, self.fit.edges[1:-1]):
             lagged = sum(w * (e[lag:] @ e[:-lag]) for lag, w in enumerate(weights[: len(e) - 1], 1))
-            variances.append(max(e @ e + 2 * lagged, 0.0) / len(e))
+            variances.append(max(float(e @ e + 2 * lagged), 0.0) / len(e))
         return np.array(variances)
 
     def break_variances(self) -> Floats:

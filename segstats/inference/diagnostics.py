@@ -42,7 +42,7 @@ def _durbin_watson(fit: Fit, e: Floats) -> Outcome:
     for rows, basis in fit.linear.bases():
         ends = basis[[0, -1]][[rows.start > 0, rows.stop < len(e)]]
         roughness += np.linalg.norm(np.diff(basis, axis=0)) ** 2 + np.sum(ends**2)
-    statistic, mean = np.sum(np.diff(e) ** 2) / (e @ e), (2 * (len(e) - 1) - roughness) / freedom
+    statistic, mean = float(np.sum(np.diff(e) ** 2) / (e @ e)), (2 * (len(e) - 1) - roughness) / freedom
     return statistic, 2 * ndtr(-abs(statistic - mean) * np.sqrt(freedom + 2) / 2)
 
 

@@ -54,7 +54,7 @@ def bai_interval(fit: SegmentFit, j: int, variances: Floats, alpha: float) -> tu
         before, after = np.maximum(variances[j - 1 : j + 1], 1e-8 * variances[j - 1 : j + 1].max())
         if before == 0:
             return at, at
-        xi = shifts[1] / shifts[0]
+        xi = float(shifts[1] / shifts[0])
         high, low = (bai_quantile(q, xi, xi * after / before) for q in (1 - alpha / 2, alpha / 2))
         lower, upper = at - np.ceil(before / shifts[0] * high), at - np.floor(before / shifts[0] * low)
     bounds = np.clip([min(lower, at), max(upper, at)], 1, rows.n - 1).astype(np.int64)

@@ -23,8 +23,8 @@ class _Bar:
             self._warned = True
             warnings.warn(
                 f"This search needs the quadratic dynamic program and will take hours (about "
-                f"{total / OPERATIONS_PER_HOUR:.0f}). method='auto' is far quicker, and usually proves the same "
-                "optimum; otherwise it says how far from it the fit can be.",
+                f"{total / OPERATIONS_PER_HOUR:.0f}). method='auto' is far quicker, and usually proves "
+                "the same optimum; otherwise it says how far from it the fit can be.",
                 stacklevel=2,
             )
         due = self._progress or (self._progress is None and time.monotonic() - self._started > PATIENCE)

@@ -240,9 +240,8 @@ class SegmentedRegression(Model):
         k = self._check_request(k, breakpoints, max_k, criterion)
         covariance = CovarianceOptions.read(cov_type, cov_kwds, use_t, self.nobs)
         if not isinstance(method, Greedy | Bucket):
-            method = {"greedy": Greedy(), "bucket": Bucket()}.get(
-                options.choice(method, "method", METHODS), method
-            )
+            options.choice(method, "method", METHODS)
+            method = Greedy() if method == "greedy" else Bucket() if method == "bucket" else method
         blocks = self._blocks()
         with watching(blocks.meter, "Searching", progress):
             if breakpoints is not None:
@@ -312,7 +311,8 @@ class SegmentedRegression(Model):
         self, blocks: Blocks, max_k: int | None, size: int, criterion: str, method: str
     ) -> tuple[selection.Path[SegmentFit], Partition]:
         """Choose k, then search in full for that k alone."""
-        rows, partitions = self._rows, []
+        rows = self._rows
+        partitions: list[Partition] = []
 
         def fits_up_to(most: int) -> list[SegmentFit]:
             partitions[:] = default.search_each(blocks, most, size, exact=method == "dp")

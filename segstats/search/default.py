@@ -37,7 +37,7 @@ def search_each(blocks: Blocks, most: int, min_size: int, exact: bool) -> list[P
 
 
 def _budget(blocks: Blocks, best: Partition) -> float:
-    """Return the operations that a proof may take: a few passes over the data, or one round if it is hopeless."""
+    """Return the operations that a proof may take: a few passes over the data, or one round if hopeless."""
     rows, k = blocks.rows, len(best.edges) - 1
     budget = 6e7 + 12.0 * rows.n * (rows.d + 1) ** 2
     # The bound leaves out k - 1 cells of rows. Until their SSR is less than the weakest break's
@@ -49,5 +49,6 @@ def _budget(blocks: Blocks, best: Partition) -> float:
     weakest = float((joined - apart[:-1] - apart[1:]).min())
     noise = min(best.ssr, float(blocks.block_ssr.sum()))
     cells = int(min((k - 1) * noise / weakest, rows.end)) if weakest > 0 else rows.end
-    hopeless = operations(*anywhere(cells + 2, k), rows.d, 1) > budget
-    return min(budget / 8, 2 * operations(*anywhere(max(300, 8 * k), k), rows.d, rows.d)) if hopeless else budget
+    if operations(*anywhere(cells + 2, k), rows.d, 1) <= budget:
+        return budget
+    return min(budget / 8, 2 * operations(*anywhere(max(300, 8 * k), k), rows.d, rows.d))

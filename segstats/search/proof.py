@@ -40,7 +40,7 @@ class Cover(NamedTuple):
 
     def keep(self, alive: np.ndarray) -> "Cover":
         """Keep the cells where ``alive`` (k - 1, cells) holds for some break."""
-        kept = alive.any(axis=0)
+        kept = np.asarray(alive.any(axis=0))
         kept[0] = kept[-1] = True
         alive = alive[:, kept]
         first, last = np.zeros((2, len(alive) + 1), np.int64)

@@ -149,7 +149,7 @@ def _cheapest(before: Floats, cost: Floats, start: int, stop: int, guess: int) -
         if better:
             for t in range(m):
                 if before[a + t] + cost[a + t] < least:
-                    best, least = tile + np.int64(t), before[a + t] + cost[a + t]
+                    best, least = tile + int(np.int64(t)), before[a + t] + cost[a + t]
     return best
 
 
