@@ -1,15 +1,238 @@
 """The ``segstats`` command."""
 
 import argparse
+import io
+import os
+import re
+import shlex
+import sys
+import warnings
+from pathlib import Path
+from typing import Any, NoReturn
 
-from segstats import SegmentedRegression
+import numpy as np
+import pandas as pd
+
+import segstats
+from segstats.data.formula import mentioned_names
+from segstats.models.describe import describe
+from segstats.report.formats import as_flags, escape_csv, one_line
+
+FILE_OPTIONS = ("encoding", "sep", "decimal", "dayfirst", "first_year", "na_values", "header_row", "sheet")
+COV_TYPES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC")
+USAGE = """segstats [FILE] --y COL [--along COL] [--degree D] [options]
+       segstats [FILE] --formula "y ~ a + b" --along COL [options]"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message}. See segstats --help.")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="segstats",
+        usage=USAGE,
+        description="Find where a regression changes, and print its summary. With no FILE, the data are the "
+        "Nile's yearly flow (--y volume --along year --degree 0).",
+        allow_abbrev=False,
+    )
+    parser.add_argument(
+        "file", nargs="?", metavar="FILE", help="a CSV, TSV or xlsx file; - is standard input"
+    )
+    parser.add_argument("--version", action="version", version=f"segstats {segstats.__version__}")
+
+    add = parser.add_argument_group("the model").add_argument
+    add("--y", metavar="COL", help="the response, for a trend")
+    add("--formula", help="the response and regressors, in place of --y")
+    add("--along", metavar="COL", help="the numbers or dates to break along, or 'row' (the default for --y)")
+    add("--degree", type=int, metavar="D", help="0 for levels, 1 for lines (the default), up to 5")
+    add("--continuous", action="store_true", help="fit lines that meet at the breaks")
+    add("--weights", metavar="COL", help="weights, inversely proportional to the noise variance")
+    add("--time-unit", metavar="UNIT", help="what slopes along dates are per: Y, Q, M, W, D (the default), h")
+
+    add = parser.add_argument_group("the fit").add_argument
+    add("-k", type=int, help="the number of segments; by default it is chosen")
+    add("--max-k", type=int, metavar="K", help="the most segments to try when choosing")
+    add("--min-size", type=float, metavar="M", help="the fewest rows in a segment, or a share below 1")
+    add("--cov-type", choices=COV_TYPES, default="nonrobust", metavar="TYPE", help=", ".join(COV_TYPES))
+
+    add = parser.add_argument_group("the output").add_argument
+    add("--table", action="store_true", help="print only the segments, as CSV")
+    add("--report", metavar="OUT.html", help="also write a report with plots")
+
+    add = parser.add_argument_group("the file, where it leaves a doubt").add_argument
+    add("--encoding", metavar="NAME", help="such as cp1251")
+    add("--sep", metavar="CHAR", help="the character between cells, or 'tab'")
+    add("--decimal", metavar="MARK", help="the decimal mark, . or ,")
+    add("--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/04/1961 is 1 April")
+    add("--first-year", type=int, metavar="YEAR", help="the earliest year that two digits can mean")
+    add("--na-values", action="append", metavar="TEXT", help="a cell that means missing; may be repeated")
+    add("--header-row", type=int, metavar="N", help="the row of names, from 1; 0 if there is none")
+    add(
+        "--sheet",
+        type=lambda text: int(text) if text.isdecimal() else text,
+        help="its name, or number from 1",
+    )
+    return parser
 
 
 def main(arguments: list[str] | None = None) -> int:
-    """Fit the Nile's yearly flow and print the summary."""
-    from statsmodels.datasets import nile
-
-    argparse.ArgumentParser(prog="segstats", description=main.__doc__).parse_args(arguments)
-    data = nile.load().data.astype({"year": int})
-    print(SegmentedRegression.from_trend(data["volume"], data["year"], degree=0).fit().summary())
+    """Run the command, and return its exit status: 0, or 2 after a mistake."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: _say("warning", str(message))
+        try:
+            print(_run(_parser().parse_args(arguments), shlex.join(["segstats", *arguments])), flush=True)
+        except BrokenPipeError:  # the reader, such as head, has seen enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except OSError as error:
+            return _say("error", f"{error.strerror}: {error.filename!r}." if error.filename else str(error))
+        except (ValueError, TypeError, ImportError) as error:
+            return _say("error", str(error))
+        except KeyboardInterrupt:
+            return 130
     return 0
+
+
+def _say(kind: str, message: str) -> int:
+    print(f"segstats: {kind}: {as_flags(one_line(message))}", file=sys.stderr)
+    return 2
+
+
+def _run(asked: argparse.Namespace, command: str) -> str:
+    _settle(asked)
+    table, names = _read(asked)
+    try:
+        model = _model(asked, table)
+    except ValueError as error:  # the model saw only the columns that were read
+        raise ValueError(
+            re.sub(r"The columns are \[.*\]\.$", lambda _: _listing(names), str(error))
+        ) from None
+    size = int(asked.min_size) if asked.min_size and asked.min_size.is_integer() else asked.min_size
+    results = model.fit(
+        asked.k,
+        min_size=size,
+        max_k=asked.max_k,
+        cov_type=asked.cov_type,
+        progress=None if sys.stderr.isatty() else False,
+    )
+    if asked.report:
+        Path(asked.report).expanduser().write_text(results._drawing().report(command), "utf-8", "replace")
+    if asked.table:
+        return _segments_csv(results)
+    from segstats.report.summary import summarise
+
+    return summarise(describe(results, 0.05, results.k, command)).as_text()
+
+
+def _settle(asked: argparse.Namespace) -> None:
+    """Refuse flags that contradict each other, and fill in the example's."""
+    is_formula = asked.formula is not None
+    mistakes = {
+        "Give --y or --formula, not both.": is_formula and asked.y is not None,
+        "--degree is for --y. With --formula, write the terms in the formula.": is_formula
+        and asked.degree is not None,
+        "--continuous fits straight lines. Leave out --degree.": asked.continuous
+        and asked.degree not in (None, 1),
+        "--time-unit is for --y or --continuous, whose slopes are in time.": is_formula
+        and asked.time_unit is not None
+        and not asked.continuous,
+        "--max-k serves to choose the number of segments. Leave out it or -k.": None
+        not in (asked.k, asked.max_k),
+        "--report would overwrite FILE. Give the report another name.": asked.file
+        and asked.report
+        and Path(asked.file).expanduser().resolve() == Path(asked.report).expanduser().resolve(),
+    }
+    for message, is_made in mistakes.items():
+        if is_made:
+            raise ValueError(message)
+    if asked.file is None:
+        asked.along = asked.along or "year"
+        if not is_formula:
+            asked.y, asked.degree = asked.y or "volume", asked.degree or 0
+
+
+def _source(file: str | None) -> Any:
+    if file is None:
+        from statsmodels.datasets import nile
+
+        return io.BytesIO(nile.load().data.astype(int).to_csv(index=False).encode())
+    return sys.stdin.buffer if file == "-" else file
+
+
+def _read(asked: argparse.Namespace) -> tuple[pd.DataFrame, list[str]]:
+    """Read only the columns in use, and point the flags at them. Return all the file's names too."""
+    given = {flag: name for flag in ("y", "along", "weights") if (name := getattr(asked, flag)) is not None}
+    in_formula, names = mentioned_names(asked.formula or ""), []
+
+    def is_wanted(name: str) -> bool:
+        names.append(name)
+        return name in in_formula or _folded(name) in map(_folded, given.values())
+
+    options = {name: getattr(asked, name) for name in FILE_OPTIONS}
+    table = segstats.read_table(_source(asked.file), columns=is_wanted, **options)
+    if asked.y is None and asked.formula is None:
+        raise ValueError(f"Name the response with --y, or give a --formula. {_listing(names)}")
+    if asked.formula is not None and asked.along is None:
+        raise ValueError(
+            f"--formula needs --along: a column, or 'row' for the file's order. {_listing(names)}"
+        )
+    for flag, name in given.items():
+        found = [name] if name in table else [other for other in table if _folded(other) == _folded(name)]
+        if not found and (flag, name) == ("along", "row"):
+            table["row"], found = np.arange(len(table)), ["row"]
+        if len(found) != 1:
+            raise ValueError(f"There is no column {name!r} for --{flag}. {_listing(names)}")
+        _check_kind(table[found[0]], flag)
+        setattr(asked, flag, found[0])
+    return table, names
+
+
+def _folded(name: str) -> str:
+    return " ".join(name.casefold().split())
+
+
+def _listing(names: list[str]) -> str:
+    return f"The columns are {', '.join(map(repr, names))}."
+
+
+def _check_kind(column: pd.Series, flag: str) -> None:
+    kinds, wanted = ("fiubMm", "numbers or dates") if flag == "along" else ("fiub", "numbers")
+    if column.isna().all():
+        raise ValueError(f"Column {column.name!r} is empty, and --{flag} needs {wanted}.")
+    if column.dtype.kind not in kinds:
+        held = "dates" if column.dtype.kind == "M" else f"text, such as {column.dropna().iloc[0]!r}"
+        raise ValueError(f"--{flag} needs {wanted}, but column {column.name!r} holds {held}.")
+
+
+def _model(_asked: argparse.Namespace, _table: pd.DataFrame) -> Any:
+    # A formula can see this function's variables, so they have names that no column is likely to have.
+    _kind: Any = segstats.JoinpointRegression if _asked.continuous else segstats.SegmentedRegression
+    _options = {"along": None if _asked.along is None else _table[_asked.along], "missing": "drop"}
+    if _asked.weights is not None:
+        _options["weights"] = _table[_asked.weights]
+    if _asked.time_unit is not None:
+        if _asked.along is None or _table[_asked.along].dtype.kind not in "Mm":
+            raise ValueError("--time-unit needs --along to be a column of dates.")
+        _options["time_unit"] = _asked.time_unit
+    if _asked.formula is not None:
+        return _kind.from_formula(_asked.formula, _table, **_options | {"along": _asked.along})
+    _y = _table[_asked.y].rename_axis("row")
+    if _asked.continuous:
+        return _kind(_y, **_options)
+    return _kind.from_trend(_y, degree=1 if _asked.degree is None else _asked.degree, **_options)
+
+
+def _segments_csv(results: Any) -> str:
+    table = results.segments
+    if results._is_continuous:  # its breaks lie between the rows, so start and end do not give them
+        table.insert(0, "breakpoint", pd.Series(results.breakpoints, table.index[1:]))
+    for name in table.select_dtypes(float):
+        digits = 15 if name in ("breakpoint", "start", "end") else 12
+        table[name] = ["" if np.isnan(value) else f"{value:.{digits}g}" for value in table[name]]
+    if dropped := results._data.dropped:
+        warnings.warn(f"Rows with missing values were dropped: {dropped:,}.", stacklevel=1)
+    return table.rename(columns=escape_csv).to_csv(lineterminator="\n").rstrip("\n")

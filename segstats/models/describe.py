@@ -1,18 +1,35 @@
 """Gather what a summary or report says about a fit."""
 
+import re
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from segstats.inference.fit import is_noiseless
 from segstats.inference.misfit import TooFewRowsError
-from segstats.report.content import Description
+from segstats.report.content import Description, Evidence
 
 if TYPE_CHECKING:
     from segstats.models.results import Results
 
+STATISTICS = (
+    "rsquared",
+    "rsquared_adj",
+    "llf",
+    "aic",
+    "bic",
+    "ssr",
+    "df_model",
+    "df_resid",
+    "ssr_lower_bound",
+)
+TESTED_ROWS = 5_000  # with more, simulating the test of no break would hold up the report
 
-def describe(results: "Results[Any]", alpha: float, max_segments: int) -> Description:
+
+def describe(
+    results: "Results[Any]", alpha: float, max_segments: int, command: str | None = None
+) -> Description:
     """Describe the fit, leaving out the middle segments if there are more than ``max_segments``."""
     data, k, rows = results._data, results.k, results._fit.blocks.rows
     shown = np.arange(k)
@@ -23,7 +40,6 @@ def describe(results: "Results[Any]", alpha: float, max_segments: int) -> Descri
         opt_k = results.opt_k(alpha)
     except TooFewRowsError:
         opt_k = None
-    statistics = "rsquared rsquared_adj llf aic bic ssr df_model df_resid ssr_lower_bound".split()
     return Description(
         model=type(results.model).__name__,
         response=data.y_name,
@@ -35,12 +51,13 @@ def describe(results: "Results[Any]", alpha: float, max_segments: int) -> Descri
         is_weighted=rows.weights is not None,
         has_constant=results._has_constant,
         is_noiseless=is_noiseless(results._fit),
+        is_continuous=results._is_continuous,
         k=k,
         criterion=results._search.criterion,
         method=results.method,
         min_size=results.min_size,
         is_optimal=results.is_optimal,
-        statistics={name: getattr(results, name) for name in statistics},
+        statistics={name: getattr(results, name) for name in STATISTICS},
         cov_type=results.cov_type,
         maxlags=results._covariance.options.maxlags,
         use_t=results.use_t,
@@ -54,4 +71,28 @@ def describe(results: "Results[Any]", alpha: float, max_segments: int) -> Descri
         diagnostics=results.diagnostics(),
         opt_k=opt_k,
         call=results._call,
+        command=command,
     )
+
+
+def gather_evidence(results: "Results[Any]", alpha: float, curve: pd.DataFrame | None) -> Evidence:
+    """Collect what the findings rest on; ``curve`` is the fit's, if it depends on the axis alone."""
+    sides = percent_change = None
+    if curve is not None:
+        last, mean = np.flatnonzero(np.diff(curve["piece"])), curve["mean"].to_numpy()
+        sides = np.column_stack([mean[last], mean[last + 1]])
+    if results._is_continuous and re.fullmatch(
+        r"(np\.|numpy\.)?log\([^()]*(\([^()]*\))?\)", results._data.y_name
+    ):
+        percent_change = results.percent_change(alpha)  # type: ignore[attr-defined]
+    return Evidence(sides, results.selection, _no_break_pvalue(results), percent_change)
+
+
+def _no_break_pvalue(results: "Results[Any]") -> float | None:
+    if results.nobs > TESTED_ROWS or results.method == "fixed" or is_noiseless(results._fit):
+        return None
+    try:
+        test = results.model.test_break(cov_type=results.cov_type, progress=False)  # type: ignore[attr-defined]
+    except ValueError:  # too few rows or distinct values to split
+        return None
+    return None if np.isnan(test.pvalue) else float(test.pvalue)

@@ -1,10 +1,11 @@
-"""The facts about a fit that summaries and reports are made from."""
+"""The facts about a fit that summaries, plots and reports are made from."""
 
 from dataclasses import dataclass
 
 import pandas as pd
 
 from segstats.inference.misfit import OptK
+from segstats.search.runtime import Floats
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Description:
     is_weighted: bool
     has_constant: bool
     is_noiseless: bool
+    is_continuous: bool
     k: int
     criterion: str | None  # what chose k, if it was not given
     method: str
@@ -40,3 +42,33 @@ class Description:
     diagnostics: pd.DataFrame
     opt_k: OptK | None  # None with too few rows
     call: str
+    command: str | None  # the command line, if the fit was asked for there
+
+
+@dataclass(frozen=True)
+class Picture:
+    """The rows, sorted along the axis, and where the breaks lie."""
+
+    response: str
+    along: pd.Index  # (n,) named
+    y: Floats  # (n,)
+    breaks: pd.DataFrame  # breakpoint, and lower and upper unless the breaks were given
+    alpha: float
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The fit as lines: a table with the columns piece, along, mean, lower and upper, in order."""
+
+    points: pd.DataFrame
+    label: str
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What a report says beyond the summary."""
+
+    sides: Floats | None  # (k - 1, 2) the curve just before and after each break, if there is one curve
+    selection: pd.DataFrame | None
+    no_break_pvalue: float | None
+    percent_change: pd.DataFrame | None  # for a logged response, if the pieces meet

@@ -1,6 +1,7 @@
 """Numbers and labels as text, and text made safe for each output format."""
 
 import re
+import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,19 @@ LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "[": "{[}",
     "]": "{]}",
     "*": "{*}",
+    "`": r"\textasciigrave{}",
 }
+# What pdfLaTeX sets with no package: these signs, Latin letters with these accents, and Greek.
+LATEX_SIGNS = "ßæÆøØœŒłŁ°µ²³€£¥§±×–—‘’“”"
+LATEX_ACCENTS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
+LATEX |= {
+    letter: "$\\" + (name.title() if letter.isupper() else name.lower()) + "$"
+    for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
+    for name in [unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA")]
+}
+FLAGS = re.compile(
+    r"""((?<!\w)'[^']*')|\b(?:(k|min_size|max_k|cov_type|time_unit|degree|along|weights)=|(min_size|max_k)\b)"""
+)
 
 
 def format_number(value: float, digits: int = 4) -> str:
@@ -25,6 +38,23 @@ def format_number(value: float, digits: int = 4) -> str:
     if value == 0 or 0.01 <= abs(value) < 1e5:
         return f"{value:.{digits}f}"
     return f"{value:.0f}" if 1 < abs(value) < 1e9 else f"{value:.{digits}g}"
+
+
+def format_brief(value: float) -> str:
+    """Show about four significant digits, as a sentence or a compact table would."""
+    if np.isnan(value):
+        return "n/a"
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
+
+
+def format_level(alpha: float) -> str:
+    """Show the confidence level."""
+    return f"{100 * (1 - alpha):g}%"
+
+
+def count(number: int, noun: str) -> str:
+    """Write "1 row" or "2,000 rows"."""
+    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def format_labels(values: pd.Index) -> list[str]:
@@ -45,9 +75,44 @@ def format_labels(values: pd.Index) -> list[str]:
     return [repr(value) for value in values]
 
 
+def format_together(*columns: pd.Series | pd.Index) -> list[list[str]]:
+    """Format equally long columns of the axis's values alike."""
+    first, *others = (pd.Index(column) for column in columns)
+    texts, size = format_labels(first.append(others)), len(first)
+    return [texts[i * size : (i + 1) * size] for i in range(len(columns))]
+
+
+def one_line(text: str) -> str:
+    """Turn line breaks and other control characters into spaces."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", text)
+
+
+def as_flags(text: str) -> str:
+    """Respell the keywords in a message as the command line's flags, leaving quoted text alone."""
+
+    def flag(match: re.Match[str]) -> str:
+        name = match[2] or match[3]
+        return match[1] or ("-" if name == "k" else "--") + name.replace("_", "-") + " " * bool(match[2])
+
+    # Messages about files spell each option both ways.
+    text = re.sub(
+        r"""\b\w+(?:=(?:'[^']*'|"[^"]*"|\w+))? \((--[\w-]+(?: '[^']*'| "[^"]*"| \w+)?)\)""", r"\1", text
+    )
+    return FLAGS.sub(flag, text)
+
+
 def escape_latex(text: str) -> str:
-    """Make every character print as itself."""
-    return "".join(LATEX.get(character, character) for character in " ".join(text.splitlines()))
+    """Make every character print as itself or, where pdfLaTeX has no glyph for it, as its code point."""
+    text = unicodedata.normalize("NFC", one_line(text))
+    return re.sub("-(?=-)", "-{}", "".join(map(_latex_character, text)))
+
+
+def _latex_character(character: str) -> str:
+    if character.isascii() or character in LATEX or character in LATEX_SIGNS:
+        return LATEX.get(character, character)
+    if ord(character) < 0x180 and unicodedata.normalize("NFD", character)[-1] in LATEX_ACCENTS:
+        return character
+    return rf"\ifdefined\Umathchar {character}\else{{[}}U+{ord(character):04X}{{]}}\fi{{}}"
 
 
 def escape_csv(text: str) -> str:

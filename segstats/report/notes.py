@@ -1,6 +1,7 @@
 """Plain sentences about how a fit was made and which of its assumptions look doubtful."""
 
 from segstats.report.content import Description
+from segstats.report.formats import as_flags, count
 
 DOUBT = 0.01  # six tests are run, so a note needs stronger evidence than 5%
 
@@ -28,9 +29,10 @@ def remarks(fit: Description) -> list[str]:
     along = "row order, counted from 0" if fit.along_source == "rows" else fit.along + origin
     notes = [f"Segments are intervals of {along}. A breakpoint is where a new segment starts."]
     if fit.dropped:
-        notes.append(f"{fit.dropped:,} row{'s' * (fit.dropped > 1)} with missing values dropped.")
+        notes.append(f"{count(fit.dropped, 'row')} with missing values dropped.")
     if fit.slope_unit:
-        notes.append(f"Slopes are per {fit.slope_unit}. A level is the fitted value at its segment's start.")
+        term = "change is that of the slope" if fit.is_continuous else "level is the fitted value"
+        notes.append(f"Slopes are per {fit.slope_unit}. A {term} at its segment's start.")
     if fit.k > 1:
         notes.append(fit.errors_note)
     if fit.cov_type == "HAC":
@@ -45,13 +47,15 @@ def remarks(fit: Description) -> list[str]:
         )
         notes.append(f"Not identified, as the segment has too few rows or collinear regressors: {names}.")
     if not fit.is_optimal and fit.statistics["ssr_lower_bound"] > 0:
-        notes.append(
-            f"No fit with {fit.k} segments has an SSR below {fit.statistics['ssr_lower_bound']:.8g}. A proof stalls "
-            "when a break is faint or spare; method='exact' finishes it, in up to quadratic time."
-        )
+        note = f"No fit with {fit.k} segments has an SSR below {fit.statistics['ssr_lower_bound']:.8g}."
+        if not fit.is_continuous:
+            way_out = "" if fit.command else "; method='exact' finishes it, in up to quadratic time"
+            note += f" A proof stalls when a break is faint or spare{way_out}."
+        notes.append(note)
     if len(fit.segments) < fit.k:
         notes.append(
-            f"{len(fit.segments)} of {fit.k} segments are shown; summary(max_segments=None) shows all."
+            f"{len(fit.segments)} of {fit.k} segments are shown; "
+            f"{'--table' if fit.command else 'summary(max_segments=None)'} shows all."
         )
     if fit.is_noiseless:
         notes.append("The fit is perfect up to rounding, so errors and tests mean nothing.")
@@ -81,4 +85,4 @@ def doubts(fit: Description) -> list[str]:
         notes.append(
             f"The pieces miss some of the pattern (OPT_k > 0). Try more segments or regressors.{caveat}"
         )
-    return notes
+    return list(map(as_flags, notes)) if fit.command else notes

@@ -7,7 +7,7 @@ import pandas as pd
 
 from segstats.report import notes
 from segstats.report.content import Description
-from segstats.report.formats import format_labels, format_number
+from segstats.report.formats import format_level, format_number, format_together
 from segstats.report.tables import SafeSummary, Table
 
 
@@ -48,22 +48,24 @@ def header_table(fit: Description) -> Table:
 def segment_table(fit: Description) -> Table:
     """Show where each segment lies."""
     segments = fit.segments
-    starts, ends = _together(segments["start"], segments["end"])
+    starts, ends = format_together(segments["start"], segments["end"])
     columns = zip(segments.index, starts, ends, segments["nobs"], segments["ssr"], strict=True)
     rows = [[str(j), start, end, str(nobs), format_number(ssr, 3)] for j, start, end, nobs, ssr in columns]
-    return Table(_mark_gap(rows, segments.index), ["segment", "start", "end", "nobs", "SSR"])
+    return Table(mark_gap(rows, segments.index), ["segment", "start", "end", "nobs", "SSR"])
 
 
 def break_table(fit: Description) -> Table:
     """Show the break at the start of each segment, with its interval if it was estimated."""
     shown = fit.segments.index[1:] - 1
     if fit.breaks is None:
-        columns, headers = _together(fit.breakpoints[shown]), []
+        columns, headers = format_together(fit.breakpoints[shown]), []
     else:
-        columns = _together(*(fit.breaks[name].iloc[shown] for name in ("breakpoint", "lower", "upper")))
+        columns = format_together(
+            *(fit.breaks[name].iloc[shown] for name in ("breakpoint", "lower", "upper"))
+        )
         headers = _limits(fit.alpha)
     rows = [[f"{j} | {j + 1}", *cells] for j, *cells in zip(shown, *columns, strict=True)]
-    return Table(_mark_gap(rows, shown), ["break", fit.along, *headers])
+    return Table(mark_gap(rows, shown), ["break", fit.along, *headers])
 
 
 def coefficient_table(fit: Description) -> Table:
@@ -83,7 +85,7 @@ def coefficient_table(fit: Description) -> Table:
                 [str(name), format_number(row["estimate"]), numbers[0], t, _p(row["pvalue"]), *numbers[1:]]
             )
     headers = ["", "coef", "std err", law, f"P>|{law}|", *_limits(fit.alpha)]
-    return Table(_mark_gap(rows, fit.coefficients["segment"]), headers)
+    return Table(mark_gap(rows, fit.coefficients["segment"]), headers)
 
 
 def diagnostic_table(fit: Description) -> Table:
@@ -95,7 +97,7 @@ def diagnostic_table(fit: Description) -> Table:
     found = fit.opt_k
     estimate, lower, upper = (np.nan,) * 3 if found is None else (found.estimate, found.lower, found.upper)
     interval = "n/a" if found is None else f"[{format_number(lower, 3)}, {format_number(upper, 3)}]"
-    rows.append(["OPT_k:", format_number(estimate, 3), f"{100 * (1 - fit.alpha):g}% interval:", interval])
+    rows.append(["OPT_k:", format_number(estimate, 3), f"{format_level(fit.alpha)} interval:", interval])
     return Table(rows)
 
 
@@ -107,16 +109,7 @@ def _limits(alpha: float) -> list[str]:
     return [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
 
 
-def _together(*columns: pd.Series | pd.Index) -> list[list[str]]:
-    """Format columns of the axis's values alike."""
-    texts, size = (
-        format_labels(pd.Index(columns[0]).append([pd.Index(c) for c in columns[1:]])),
-        len(columns[0]),
-    )
-    return [texts[i * size : (i + 1) * size] for i in range(len(columns))]
-
-
-def _mark_gap(rows: list[list[str]], segments: pd.Series | pd.Index) -> list[list[str]]:
+def mark_gap(rows: list[list[str]], segments: pd.Series | pd.Index) -> list[list[str]]:
     """Insert a row of dots wherever segments were left out."""
     numbers = np.asarray(segments)
     for gap in np.flatnonzero((np.diff(numbers) > 1) & (numbers[:-1] >= 0))[::-1]:

@@ -9,15 +9,19 @@ from typing import Any
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from segstats.report.formats import escape_csv, escape_latex
+from segstats.report.formats import escape_csv, escape_latex, one_line
 
 WIDTH = 78
+PAGE = 40  # rows in one LaTeX tabular, which cannot break across pages
+# MathJax would read the text between two dollar signs as mathematics.
+NO_MATH = "tex2jax_ignore mathjax_ignore"
 
 
 class Table(SimpleTable):
     """Rows of text. With ``headers`` the first column names the rows; without, names and values alternate."""
 
     def __init__(self, rows: list[list[str]], headers: list[str] | None = None, title: str = "") -> None:
+        rows, headers = [list(map(one_line, row)) for row in rows], headers and list(map(one_line, headers))
         super().__init__(rows, headers, title=title)
         self._rows, self._headers = rows, headers
         self._all = [headers, *rows] if headers else rows
@@ -62,7 +66,12 @@ class Table(SimpleTable):
         return "\n".join([*filter(None, lines), "</table>"])
 
     def as_latex_tabular(self, center: bool = True) -> str:
-        lines = [" & ".join(map(escape_latex, row)) + r" \\" for row in self._all]
+        pages = (self._rows[first : first + PAGE] for first in range(0, len(self._rows), PAGE))
+        return "\n".join(self._tabular(rows, center) for rows in pages)
+
+    def _tabular(self, rows: list[list[str]], center: bool) -> str:
+        rows = [self._headers, *rows] if self._headers else rows
+        lines = [" & ".join(map(escape_latex, row)) + r" \\" for row in rows]
         if self._headers:
             lines.insert(1, r"\hline")
         columns = "".join("l" if is_name else "r" for is_name in self._is_name)
@@ -83,7 +92,9 @@ class SafeSummary(Summary):
     def __init__(self, tables: list[Table], notes: list[str]) -> None:
         super().__init__()
         self.tables = tables
-        self.extra_txt = "\n".join(["Notes:", *(f"[{i}] {note}" for i, note in enumerate(notes, 1))])
+        self.extra_txt = "\n".join(
+            ["Notes:", *(f"[{i}] {one_line(note)}" for i, note in enumerate(notes, 1))]
+        )
 
     def add_extra_txt(self, etext: list[str]) -> None:
         self.extra_txt = "\n".join(etext)
@@ -95,10 +106,9 @@ class SafeSummary(Summary):
         return "\n".join([first, *(text.split("\n", 1)[1] for text in others), "", *notes])
 
     def as_html(self) -> str:
-        # MathJax would read the text between two dollar signs as mathematics.
         notes = "<br/>\n".join(map(html.escape, self.extra_txt.splitlines()))
         tables = "\n".join(table.as_html() for table in self.tables)
-        return f'<div class="tex2jax_ignore mathjax_ignore">\n{tables}\n<p>{notes}</p>\n</div>'
+        return f'<div class="{NO_MATH}">\n{tables}\n<p>{notes}</p>\n</div>'
 
     def as_latex(self) -> str:
         notes = [r"\noindent " + escape_latex(note) + "\n" for note in self.extra_txt.splitlines()]

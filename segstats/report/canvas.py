@@ -1,0 +1,165 @@
+"""What all plots share: figures, colours, names as text, the axis, and clouds of many points."""
+
+import base64
+import io
+from typing import Any
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib import dates, font_manager
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
+from matplotlib.ticker import MaxNLocator
+
+from segstats.report.formats import one_line
+from segstats.search.runtime import Floats
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+BLUE, SKY, RED, GREEN, PINK, ORANGE = "#0072B2", "#56B4E9", "#D55E00", "#009E73", "#CC79A7", "#E69F00"
+GREY = "#7f7f7f"  # legible on white and on black
+ALL_POINTS = 10_000  # more are thinned
+GRID = 480, 240  # cells of a thinned cloud, each smaller than a marker
+COARSE = 8  # a point is lonely if a square of this many cells a side holds few others
+WIDE_FONTS = ("Noto Sans CJK JP", "Microsoft YaHei", "Malgun Gothic", "Hiragino Sans", "Arial Unicode MS")
+SPANS = {"days": "1D", "hours": "1h", "minutes": "1min", "seconds": "1s"}
+
+
+class ShownOnce(Figure):
+    """A figure that Jupyter does not show a second time when it is also a cell's value."""
+
+    def _repr_mimebundle_(self, **_: Any) -> None:
+        from matplotlib import pyplot
+
+        if "inline" in matplotlib.get_backend():
+            pyplot.close(self)
+
+
+def figure(fig: Any, size: tuple[float, float]) -> Figure | SubFigure:
+    """Return the caller's figure, or a new one that ``pyplot.show`` will show."""
+    if fig is None:
+        from matplotlib import pyplot
+
+        return pyplot.figure(figsize=size, layout="constrained", FigureClass=ShownOnce)
+    if not isinstance(fig, Figure | SubFigure):
+        raise TypeError(f"This plot has several panels, so fig must be a Figure, not {type(fig).__name__}.")
+    return fig
+
+
+def axes(ax: Any) -> Axes:
+    """Return the caller's axes, or new ones."""
+    if ax is not None and not isinstance(ax, Axes):
+        raise TypeError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
+    return figure(None, (8, 4)).subplots() if ax is None else ax
+
+
+def offscreen(width: float, height: float) -> Figure:
+    """Return a figure that pyplot never hears of."""
+    return Figure((width, height), layout="constrained")
+
+
+def as_address(fig: Figure, any_theme: bool = False) -> str:
+    """Return the picture as a ``data:`` address; for ``any_theme``, in grey ink on no background."""
+    if any_theme:
+        for ax in fig.axes:
+            ax.tick_params(colors=GREY)
+            ax.spines[:].set_color(GREY)
+        for text in fig.findobj(matplotlib.text.Text):
+            text.set_color(GREY)
+    out = io.BytesIO()
+    fig.savefig(out, format="png", dpi=144, transparent=any_theme, metadata={"Software": None})
+    return "data:image/png;base64," + base64.b64encode(out.getvalue()).decode()
+
+
+def label(ax: Axes, x: str | None = None, y: str | None = None, title: str | None = None) -> None:
+    """Name the axes. Names are the user's, so nothing in them is read as mathematics."""
+    for setter, text in ((ax.set_xlabel, x), (ax.set_ylabel, y), (ax.set_title, title)):
+        if text is not None:
+            text = one_line(text if len(text) <= 60 else text[:59] + "…")
+            setter(text, parse_math=False, usetex=False, fontsize="medium", fontfamily=_families(text))
+    ax.spines[["top", "right"]].set_visible(False)
+
+
+def _families(text: str) -> list[str]:
+    """Add any installed font that has the East Asian letters that matplotlib's own lacks."""
+    installed = () if text.isascii() else font_manager.get_font_names()
+    return [*matplotlib.rcParams["font.family"], *(name for name in WIDE_FONTS if name in installed)]
+
+
+def legend(ax: Axes) -> None:
+    """Put the key above the plot, where it hides no data."""
+    key = ax.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=5,
+        frameon=False,
+        fontsize="small",
+        borderaxespad=0.2,
+        columnspacing=1.2,
+    )
+    for handle in key.legend_handles:
+        if isinstance(handle, matplotlib.lines.Line2D):
+            handle.set_markersize(4)
+
+
+class Ruler:
+    """Places numbers, dates, periods or timedeltas on a horizontal axis."""
+
+    def __init__(self, along: pd.Index) -> None:
+        self.name = str(along.name)
+        self._is_time = isinstance(along, pd.DatetimeIndex | pd.PeriodIndex)
+        self._is_whole = along.dtype.kind == "i"
+        self._zone = getattr(along, "tz", None)
+        if isinstance(along, pd.TimedeltaIndex):
+            span = along[-1] - along[0]
+            unit = next((name for name, size in SPANS.items() if span >= 3 * pd.Timedelta(size)), "seconds")
+            self.name, self._step = f"{self.name} ({unit})", pd.Timedelta(SPANS[unit])
+
+    def __call__(self, values: pd.Index | pd.Series) -> Floats:
+        """Return the values' coordinates."""
+        values = pd.Index(values)
+        if isinstance(values, pd.PeriodIndex):
+            values = values.start_time
+        if isinstance(values, pd.DatetimeIndex):
+            return np.asarray(dates.date2num(values.values), float)
+        return np.asarray(values / self._step if isinstance(values, pd.TimedeltaIndex) else values, float)
+
+    def mark(self, ax: Axes, ticks: int = 9) -> None:
+        """Give the axes their ticks and their name."""
+        if self._is_time:
+            ax.xaxis_date(self._zone)
+            locator = dates.AutoDateLocator(self._zone, minticks=3, maxticks=ticks)
+            ax.xaxis.set_major_locator(locator)
+            ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, self._zone))
+        else:
+            ax.xaxis.set_major_locator(MaxNLocator(ticks - 1, steps=[1, 2, 5, 10], integer=self._is_whole))
+        label(ax, x=self.name)
+
+
+def cloud(ax: Axes, x: Floats, y: Floats, name: str | None = None, colour: str = SKY) -> None:
+    """Draw points. Of very many, draw those that are not hidden by others, and the lonely ones larger."""
+    style: dict[str, Any] = {"linestyle": "none", "marker": "o", "markeredgewidth": 0, "color": colour}
+    if len(x) <= ALL_POINTS:
+        size = float(np.clip(45 / len(x) ** 0.45, 2, 4.5))
+        ax.plot(x, y, markersize=size, alpha=0.85, label=name, zorder=1.5, **style)
+    else:
+        crowd, lonely = thin(x, y)
+        ax.plot(x[crowd], y[crowd], markersize=1.8, label=name, zorder=1.5, rasterized=True, **style)
+        ax.plot(x[lonely], y[lonely], markersize=3, zorder=1.5, **style)
+
+
+def thin(x: Floats, y: Floats) -> tuple[Any, Any]:
+    """Return a row for each occupied cell of the grid, and those of them that have few neighbours."""
+    column, row = _cells(x, GRID[0]), _cells(y, GRID[1])
+    cells = column * GRID[1] + row
+    chosen = np.full(GRID[0] * GRID[1], -1)
+    chosen[cells] = np.arange(len(cells))
+    chosen = chosen[chosen >= 0]
+    counts = np.bincount(cells, minlength=GRID[0] * GRID[1])
+    nearby = counts.reshape(GRID[0] // COARSE, COARSE, -1, COARSE).sum(axis=(1, 3))
+    return chosen, chosen[nearby[column[chosen] // COARSE, row[chosen] // COARSE] <= 3]
+
+
+def _cells(values: Floats, count: int) -> Any:
+    low, span = values.min(), np.ptp(values)
+    return np.minimum(((values - low) / (span or 1) * count).astype(np.int64), count - 1)

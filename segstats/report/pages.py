@@ -1,0 +1,138 @@
+"""HTML: the card that Jupyter shows, and the report."""
+
+import platform
+from dataclasses import dataclass
+from html import escape
+from importlib.metadata import version
+
+from segstats.report import findings, notes, summary
+from segstats.report.content import Description, Evidence
+from segstats.report.formats import count, format_brief, format_level, format_together
+from segstats.report.tables import NO_MATH, Table
+
+CARD_TERMS = 5
+LIBRARIES = ("numpy", "scipy", "pandas", "numba", "statsmodels", "matplotlib")
+STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff; max-width: 50rem;
+       margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
+h1 { font-size: 1.6rem; line-height: 1.25 }
+h2 { font-size: 1.15rem; margin-top: 2.2rem; border-bottom: 1px solid #ccc; break-after: avoid }
+figure { margin: 1.2rem 0; break-inside: avoid }
+figcaption, footer { font-size: .875rem; color: #555 }
+img { max-width: 100%; height: auto }
+li { margin: .25rem 0 }
+.wide { overflow-x: auto; margin: 1rem 0 }
+table { border-collapse: collapse; width: 100%; font-size: .875rem; font-variant-numeric: tabular-nums }
+caption { text-align: left; font-weight: 600; padding: .2rem .6rem }
+th, td { padding: .2rem .6rem; text-align: right; border-bottom: 1px solid #e3e3e3; white-space: nowrap }
+th:first-child, td + th { text-align: left }
+pre { background: #f4f4f4; padding: .6rem; white-space: pre-wrap; font-size: .875rem }
+"""
+
+
+@dataclass(frozen=True)
+class Image:
+    """A picture held in its own address, and what it shows."""
+
+    address: str
+    caption: str
+
+    def tag(self, width: int) -> str:
+        return (
+            f'<img src="{self.address}" alt="{escape(self.caption)}" width="{width}" style="max-width:100%">'
+        )
+
+
+def card(fit: Description, image: Image) -> str:
+    """Return a compact view in the colours of the page around it."""
+    facts = [f"{count(fit.k, 'segment')} along {fit.along}", count(fit.nobs, "row")]
+    facts += [f"R² {fit.statistics['rsquared']:.3f}", notes.optimality(fit)]
+    rows = []
+    for i, row in enumerate(_card_rows(fit)):
+        tag, rule = ("td", "") if i else ("th", ";border-bottom:1px solid #7f7f7f")
+        style = f"padding:2px 8px;text-align:right;white-space:nowrap{rule}"
+        rows.append("<tr>" + "".join(f'<{tag} style="{style}">{escape(c)}</{tag}>' for c in row) + "</tr>")
+    doubts = "".join(f"<div><small>{escape(note)}</small></div>" for note in notes.doubts(fit))
+    return (
+        f'<div class="{NO_MATH}" style="line-height:1.4">'
+        f"<div><b>{escape(fit.response)}</b>: {escape(', '.join(facts))}</div>{image.tag(600)}"
+        f'<table style="border-collapse:collapse;margin:4px 0;font-size:12px">{"".join(rows)}</table>'
+        f"{doubts}</div>"
+    )
+
+
+def _card_rows(fit: Description) -> list[list[str]]:
+    segments, later = fit.segments, fit.segments.index[1:] - 1
+    starts, ends = format_together(segments["start"], segments["end"])
+    columns = {"segment": list(map(str, segments.index)), "start": starts, "end": ends}
+    if fit.k > 1 and fit.breaks is not None:
+        limits = format_together(*(fit.breaks[c].iloc[later] for c in ("breakpoint", "lower", "upper")))
+        texts = [f"{at} ({low} to {high})" for at, low, high in zip(*limits, strict=True)]
+        columns[f"break ({format_level(fit.alpha)} interval)"] = ["", *texts]
+    columns["nobs"] = [f"{nobs:,}" for nobs in segments["nobs"]]
+    terms = segments.columns[4:]
+    headers = [*columns, *terms[:CARD_TERMS]]
+    cells = [*columns.values(), *(list(map(format_brief, segments[term])) for term in terms[:CARD_TERMS])]
+    if len(terms) > CARD_TERMS:
+        headers.append(f"{len(terms) - CARD_TERMS} more")
+        cells.append(["..."] * len(segments))
+    return [headers, *summary.mark_gap([list(row) for row in zip(*cells, strict=True)], segments.index)]
+
+
+def report(fit: Description, evidence: Evidence, images: dict[str, Image]) -> str:
+    """Return a page that needs no other file and runs no script."""
+
+    def figures(*names: str) -> list[str]:
+        return [
+            f"<figure>{image.tag(800)}<figcaption>{escape(image.caption)}</figcaption></figure>"
+            for image in (images[name] for name in names if name in images)
+        ]
+
+    title, doubts = escape(findings.headline(fit)), notes.doubts(fit)
+    tested = fit.diagnostics["pvalue"].notna().sum()
+    if not doubts and tested:
+        doubts = ["The tests of the residuals give no reason to doubt the errors and intervals."]
+    body = [
+        f"<h1>{title}</h1>",
+        "<h2>Findings</h2>",
+        f"<p>{escape(' '.join(findings.overview(fit, evidence)))}</p>",
+        _bullets(findings.changes(fit, evidence)),
+        *figures("fit"),
+        "<h2>Estimates</h2>",
+        _table(summary.segment_table(fit)),
+        _table(summary.break_table(fit)) if fit.k > 1 else "",
+        _table(summary.coefficient_table(fit)),
+        _bullets(notes.remarks(fit)),
+        *figures("coefficients"),
+        "<h2>How sure it is</h2>" * bool(figures("profile", "selection")),
+        *figures("profile", "selection"),
+        "<h2>Assumptions</h2>",
+        _bullets(doubts or ["The residuals could not be tested."]),
+        *figures("diagnostics"),
+        _table(summary.diagnostic_table(fit)),
+        "<h2>How it was made</h2>",
+        *(f"<pre>{escape(text)}</pre>" for text in (fit.command, fit.call) if text),
+        _table(summary.header_table(fit)),
+        f"<footer>{escape(_versions())}</footer>",
+    ]
+    head = [
+        '<meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{title}</title>",
+        f"<style>{STYLE}</style>",
+    ]
+    parts = ["<!DOCTYPE html>", '<html lang="en">', "<head>", *head, "</head>", "<body>", *body, "</body>"]
+    return "\n".join([*filter(None, parts), "</html>", ""])
+
+
+def _bullets(sentences: list[str]) -> str:
+    return f"<ul>{''.join(f'<li>{escape(text)}</li>' for text in sentences)}</ul>" * bool(sentences)
+
+
+def _table(table: Table) -> str:
+    return f'<div class="wide">{table.as_html()}</div>'
+
+
+def _versions() -> str:
+    libraries = ", ".join(f"{name} {version(name)}" for name in LIBRARIES)
+    return f"Made by segstats {version('segstats')} on Python {platform.python_version()}, with {libraries}."

@@ -1,0 +1,167 @@
+"""The plots. Each draws on the axes or the figure that it is given."""
+
+from collections.abc import Iterable
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.ticker import MaxNLocator
+
+from segstats.report.canvas import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, Ruler, cloud, label, legend
+from segstats.report.content import Curve, Picture
+from segstats.report.formats import format_level
+from segstats.search.runtime import Floats
+
+CRITERIA = {"auto": (BLUE, "o"), "bic": (ORANGE, "s"), "lwz": (GREEN, "^")}
+TAIL = 500  # the Q-Q plot shows every one of this many residuals at each end
+
+
+def draw_fit(
+    ax: Axes, picture: Picture, curve: Curve | None, fitted: Floats | None, key: bool = True
+) -> None:
+    """Draw the data, the fit as a curve or as a value for each row or both, and the breaks."""
+    ruler = Ruler(picture.along)
+    x = ruler(picture.along)
+    cloud(ax, x, picture.y, "observed")
+    if fitted is not None:
+        cloud(ax, x, fitted, "fitted", RED if curve is None else ORANGE)
+    if curve is not None:
+        # A missing value between two pieces lifts the pen.
+        points, gaps = curve.points, np.flatnonzero(np.diff(curve.points["piece"])) + 1
+        columns = ruler(points["along"]), *(points[name].to_numpy() for name in ("mean", "lower", "upper"))
+        at, mean, lower, upper = (np.insert(column, gaps, np.nan) for column in columns)
+        ax.plot(at, mean, color=RED, linewidth=1.6, label=curve.label, zorder=3)
+        band = f"{format_level(picture.alpha)} band"
+        ax.fill_between(at, lower, upper, color=RED, alpha=0.2, linewidth=0, label=band, zorder=2)
+    _draw_breaks(ax, ruler, picture)
+    ruler.mark(ax)
+    label(ax, y=picture.response)
+    if key:
+        legend(ax)
+
+
+def _draw_breaks(ax: Axes, ruler: Ruler, picture: Picture) -> None:
+    breaks = picture.breaks
+    if breaks.empty:
+        return
+    name, height = "break", ax.get_xaxis_transform()
+    if "lower" in breaks:
+        name = f"break, {format_level(picture.alpha)} interval"
+        boxes = _boxes(ruler(breaks["lower"]), ruler(breaks["upper"]), 0.0, 1.0)
+        shade = PolyCollection(boxes, transform=height, color=GREY, alpha=0.2, linewidth=0, zorder=1.8)
+        ax.add_collection(shade, autolim=False)
+    at = np.repeat(ruler(breaks["breakpoint"]), 3)
+    width = 1.0 if len(breaks) <= 30 else 0.4
+    ends = np.tile([0, 1, np.nan], len(breaks))
+    ax.plot(at, ends, "--", transform=height, color=GREY, linewidth=width, label=name, scaley=False)
+
+
+def _boxes(left: Any, right: Any, bottom: Any, top: Any) -> Any:
+    corners = np.broadcast_arrays(left, bottom, right, bottom, right, top, left, top)
+    return np.stack(corners, axis=-1).reshape(-1, 4, 2)
+
+
+def draw_coefficients(fig: Any, picture: Picture, terms: dict[str, pd.DataFrame]) -> None:
+    """Draw a panel a term, with its estimate and interval over each segment."""
+    ruler, (rows, columns) = Ruler(picture.along), panel_grid(len(terms))
+    first, last = ruler(picture.along[[0, -1]])
+    edges = np.concatenate([[first], ruler(picture.breaks["breakpoint"]), [last]])
+    for place, (name, table) in enumerate(terms.items(), 1):
+        ax, left, right = fig.add_subplot(rows, columns, place), edges[:-1], edges[1:]
+        boxes = _boxes(left, right, table["lower"], table["upper"])
+        known = np.isfinite(boxes).all(axis=(1, 2))
+        ax.add_collection(PolyCollection(boxes[known], color=RED, alpha=0.2, linewidth=0))
+        ax.hlines(table["estimate"], left, right, color=RED, linewidth=1.6)
+        low, high = ax.get_ylim()
+        if low < 0 < high:
+            ax.axhline(0, color=GREY, linewidth=0.8)
+        ruler.mark(ax, ticks=9 if columns == 1 else 6)
+        label(ax, title=name)
+    fig.supylabel(f"coefficient, {format_level(picture.alpha)} interval", fontsize="medium")
+
+
+def panel_grid(panels: int) -> tuple[int, int]:
+    """Return the rows and columns that hold this many panels."""
+    columns = 2 if panels == 4 else min(panels, 3)
+    return -(-panels // columns), columns
+
+
+def draw_diagnostics(fig: Any, picture: Picture, fitted: Floats, residuals: Floats, weighted: bool) -> None:
+    """Draw the residuals along the axis and against the fit, their quantiles and their autocorrelation."""
+    (along, against), (quantiles, lags) = fig.subplots(2, 2)
+    ruler, name = Ruler(picture.along), "weighted residual" if weighted else "residual"
+    for ax, x in ((along, ruler(picture.along)), (against, fitted)):
+        cloud(ax, x, residuals)
+        ax.axhline(0, color=RED, linewidth=1)
+    _draw_breaks(along, ruler, picture)
+    ruler.mark(along, ticks=7)
+    label(along, y=name, title="Residuals in order")
+    label(against, f"fitted {picture.response}", name, "Residuals against the fit")
+    _draw_quantiles(quantiles, residuals)
+    _draw_autocorrelation(lags, residuals, picture.alpha)
+
+
+def _draw_quantiles(ax: Axes, residuals: Floats) -> None:
+    from scipy.special import ndtri
+
+    n = len(residuals)
+    tail = np.arange(min(n, TAIL))
+    ranks = np.unique(np.concatenate([tail, n - 1 - tail, np.linspace(0, n - 1, 4 * TAIL).astype(np.int64)]))
+    standard = (np.sort(residuals)[ranks] - residuals.mean()) / (residuals.std() or 1)
+    cloud(ax, ndtri((ranks + 0.5) / n), standard)
+    ax.axline((0, 0), slope=1, color=RED, linewidth=1)
+    label(ax, "normal quantile", "standardised residual", "Normal Q-Q")
+
+
+def _draw_autocorrelation(ax: Axes, residuals: Floats, alpha: float) -> None:
+    from scipy.special import ndtri
+
+    n, e = len(residuals), residuals - residuals.mean()
+    lags = np.arange(1, min(int(10 * np.log10(n)), n - 1, 40) + 1)
+    correlations = np.array([e[lag:] @ e[:-lag] for lag in lags]) / (e @ e or 1)
+    limit = ndtri(1 - alpha / 2) / np.sqrt(n)
+    ax.axhspan(-limit, limit, color=GREY, alpha=0.2, linewidth=0)
+    ax.vlines(lags, 0, correlations, color=SKY)
+    ax.plot(lags, correlations, "o", color=BLUE, markersize=3)
+    ax.axhline(0, color=RED, linewidth=1)
+    ax.use_sticky_edges = False
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    label(ax, "lag (rows)", "correlation", f"Autocorrelation, {format_level(alpha)} band")
+
+
+def draw_selection(fig: Any, table: pd.DataFrame, k: int, nobs: int) -> None:
+    """Draw how far each criterion is above its least value, and OPT_k, against k."""
+    criteria, misfit = fig.subplots(1, 2)
+    for name, (colour, marker) in CRITERIA.items():
+        # LWZ is defined per row; times n, it is on the others' scale.
+        values = table[name].replace(np.inf, np.nan) * (nobs if name == "lwz" else 1)
+        criteria.plot(
+            table.index, values - values.min(), marker=marker, markersize=4, color=colour, label=name
+        )
+    criteria.set_yscale("symlog", linthresh=10)
+    criteria.set_ylim(bottom=-1)
+    misfit.plot(table.index, table["opt_k"], marker="o", markersize=4, color=BLUE)
+    if table["opt_k"].isna().all():
+        misfit.text(0.5, 0.5, "too few rows", ha="center", color=GREY, transform=misfit.transAxes)
+    for ax, name in ((criteria, "criterion above its best"), (misfit, "OPT_k (mean squared misfit)")):
+        if k in table.index:
+            ax.axvline(k, color=GREY, linestyle="--", linewidth=1, label="this fit")
+        ax.set_xlim(0.5, len(table) + 0.5)
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+        label(ax, "segments, k", name)
+    legend(criteria)
+
+
+def draw_profile(ax: Axes, picture: Picture, profiles: Iterable[tuple[pd.Index, Floats]]) -> None:
+    """Draw the whole fit's SSR as each break moves between its neighbours."""
+    ruler = Ruler(picture.along)
+    for j, ((places, ssr), colour) in enumerate(zip(profiles, cycle([BLUE, RED, GREEN, PINK]))):
+        name = f"break {j} | {j + 1}" if len(picture.breaks) <= 4 else None
+        ax.plot(ruler(places), ssr, color=colour, linewidth=1.4, label=name)
+    _draw_breaks(ax, ruler, picture)
+    ruler.mark(ax)
+    label(ax, y="SSR with the break moved here")
+    legend(ax)
