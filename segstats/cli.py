@@ -89,17 +89,18 @@ def main(arguments: list[str] | None = None) -> int:
         except BrokenPipeError:  # the reader, such as head, has seen enough
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         except OSError as error:
-            return _say("error", f"{error.strerror}: {error.filename!r}." if error.filename else str(error))
+            _say("error", f"{error.strerror}: {error.filename!r}." if error.filename else str(error))
+            return 2
         except (ValueError, TypeError, ImportError) as error:
-            return _say("error", str(error))
+            _say("error", str(error))
+            return 2
         except KeyboardInterrupt:
             return 130
     return 0
 
 
-def _say(kind: str, message: str) -> int:
+def _say(kind: str, message: str) -> None:
     print(f"segstats: {kind}: {as_flags(one_line(message))}", file=sys.stderr)
-    return 2
 
 
 def _run(asked: argparse.Namespace, command: str) -> str:
@@ -208,22 +209,25 @@ def _check_kind(column: pd.Series, flag: str) -> None:
         raise ValueError(f"--{flag} needs {wanted}, but column {column.name!r} holds {held}.")
 
 
-def _model(_asked: argparse.Namespace, _table: pd.DataFrame) -> Any:
-    # A formula can see this function's variables, so they have names that no column is likely to have.
-    _kind: Any = segstats.JoinpointRegression if _asked.continuous else segstats.SegmentedRegression
-    _options = {"along": None if _asked.along is None else _table[_asked.along], "missing": "drop"}
-    if _asked.weights is not None:
-        _options["weights"] = _table[_asked.weights]
-    if _asked.time_unit is not None:
-        if _asked.along is None or _table[_asked.along].dtype.kind not in "Mm":
+def _model(asked: argparse.Namespace, table: pd.DataFrame) -> Any:
+    kind: Any = segstats.JoinpointRegression if asked.continuous else segstats.SegmentedRegression
+    along, weights = (None if name is None else table[name] for name in (asked.along, asked.weights))
+    options = {"weights": weights, "missing": "drop"}
+    if asked.time_unit is not None:
+        if along is None or along.dtype.kind not in "Mm":
             raise ValueError("--time-unit needs --along to be a column of dates.")
-        _options["time_unit"] = _asked.time_unit
-    if _asked.formula is not None:
-        return _kind.from_formula(_asked.formula, _table, **_options | {"along": _asked.along})
-    _y = _table[_asked.y].rename_axis("row")
-    if _asked.continuous:
-        return _kind(_y, **_options)
-    return _kind.from_trend(_y, degree=1 if _asked.degree is None else _asked.degree, **_options)
+        options["time_unit"] = asked.time_unit
+    if asked.formula is not None:
+        return _without_locals(kind.from_formula, asked.formula, table, along=asked.along, **options)
+    y = table[asked.y].rename_axis("row")
+    if asked.continuous:
+        return kind(y, along, **options)
+    return kind.from_trend(y, along, degree=1 if asked.degree is None else asked.degree, **options)
+
+
+def _without_locals(_function: Any, *_arguments: Any, **_keywords: Any) -> Any:
+    """Make a call. A formula sees its caller's variables, and a misspelt column must not find one."""
+    return _function(*_arguments, **_keywords)
 
 
 def _segments_csv(results: Any) -> str:
@@ -231,8 +235,8 @@ def _segments_csv(results: Any) -> str:
     if results._is_continuous:  # its breaks lie between the rows, so start and end do not give them
         table.insert(0, "breakpoint", pd.Series(results.breakpoints, table.index[1:]))
     for name in table.select_dtypes(float):
-        digits = 15 if name in ("breakpoint", "start", "end") else 12
-        table[name] = ["" if np.isnan(value) else f"{value:.{digits}g}" for value in table[name]]
+        style = "" if name in ("start", "end") else ".12g"  # the file's own values stay exact
+        table[name] = ["" if np.isnan(v) else format(v, style).removesuffix(".0") for v in table[name]]
     if dropped := results._data.dropped:
         warnings.warn(f"Rows with missing values were dropped: {dropped:,}.", stacklevel=1)
     return table.rename(columns=escape_csv).to_csv(lineterminator="\n").rstrip("\n")

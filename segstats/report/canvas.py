@@ -18,6 +18,7 @@ from segstats.search.runtime import Floats
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, SKY, RED, GREEN, PINK, ORANGE = "#0072B2", "#56B4E9", "#D55E00", "#009E73", "#CC79A7", "#E69F00"
 GREY = "#7f7f7f"  # legible on white and on black
+BELOW_KEY = 0.92  # the share of the height that a key leaves
 ALL_POINTS = 10_000  # more are thinned
 GRID = 480, 240  # cells of a thinned cloud, each smaller than a marker
 COARSE = 8  # a point is lonely if a square of this many cells a side holds few others
@@ -87,16 +88,19 @@ def _families(text: str) -> list[str]:
 
 
 def legend(ax: Axes) -> None:
-    """Put the key above the plot, where it hides no data."""
+    """Put the key in a strip cleared for it at the top, where it hides no data."""
+    scale = ax.yaxis.get_transform()
+    low, high = scale.transform(np.array(ax.get_ylim()))
+    ax.set_ylim(top=scale.inverted().transform(np.array([low + (high - low) / BELOW_KEY]))[0], auto=None)
     key = ax.legend(
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
+        loc="upper left",
         ncols=5,
         frameon=False,
         fontsize="small",
         borderaxespad=0.2,
         columnspacing=1.2,
     )
+    key.set_in_layout(False)
     for handle in key.legend_handles:
         if isinstance(handle, matplotlib.lines.Line2D):
             handle.set_markersize(4)

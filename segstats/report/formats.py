@@ -26,9 +26,19 @@ LATEX |= {
     for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
     for name in [unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA")]
 }
-FLAGS = re.compile(
-    r"""((?<!\w)'[^']*')|\b(?:(k|min_size|max_k|cov_type|time_unit|degree|along|weights)=|(min_size|max_k)\b)"""
-)
+QUOTED = r"""(?<!\w)(?:'[^']*'|"[^"]*")"""
+IN_SHELL = {
+    "along=": "--along",
+    "cov_type=": "--cov-type",
+    "max_k=": "--max-k",
+    "max_k": "--max-k",
+    "min_size=": "--min-size",
+    "min_size": "--min-size",
+    "time_unit=": "--time-unit",
+    "from_trend": "--y",
+    "endog": "the response",
+    "exog": "the right side",
+}
 
 
 def format_number(value: float, digits: int = 4) -> str:
@@ -89,16 +99,14 @@ def one_line(text: str) -> str:
 
 def as_flags(text: str) -> str:
     """Respell the keywords in a message as the command line's flags, leaving quoted text alone."""
-
-    def flag(match: re.Match[str]) -> str:
-        name = match[2] or match[3]
-        return match[1] or ("-" if name == "k" else "--") + name.replace("_", "-") + " " * bool(match[2])
-
     # Messages about files spell each option both ways.
-    text = re.sub(
-        r"""\b\w+(?:=(?:'[^']*'|"[^"]*"|\w+))? \((--[\w-]+(?: '[^']*'| "[^"]*"| \w+)?)\)""", r"\1", text
-    )
-    return FLAGS.sub(flag, text)
+    text = re.sub(rf"\b\w+(?:=(?:{QUOTED}|\w+))? \((--[\w-]+(?: {QUOTED}| \w+)?)\)", r"\1", text)
+
+    def respell(match: re.Match[str]) -> str:
+        word, has_value = match[1], match[2] is not None
+        return match[0] if word not in IN_SHELL else IN_SHELL[word] + " " * (has_value and word.endswith("="))
+
+    return re.sub(rf"{QUOTED}|(\w+=?)(?=(\S)?)", respell, text)
 
 
 def escape_latex(text: str) -> str:

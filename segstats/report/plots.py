@@ -10,12 +10,27 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.ticker import MaxNLocator
 
-from segstats.report.canvas import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, Ruler, cloud, label, legend
+from segstats.report.canvas import (
+    ALL_POINTS,
+    BELOW_KEY,
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PINK,
+    RED,
+    SKY,
+    Ruler,
+    cloud,
+    label,
+    legend,
+)
 from segstats.report.content import Curve, Picture
 from segstats.report.formats import format_level
 from segstats.search.runtime import Floats
 
 CRITERIA = {"auto": (BLUE, "o"), "bic": (ORANGE, "s"), "lwz": (GREEN, "^")}
+FITTED_POINTS = 3000
 TAIL = 500  # the Q-Q plot shows every one of this many residuals at each end
 
 
@@ -27,7 +42,10 @@ def draw_fit(
     x = ruler(picture.along)
     cloud(ax, x, picture.y, "observed")
     if fitted is not None:
-        cloud(ax, x, fitted, "fitted", RED if curve is None else ORANGE)
+        # A solid mass of fitted values would hide the data.
+        step = 1 if len(x) <= ALL_POINTS else len(x) // FITTED_POINTS
+        name = "fitted" + f" (1 row in {step:,})" * (step > 1)
+        cloud(ax, x[::step], fitted[::step], name, RED if curve is None else ORANGE)
     if curve is not None:
         # A missing value between two pieces lifts the pen.
         points, gaps = curve.points, np.flatnonzero(np.diff(curve.points["piece"])) + 1
@@ -36,26 +54,26 @@ def draw_fit(
         ax.plot(at, mean, color=RED, linewidth=1.6, label=curve.label, zorder=3)
         band = f"{format_level(picture.alpha)} band"
         ax.fill_between(at, lower, upper, color=RED, alpha=0.2, linewidth=0, label=band, zorder=2)
-    _draw_breaks(ax, ruler, picture)
+    _draw_breaks(ax, ruler, picture, BELOW_KEY if key else 1)
     ruler.mark(ax)
     label(ax, y=picture.response)
     if key:
         legend(ax)
 
 
-def _draw_breaks(ax: Axes, ruler: Ruler, picture: Picture) -> None:
+def _draw_breaks(ax: Axes, ruler: Ruler, picture: Picture, top: float = 1) -> None:
     breaks = picture.breaks
     if breaks.empty:
         return
     name, height = "break", ax.get_xaxis_transform()
     if "lower" in breaks:
         name = f"break, {format_level(picture.alpha)} interval"
-        boxes = _boxes(ruler(breaks["lower"]), ruler(breaks["upper"]), 0.0, 1.0)
+        boxes = _boxes(ruler(breaks["lower"]), ruler(breaks["upper"]), 0.0, top)
         shade = PolyCollection(boxes, transform=height, color=GREY, alpha=0.2, linewidth=0, zorder=1.8)
         ax.add_collection(shade, autolim=False)
     at = np.repeat(ruler(breaks["breakpoint"]), 3)
     width = 1.0 if len(breaks) <= 30 else 0.4
-    ends = np.tile([0, 1, np.nan], len(breaks))
+    ends = np.tile([0, top, np.nan], len(breaks))
     ax.plot(at, ends, "--", transform=height, color=GREY, linewidth=width, label=name, scaley=False)
 
 
@@ -111,7 +129,7 @@ def _draw_quantiles(ax: Axes, residuals: Floats) -> None:
     tail = np.arange(min(n, TAIL))
     ranks = np.unique(np.concatenate([tail, n - 1 - tail, np.linspace(0, n - 1, 4 * TAIL).astype(np.int64)]))
     standard = (np.sort(residuals)[ranks] - residuals.mean()) / (residuals.std() or 1)
-    cloud(ax, ndtri((ranks + 0.5) / n), standard)
+    ax.plot(ndtri((ranks + 0.5) / n), standard, "o", color=SKY, markersize=4, markeredgewidth=0)
     ax.axline((0, 0), slope=1, color=RED, linewidth=1)
     label(ax, "normal quantile", "standardised residual", "Normal Q-Q")
 
@@ -148,7 +166,7 @@ def draw_selection(fig: Any, table: pd.DataFrame, k: int, nobs: int) -> None:
         misfit.text(0.5, 0.5, "too few rows", ha="center", color=GREY, transform=misfit.transAxes)
     for ax, name in ((criteria, "criterion above its best"), (misfit, "OPT_k (mean squared misfit)")):
         if k in table.index:
-            ax.axvline(k, color=GREY, linestyle="--", linewidth=1, label="this fit")
+            ax.axvline(k, 0, BELOW_KEY, color=GREY, linestyle="--", linewidth=1, label="this fit")
         ax.set_xlim(0.5, len(table) + 0.5)
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
         label(ax, "segments, k", name)
@@ -161,7 +179,7 @@ def draw_profile(ax: Axes, picture: Picture, profiles: Iterable[tuple[pd.Index, 
     for j, ((places, ssr), colour) in enumerate(zip(profiles, cycle([BLUE, RED, GREEN, PINK]))):
         name = f"break {j} | {j + 1}" if len(picture.breaks) <= 4 else None
         ax.plot(ruler(places), ssr, color=colour, linewidth=1.4, label=name)
-    _draw_breaks(ax, ruler, picture)
+    _draw_breaks(ax, ruler, picture, BELOW_KEY)
     ruler.mark(ax)
     label(ax, y="SSR with the break moved here")
     legend(ax)
