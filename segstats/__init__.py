@@ -2,9 +2,20 @@
 
 from segstats import simulate
 from segstats.data.files import read_table
+from segstats.models.joinpoint import JoinpointRegression
+from segstats.models.joinpoint_results import JoinpointResults
 from segstats.models.methods import Bucket, Greedy
 from segstats.models.segmented import SegmentedRegression
 from segstats.models.segmented_results import SegmentedResults
 
 __version__ = "0.1.0"
-__all__ = ["Bucket", "Greedy", "SegmentedRegression", "SegmentedResults", "read_table", "simulate"]
+__all__ = [
+    "Bucket",
+    "Greedy",
+    "JoinpointRegression",
+    "JoinpointResults",
+    "SegmentedRegression",
+    "SegmentedResults",
+    "read_table",
+    "simulate",
+]

@@ -70,8 +70,11 @@ class Axis:
         zone = getattr(self.dtype, "tz", None)
         return index if zone is None else index.tz_localize("UTC").tz_convert(zone)
 
-    def read(self, values: Any, argument: str) -> "Axis":
-        """Read further values of this axis, which may be text for dates, periods and timedeltas."""
+    def read(self, values: Any, argument: str, between: bool = False) -> "Axis":
+        """Read further values of this axis, which may be text for dates, periods and timedeltas.
+
+        With ``between``, dates may stand for points inside periods.
+        """
         values = [values] if np.ndim(values) == 0 else values
         if len(values) == 0:
             return self.take(np.arange(0))
@@ -79,6 +82,8 @@ class Axis:
         if self.kind != "number" and pd.api.types.infer_dtype(values) == "string":
             values = self._parse(values, argument)
         new = Axis.of(values, self.name, argument)
+        if between and (self.kind, new.kind) == ("period", "date") and getattr(new.dtype, "tz", None) is None:
+            return new
         if new.kind != self.kind or (self.kind == "period" and new.dtype != self.dtype):
             ours, theirs = (a.dtype if a.kind == "period" else a.kind for a in (self, new))
             raise TypeError(
@@ -106,6 +111,10 @@ class Axis:
         Whole numbers and times are counted from this axis's first value, so that no digit is lost.
         """
         key, origin = (other or self).key, self._origin
+        if self.kind == "period" and key.dtype.kind == "M":
+            periods = pd.DatetimeIndex(key).to_period(self.dtype.freq)
+            length = (periods + 1).start_time - periods.start_time
+            key = periods.asi8 + np.asarray((key - periods.start_time) / length)
         if self.kind in ("date", "timedelta"):
             return np.asarray((key - origin) / duration(self.time_unit).to_timedelta64())
         if self.kind == "number" and self.key.dtype.kind == "f":

@@ -63,7 +63,7 @@ class Dataset:
                 raise ValueError(f"exog is needed to predict: the model has the regressors {self.x_names}.")
             axis = self.axis.read(along, "along")
             return np.tile(self.x[0], (axis.size, 1)), axis, _index_of(along=along)
-        if not self.x_names:
+        if not self.x_names and not self.formula:
             raise TypeError("This model has no regressors besides along. Pass along= alone.")
         exog = as_frame(exog, "exog") if self.formula or isinstance(exog, dict) else exog
         x = self.formula.design(exog) if self.formula else self._new_matrix(exog)
@@ -165,13 +165,14 @@ def from_formula(
     missing: str,
     scope: dict[str, Any],
     time_unit: str | None = None,
+    intercept: bool = True,
 ) -> Dataset:
     """As `from_arrays`, for a formula whose other names are looked up in ``scope``."""
     data = as_frame(data, "data")
     if len(data) == 0:
         raise ValueError("The data are empty: data has no rows.")
     along, weights = column(data, along, "along"), column(data, weights, "weights")
-    formula = Formula(text, data, scope)
+    formula = Formula(text, data, scope, intercept)
     y, x = (part.set_axis(data.index) for part in formula.arrays())
     exog = None if x.shape[1] == 0 and time_unit else x
     return replace(from_arrays(y, exog, along, weights, missing, time_unit), formula=formula)

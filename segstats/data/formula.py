@@ -17,7 +17,8 @@ from segstats.data.numbers import Floats, as_floats, reads_as_number
 class Formula:
     """A formula bound to its data and to the caller's names, which can build the design for new rows."""
 
-    def __init__(self, text: str, data: pd.DataFrame, scope: dict[str, Any]) -> None:
+    def __init__(self, text: str, data: pd.DataFrame, scope: dict[str, Any], intercept: bool = True) -> None:
+        self._first = 0 if intercept else 1  # patsy puts the intercept first
         if not isinstance(text, str) or text.count("~") < 1 or not text.split("~")[0].strip():
             raise ValueError(f"formula must be text of the form 'y ~ x', not {text!r}.")
         self.text, names = text, mentioned_names(text)
@@ -63,7 +64,7 @@ class Formula:
     def arrays(self) -> tuple[pd.Series, pd.DataFrame]:
         """Return the response and the design, a row for each of the data's, NaN where one is missing."""
         y, x = (frame.reindex(self._data.index) for frame in self._matrices)
-        return y.iloc[:, 0], x
+        return y.iloc[:, 0], x.iloc[:, self._first :]
 
     def design(self, data: Any) -> Floats:
         """Return the design for new rows."""
@@ -77,7 +78,7 @@ class Formula:
             )
         except patsy.PatsyError as error:
             raise ValueError(f"exog does not suit {self.text!r}: {error.message.splitlines()[0]}.") from None
-        return as_floats(x.reindex(frame.index), "exog")
+        return as_floats(x.reindex(frame.index), "exog")[:, self._first :]
 
 
 def as_frame(data: Any, argument: str) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Is there a break? The supF test, with a p-value simulated for the regressors at hand."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -38,19 +39,23 @@ class BreakTest:
 
 
 def sup_f(
-    fit: SegmentFit, trim: float, cov_type: str, replications: int, rng: np.random.Generator
+    fit: SegmentFit, trim: float, cov_type: str, replications: int, rng: np.random.Generator, bend: bool
 ) -> tuple[float, float, int]:
-    """Test every segment of ``fit`` for one more break. Return the statistic, p-value and best row."""
+    """Test every segment of ``fit`` for one more break. Return the statistic, p-value and best row.
+
+    With ``bend``, only the slope of the second regressor may change, and the fit stays continuous.
+    """
+    least = 3 if bend else fit.rows.d + 1
     residuals = fit.residuals()
     scans = [
-        _Scan(fit, j, positions, basis, residuals[rows])
+        (_BendScan if bend else _JumpScan)(fit, j, positions, basis, residuals[rows])
         for j, (rows, basis) in enumerate(fit.bases())
-        if len(positions := _splits(fit, j, trim))
+        if len(positions := _splits(fit, j, trim, least))
     ]
     if not scans:
         raise TooFewRowsError(
             f"There are too few rows or distinct values of along to test for a break with trim={trim:g}: "
-            f"each side needs that share of a segment and at least {fit.rows.d + 1} rows."
+            f"each side needs that share of a segment and at least {least} rows."
         )
     noisy = [scan for scan in scans if not scan.is_perfect]
     if not noisy:
@@ -73,39 +78,39 @@ def sup_f(
     return statistic, simulate(draw, observed, replications, size, fit.blocks.meter), best.row
 
 
-def _splits(fit: SegmentFit, j: int, trim: float) -> Ints:
+def _splits(fit: SegmentFit, j: int, trim: float, least: int) -> Ints:
     start, stop = fit.edges[j : j + 2]
-    margin = max(int(trim * (stop - start)), fit.rows.d + 1)
+    margin = max(int(trim * (stop - start)), least)
     if stop - start < 2 * margin:
         return np.arange(0)
     return np.arange(*fit.rows.position_at(np.array([start + margin, stop - margin + 1])))
 
 
-class _Scan:
+class _Scan(ABC):
     """The search of one segment for a break.
 
-    With an orthonormal design Q and residuals e, a break after t rows lowers the SSR by
-    ``S'(M - M²)⁺S``, where ``S`` sums ``Q[i] * e[i]`` and ``M`` sums ``Q[i]Q[i]'`` over those rows.
+    With an orthonormal design Q and residuals e, let ``S`` sum ``Q[i] * e[i]`` and ``M`` sum ``Q[i]Q[i]'``
+    over the rows before a split. A break there lowers the SSR by ``|W'S|²``, for a whitener ``W`` of the
+    combinations of coefficients that may change, whose scores have the covariance ``M - M²``.
     """
 
-    def __init__(self, fit: SegmentFit, j: int, positions: Ints, basis: Floats, residuals: Floats) -> None:
-        start, stop = fit.edges[j : j + 2]
-        self.basis, self.residuals = basis[:, basis.any(axis=0)], residuals
-        splits = fit.rows.row_at(positions)
-        self.total, self.freedom = float(fit.segment_ssr[j]), int(stop - start - 2 * fit.ranks[j])
-        self.is_perfect = self.total <= fit.blocks.noiseless_ssr or fit.ranks[j] == 0
-        split = np.add(*fit.blocks.split_ssr(np.concatenate([[start], splits, [stop]])))
-        self.row, least = int(splits[split.argmin()]), float(split.min())
-        self.statistic = (
-            (self.total - least) / least * self.freedom if least > fit.blocks.noiseless_ssr else np.inf
-        )
+    freedom: int
+    statistic: float
+    row: int  # where the statistic is largest
+    _whiteners: Floats  # (splits, d, combinations)
 
-        self.grid = splits[np.linspace(0, len(splits) - 1, min(GRID, len(splits))).astype(int)] - start
+    def __init__(self, fit: SegmentFit, j: int, positions: Ints, basis: Floats, residuals: Floats) -> None:
+        self.basis, self.residuals = basis[:, basis.any(axis=0)], residuals
+        self.total, splits = float(fit.segment_ssr[j]), fit.rows.row_at(positions)
+        self.is_perfect = self.total <= fit.blocks.noiseless_ssr or fit.ranks[j] == 0
+        self.grid = splits[np.linspace(0, len(splits) - 1, min(GRID, len(splits))).astype(int)] - fit.edges[j]
         self._grams = np.array([part.T @ part for part in np.split(self.basis, self.grid)])
         self._shares = np.cumsum(self._grams, axis=0)[:-1]
-        values, vectors = np.linalg.eigh(self._shares)
-        spread = values * (1 - values)
-        self._whiteners = vectors / np.sqrt(np.where(spread > 1e-12, spread, np.inf))[:, None, :]
+        self._search(fit, j, splits)
+
+    @abstractmethod
+    def _search(self, fit: SegmentFit, j: int, splits: Ints) -> None:
+        """Set the attributes that depend on the kind of break."""
 
     def _gains(self, sums: Floats) -> tuple[Floats, Floats]:
         """From the blocks' scores (blocks, draws, d), return each split's whitened scores and gain."""
@@ -156,3 +161,34 @@ class _Scan:
         """Return a function that draws `robust` from break-free series with noise like this segment's."""
         noise = Resampler(self._split(self.residuals[None])[1][0], self.residuals, autocorrelated)
         return lambda count, rng: self.robust(noise.draw(count, rng), autocorrelated)
+
+
+class _JumpScan(_Scan):
+    """Every coefficient may change."""
+
+    def _search(self, fit: SegmentFit, j: int, splits: Ints) -> None:
+        self.freedom = int(len(self.basis) - 2 * fit.ranks[j])
+        split = np.add(*fit.blocks.split_ssr(np.concatenate([[fit.edges[j]], splits, [fit.edges[j + 1]]])))
+        self.row, least = int(splits[split.argmin()]), float(split.min())
+        is_noisy = least > fit.blocks.noiseless_ssr
+        self.statistic = (self.total - least) / least * self.freedom if is_noisy else np.inf
+        values, vectors = np.linalg.eigh(self._shares)
+        spread = values * (1 - values)
+        self._whiteners = vectors / np.sqrt(np.where(spread > 1e-12, spread, np.inf))[:, None, :]
+
+
+class _BendScan(_Scan):
+    """A bend at t = ψ adds the regressor t - ψ before the split: one combination of the columns."""
+
+    def _search(self, fit: SegmentFit, j: int, splits: Ints) -> None:
+        start, self.freedom = fit.edges[j], int(len(self.basis) - fit.ranks[j] - 1)
+        one, t = fit.rows.window(start, fit.edges[j + 1])[0][:, :2].T @ self.basis
+        knots = fit.rows.x[start + self.grid, 1] - fit.rows.centres[1]
+        direction = t - knots[:, None] * one
+        before = np.einsum("gij,gj->gi", self._shares, direction)
+        spread = np.einsum("gi,gi->g", before, direction - before)
+        usable = spread > 1e-12 * np.einsum("gi,gi->g", direction, direction)
+        self._whiteners = (direction / np.sqrt(np.where(usable, spread, np.inf))[:, None])[:, :, None]
+        gains = self._gains(self._block_sums(self.residuals[None]))[1][:, 0]
+        self.row, left = int(start + self.grid[gains.argmax()]), self.total - gains.max()
+        self.statistic = gains.max() / left * self.freedom if left > 1e-12 * self.total else np.inf

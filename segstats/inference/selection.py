@@ -27,10 +27,16 @@ class Path(Generic[F]):
         self._parameters = np.array([fit.parameters for fit in fits])
         self._innovations: dict[int, tuple[float, float]] = {}
 
-    def improve(self, k: int, fit: F) -> None:
-        """Replace the fit with k segments by a better one."""
-        self.fits[k - 1] = fit
-        self._innovations.pop(k - 1, None)
+    def settle(self, criterion: str, search: Callable[[int], F]) -> int:
+        """Replace the best fit by that of a full ``search``, until the best has had one. Return its k."""
+        searched = set()
+        while (k := self.best(criterion)) not in searched:
+            searched.add(k)
+            fit = search(k)
+            if fit.ssr != self.fits[k - 1].ssr:
+                self._innovations.pop(k - 1, None)
+            self.fits[k - 1] = fit
+        return k
 
     @property
     def _ssr(self) -> Floats:
@@ -96,9 +102,13 @@ class Path(Generic[F]):
 
 
 def choose(
-    fits_up_to: Callable[[int], Sequence[F]], feasible: int, max_k: int | None, criterion: str
+    fits_up_to: Callable[[int], Sequence[F]], room: Callable[[int], int], max_k: int | None, criterion: str
 ) -> Path[F]:
-    """Fit up to ``max_k`` segments or, without one, more and more while the criterion asks for them."""
+    """Fit up to ``max_k`` segments or, without one, more and more while the criterion asks for them.
+
+    ``room(k)`` says how many of k segments the rows can hold.
+    """
+    feasible = room((max_k or WIDENING[-1]) + 1)
     for most in WIDENING if max_k is None else (max_k,):
         most = min(most, feasible)
         path = Path(fits_up_to(most))

@@ -1,5 +1,6 @@
 """What the two models share."""
 
+import inspect
 import sys
 from abc import ABC, abstractmethod
 from typing import Any
@@ -10,11 +11,15 @@ import pandas as pd
 from segstats.data.axis import Axis
 from segstats.data.dataset import Dataset
 from segstats.inference import selection
+from segstats.inference.break_tests import BreakTest, sup_f
+from segstats.inference.covariance import CovarianceOptions
+from segstats.inference.fit import SegmentFit
 from segstats.models import options
 from segstats.models.progress import watching
 from segstats.models.views import ModelViews
 from segstats.search.blocks import Blocks
 from segstats.search.rows import Rows
+from segstats.search.runtime import Ints
 
 
 class Model(ModelViews, ABC):
@@ -88,8 +93,8 @@ class Model(ModelViews, ABC):
             )
         return blocks
 
-    def _read_breakpoints(self, breakpoints: Any, k: int | None) -> Axis:
-        given = self._data.axis.read(breakpoints, "breakpoints")
+    def _read_breakpoints(self, breakpoints: Any, k: int | None, between: bool = False) -> Axis:
+        given = self._data.axis.read(breakpoints, "breakpoints", between)
         if pd.isna(given.key).any() or not (given.key[1:] > given.key[:-1]).all():
             raise ValueError("breakpoints must be increasing, with no repeats and no missing values.")
         if k is not None and k != given.size + 1:
@@ -106,6 +111,45 @@ class Model(ModelViews, ABC):
                 "max_k and criterion serve to choose k. Leave them out, or leave out k and breakpoints."
             )
         return None if k is None else options.whole(k, "k")
+
+    def _read_max_k(self, max_k: Any) -> int | None:
+        return None if max_k is None else options.whole(max_k, "max_k")
+
+    def _require_sizes(self, edges: Ints, min_size: int) -> None:
+        """Refuse given breaks that leave a segment too short."""
+        lengths = np.diff(edges)
+        if lengths.min() < min_size:
+            raise ValueError(
+                f"breakpoints leave segment {lengths.argmin()} with {lengths.min()} rows, fewer than "
+                f"min_size={min_size}. The data have {self._describe_span()}."
+            )
+
+    def _fit_call(self, arguments: dict[str, Any]) -> str:
+        """Write a call of `fit` as text from its local names, without the arguments left at defaults."""
+        defaults = {name: p.default for name, p in inspect.signature(self.fit).parameters.items()}
+        given = {name: arguments[name] for name in defaults if name != "progress"}
+        return call_text(
+            "fit", **{n: v for n, v in given.items() if not isinstance(v, str) or v != defaults[n]}
+        )
+
+    def _test(
+        self,
+        fit: SegmentFit,
+        trim: Any,
+        rng: Any,
+        cov_type: str,
+        replications: Any,
+        progress: bool | None,
+        bend: bool = False,
+    ) -> BreakTest:
+        """Test the segments of ``fit`` for one more break or, with ``bend``, for a change of slope alone."""
+        trim, count = options.number(trim, "trim", below=0.5), options.whole(replications, "replications")
+        kind = CovarianceOptions.read(cov_type, None, None, self.nobs).cov_type
+        with watching(fit.blocks.meter, "Simulating", progress):
+            statistic, pvalue, row = sup_f(fit, trim, kind, count, np.random.default_rng(rng), bend)
+        return BreakTest(
+            float(statistic), pvalue, self._data.labels(np.array([row])).tolist()[0], count, kind
+        )
 
     def _describe_span(self) -> str:
         first, last = self._data.labels(np.array([0, self.nobs - 1]))

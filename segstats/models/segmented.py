@@ -225,18 +225,7 @@ class SegmentedRegression(Model):
         >>> SegmentedRegression.from_trend(flow, degree=0).fit(3, min_size=15).breakpoints.tolist()
         [1899, 1954]
         """
-        call = call_text(
-            "fit",
-            k=k,
-            method=None if isinstance(method, str) and method == "auto" else method,
-            min_size=min_size,
-            breakpoints=breakpoints,
-            max_k=max_k,
-            criterion=None if criterion == "auto" else criterion,
-            cov_type=None if cov_type == "nonrobust" else cov_type,
-            cov_kwds=cov_kwds,
-            use_t=use_t,
-        )
+        call = self._fit_call(locals())
         k = self._check_request(k, breakpoints, max_k, criterion)
         covariance = CovarianceOptions.read(cov_type, cov_kwds, use_t, self.nobs)
         if not isinstance(method, Greedy | Bucket):
@@ -257,12 +246,7 @@ class SegmentedRegression(Model):
             raise ValueError("breakpoints skips the search, so method has no use. Leave one of them out.")
         given, size = self._read_breakpoints(breakpoints, k), options.segment_size(min_size, self.nobs, 1)
         edges = np.concatenate([[0], self._data.axis.key.searchsorted(given.key), [self.nobs]])
-        lengths = np.diff(edges)
-        if lengths.min() < size:
-            raise ValueError(
-                f"breakpoints leave segment {lengths.argmin()} with {lengths.min()} rows, fewer than "
-                f"min_size={size}. The data have {self._describe_span()}."
-            )
+        self._require_sizes(edges, size)
         return edges, Search("fixed", size)
 
     def _merge(
@@ -318,15 +302,16 @@ class SegmentedRegression(Model):
             partitions[:] = default.search_each(blocks, most, size, exact=method == "dp")
             return [SegmentFit(blocks, rows.row_at(p.edges)) for p in partitions]
 
-        max_k = None if max_k is None else options.whole(max_k, "max_k")
-        feasible = len(rows.pack(size, max(max_k or 0, selection.WIDENING[-1]) + 1)) - 1
-        path = selection.choose(fits_up_to, feasible, max_k, criterion)
-        k = path.best(criterion)
-        found = partitions[k - 1]
-        if not found.is_optimal:
-            found = default.search(blocks, k, size, method == "exact", start=found)
-            path.improve(k, SegmentFit(blocks, rows.row_at(found.edges)))
-        return path, found
+        def room(most: int) -> int:
+            return len(rows.pack(size, most)) - 1
+
+        def in_full(k: int) -> SegmentFit:
+            if not partitions[k - 1].is_optimal:
+                partitions[k - 1] = default.search(blocks, k, size, method == "exact", partitions[k - 1])
+            return SegmentFit(blocks, rows.row_at(partitions[k - 1].edges))
+
+        path = selection.choose(fits_up_to, room, self._read_max_k(max_k), criterion)
+        return path, partitions[path.settle(criterion, in_full) - 1]
 
     def test_break(
         self,
@@ -365,7 +350,5 @@ class SegmentedRegression(Model):
         >>> round(test.statistic, 2), test.pvalue
         (75.93, 0.001)
         """
-        whole = self.fit(1, min_size=1, progress=False)
-        return whole.test_additional_break(
-            trim, rng, cov_type=cov_type, replications=replications, progress=progress
-        )
+        whole = SegmentFit(self._blocks(), np.array([0, self.nobs]))
+        return self._test(whole, trim, rng, cov_type, replications, progress)

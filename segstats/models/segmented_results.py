@@ -8,11 +8,10 @@ import pandas as pd
 
 from segstats.data.axis import Axis
 from segstats.inference import intervals
-from segstats.inference.break_tests import BreakTest, sup_f
+from segstats.inference.break_tests import BreakTest
 from segstats.inference.covariance import CovarianceOptions
 from segstats.inference.fit import SegmentFit
 from segstats.models import options
-from segstats.models.progress import watching
 from segstats.models.results import Results, Search
 from segstats.search.runtime import Floats
 
@@ -158,13 +157,4 @@ class SegmentedResults(Results[SegmentFit]):
         >>> model.fit(2).test_additional_break().pvalue > 0.05
         True
         """
-        trim, replications = (
-            options.number(trim, "trim", below=0.5),
-            options.whole(replications, "replications"),
-        )
-        kind = CovarianceOptions.read(cov_type or self.cov_type, None, None, self.nobs).cov_type
-        with watching(self._fit.blocks.meter, "Simulating", progress):
-            statistic, pvalue, row = sup_f(self._fit, trim, kind, replications, np.random.default_rng(rng))
-        return BreakTest(
-            float(statistic), pvalue, self._data.labels(np.array([row])).tolist()[0], replications, kind
-        )
+        return self.model._test(self._fit, trim, rng, cov_type or self.cov_type, replications, progress)

@@ -1,0 +1,267 @@
+"""The model whose lines meet at the breaks."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from segstats.data import covariates, dataset
+from segstats.inference import selection
+from segstats.inference.break_tests import BreakTest
+from segstats.inference.covariance import CovarianceOptions
+from segstats.inference.fit import SegmentFit, is_noiseless
+from segstats.inference.joined import JoinedFit
+from segstats.models import options
+from segstats.models.joinpoint_results import JoinpointResults
+from segstats.models.model import Model, call_text, callers_names
+from segstats.models.progress import watching
+from segstats.models.results import Search
+from segstats.search.blocks import Blocks
+from segstats.search.joined import knots
+from segstats.search.joined.moves import Moves
+from segstats.search.joined.spline import Spline
+from segstats.search.rows import Rows
+
+MIN_SIZE = 3
+
+
+class JoinpointRegression(Model):
+    """A continuous piecewise-linear function of ``along``, plus covariates that all segments share.
+
+    Parameters
+    ----------
+    endog : array_like, shape (n,)
+        The response.
+    along : array_like, shape (n,), optional
+        The variable whose slope bends: numbers, dates, periods or timedeltas, in any order, with ties.
+        By default a Series' numeric or time index, or else the row number.
+    exog : array_like, shape (n, q), optional
+        Covariates, without a constant: the model has its own intercept.
+    weights : array_like, shape (n,), optional
+        Positive weights, inversely proportional to the noise variance.
+    missing : {"raise", "drop"}, default "raise"
+        What to do about rows with a missing value.
+    time_unit : str, default "D"
+        What slopes are per when ``along`` holds times, as for `SegmentedRegression.from_trend`.
+
+    Examples
+    --------
+    >>> JoinpointRegression([0, 2, 4, 6, 6, 4, 2, 0]).fit(2).breakpoints.round(6).tolist()
+    [3.5]
+    """
+
+    def __init__(
+        self,
+        endog: Any,
+        along: Any = None,
+        exog: Any = None,
+        *,
+        weights: Any = None,
+        missing: str = "raise",
+        time_unit: str = "D",
+    ) -> None:
+        unit = None if time_unit == "D" else time_unit
+        call = call_text(
+            "JoinpointRegression", "endog", along=along, exog=exog, weights=weights, time_unit=unit
+        )
+        self._set_up(dataset.from_arrays(endog, exog, along, weights, missing, str(time_unit)), call)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        along: Any = None,
+        weights: Any = None,
+        missing: str = "drop",
+        time_unit: str = "D",
+    ) -> Self:
+        """Make a model from a patsy formula, in which the terms other than ``along`` are covariates.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"np.log(y) ~ x + C(group)"``. It may leave ``along`` out.
+        data : DataFrame or dict
+        along : str or array_like, optional
+            The column whose slope bends. By default a time index, or else the formula's only term.
+        weights : str or array_like, optional
+        missing : {"drop", "raise"}, default "drop"
+        time_unit : str, default "D"
+
+        Returns
+        -------
+        JoinpointRegression
+
+        Examples
+        --------
+        >>> from statsmodels.datasets import engel
+        >>> model = JoinpointRegression.from_formula("foodexp ~ income", engel.load().data)
+        >>> model.fit(2).params.index.tolist()
+        ['Intercept', 'slope[0]', 'slope[1]']
+        """
+        shown = {"along": along, "weights": weights, "time_unit": None if time_unit == "D" else time_unit}
+        call = call_text("JoinpointRegression.from_formula", repr(formula), "data", **shown)
+        table = covariates.from_formula(
+            formula, data, along, weights, missing, callers_names(), str(time_unit)
+        )
+        return cls.__new__(cls)._set_up(table, call)
+
+    def _set_up(self, data: dataset.Dataset, call: str) -> Self:
+        if data.intercept is not None:
+            raise ValueError(
+                f"The covariate {data.x_names[data.intercept]} is constant, and joined lines have their own "
+                "intercept. Leave it out."
+            )
+        x = np.empty((len(data.y), 2 + data.x.shape[1]), order="F")
+        x[:, 0], x[:, 1], x[:, 2:] = 1.0, data.axis.elapsed(), data.x
+        if x[0, 1] == x[-1, 1]:
+            raise ValueError(f"A slope needs two distinct values of along, but {data.axis.name} has one.")
+        # Whole numbers or times that differ can round to one float, and must then count as ties.
+        rises = x[1:, 1] > x[:-1, 1]
+        cuts = None if rises.all() else np.flatnonzero(np.concatenate([[True], rises, [True]]))
+        self._data, self._call, self._rows = data, call, Rows(data.y, x, data.weights, cuts, constant=0)
+        zero = data.axis.elapsed(data.axis.read(0, "along"))[0] if data.axis.kind == "number" else 0.0
+        self._origin = float(zero)
+        return self
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The names of the covariates."""
+        return list(self._data.x_names)
+
+    def fit(
+        self,
+        k: int | None = None,
+        *,
+        min_size: float | None = None,
+        breakpoints: Any = None,
+        max_k: int | None = None,
+        criterion: str = "auto",
+        cov_type: str = "nonrobust",
+        cov_kwds: dict[str, Any] | None = None,
+        use_t: bool | None = None,
+        progress: bool | None = None,
+    ) -> JoinpointResults:
+        """Find the breaks and fit the lines by least squares.
+
+        The search needs no starting values and always gives the same answer. With one break it tries
+        every place, and proves its answer optimal. With more it is a local search from several starts.
+
+        Parameters
+        ----------
+        k : int, optional
+            The number of segments, one more than the number of breaks. By default it is chosen.
+        min_size : int or float, optional
+            The fewest rows in a segment, by default 3, or a fraction of all rows. A segment also needs
+            two distinct values of ``along``. A row at a breakpoint counts for either side.
+        breakpoints : array_like, optional
+            Values of ``along`` at which the lines meet. They are then known, and add nothing to the errors.
+        max_k, criterion, cov_type, cov_kwds, use_t, progress
+            As for `SegmentedRegression.fit`.
+
+        Returns
+        -------
+        JoinpointResults
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> x = np.arange(200.0)
+        >>> y = np.interp(x, [0, 60.5, 130, 199], [0, 30, 0, 10])
+        >>> JoinpointRegression(y, x).fit().breakpoints.round(6).tolist()
+        [60.5, 130.0]
+        """
+        call = self._fit_call(locals())
+        k = self._check_request(k, breakpoints, max_k, criterion)
+        covariance, blocks = CovarianceOptions.read(cov_type, cov_kwds, use_t, self.nobs), self._blocks()
+        if breakpoints is not None:
+            size = options.segment_size(min_size, self.nobs, 1)
+            fit = JoinedFit(self._fix(blocks, breakpoints, k, size), self._origin, estimated=False)
+            return JoinpointResults(self, fit, Search("fixed", size), covariance, call)
+        path, moves = None, self._moves(blocks, min_size, k or 1)
+        with watching(blocks.meter, "Searching", progress):
+            if k is None:
+                path = self._choose(blocks, max_k, min_size, criterion)
+                fit = path.fits[path.best(criterion) - 1]
+            else:
+                fit = JoinedFit(knots.search(moves, k), self._origin)
+        proved = fit.k <= 2 or is_noiseless(fit)
+        search = Search("auto", moves.min_size, proved, 0.0, path, None if path is None else criterion)
+        return JoinpointResults(self, fit, search, covariance, call)
+
+    def _moves(self, blocks: Blocks, min_size: Any, k: int) -> Moves:
+        moves = Moves(blocks, options.segment_size(min_size, self.nobs, MIN_SIZE))
+        options.require_room(self._rows, k, moves.min_size)
+        if (most := moves.most_segments(k)) < k:
+            raise ValueError(
+                f"k={k} segments do not fit: each needs min_size={moves.min_size} rows and two distinct "
+                f"values of along, and its {self._rows.end} distinct values allow {most}. Lower k or min_size."
+            )
+        return moves
+
+    def _fix(self, blocks: Blocks, breakpoints: Any, k: int | None, min_size: int) -> Spline:
+        t, given = self._rows.x[:, 1], self._data.axis.elapsed(self._read_breakpoints(breakpoints, k, True))
+        if ((given <= t[0]) | (given >= t[-1])).any():
+            raise ValueError(f"breakpoints must lie inside the data, which have {self._describe_span()}.")
+        edges, latest = (
+            np.concatenate([[0], t.searchsorted(given), [self.nobs]]),
+            t.searchsorted(given, "right"),
+        )
+        for j in range(len(given)):  # a row at a breakpoint goes to the earlier segment if that needs it
+            if edges[j + 1] - edges[j] < min_size:
+                edges[j + 1] = latest[j]
+        self._require_sizes(edges, min_size)
+        return Spline(blocks, given, edges)
+
+    def _choose(
+        self, blocks: Blocks, max_k: int | None, min_size: Any, criterion: str
+    ) -> selection.Path[JoinedFit]:
+        moves = self._moves(blocks, min_size, 1)
+        splines: list[Spline] = []
+
+        def fits_up_to(most: int) -> list[JoinedFit]:
+            splines[:] = knots.search_each(moves, most, splines)
+            return [JoinedFit(spline, self._origin) for spline in splines]
+
+        path = selection.choose(fits_up_to, moves.most_segments, self._read_max_k(max_k), criterion)
+        path.settle(criterion, lambda k: JoinedFit(knots.search(moves, k, splines[k - 1]), self._origin))
+        return path
+
+    def test_break(
+        self,
+        trim: float = 0.05,
+        rng: Any = 0,
+        *,
+        cov_type: str = "nonrobust",
+        replications: int = 999,
+        progress: bool | None = None,
+    ) -> BreakTest:
+        """Test no bend against one bend at an unknown place.
+
+        The statistic is the largest F for a change of slope over up to 500 observed values of ``along``.
+        Its p-value is simulated with the same search, so it allows for that search.
+
+        Parameters
+        ----------
+        trim : float, default 0.05
+            The share of rows at either end in which no bend is sought.
+        rng, cov_type, replications, progress
+            As for `SegmentedRegression.test_break`.
+
+        Returns
+        -------
+        BreakTest
+            With ``statistic``, ``pvalue`` and ``breakpoint``.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> x = np.arange(100)
+        >>> y = np.abs(x - 40) + np.random.default_rng(0).normal(size=100)
+        >>> test = JoinpointRegression(y, x).test_break()
+        >>> test.breakpoint, test.pvalue
+        (40, 0.001)
+        """
+        line = SegmentFit(self._blocks(), np.array([0, self.nobs]))
+        return self._test(line, trim, rng, cov_type, replications, progress, bend=True)

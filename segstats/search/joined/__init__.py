@@ -1,0 +1,1 @@
+"""The search for lines that meet at their breaks, which are called knots here."""
