@@ -207,6 +207,11 @@ def _check_kind(column: pd.Series, flag: str) -> None:
     if column.dtype.kind not in kinds:
         held = "dates" if column.dtype.kind == "M" else f"text, such as {column.dropna().iloc[0]!r}"
         raise ValueError(f"--{flag} needs {wanted}, but column {column.name!r} holds {held}.")
+    if column.dtype.kind == "f" and (infinite := np.isinf(column)).any():
+        raise ValueError(
+            f"Column {column.name!r} is infinite in row {infinite.argmax() + 1} of the data. Correct it, or "
+            "pass its spelling to --na-values."
+        )
 
 
 def _model(asked: argparse.Namespace, table: pd.DataFrame) -> Any:

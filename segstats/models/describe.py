@@ -75,17 +75,27 @@ def describe(
     )
 
 
-def gather_evidence(results: "Results[Any]", alpha: float, curve: pd.DataFrame | None) -> Evidence:
-    """Collect what the findings rest on; ``curve`` is the fit's, if it depends on the axis alone."""
-    sides = percent_change = None
-    if curve is not None:
-        last, mean = np.flatnonzero(np.diff(curve["piece"])), curve["mean"].to_numpy()
-        sides = np.column_stack([mean[last], mean[last + 1]])
+def gather_evidence(results: "Results[Any]", alpha: float, is_one_curve: bool) -> Evidence:
+    """Collect what the findings rest on; ``is_one_curve`` says that the fit depends on the axis alone."""
+    percent_change = None
     if results._is_continuous and re.fullmatch(
         r"(np\.|numpy\.)?log\([^()]*(\([^()]*\))?\)", results._data.y_name
     ):
         percent_change = results.percent_change(alpha)  # type: ignore[attr-defined]
-    return Evidence(sides, results.selection, _no_break_pvalue(results), percent_change)
+    jumps = None if results._is_continuous or results.k == 1 else _jumps(results, alpha, is_one_curve)
+    return Evidence(jumps, is_one_curve, results.selection, _no_break_pvalue(results), percent_change)
+
+
+def _jumps(results: "Results[Any]", alpha: float, is_one_curve: bool) -> pd.DataFrame:
+    """Compare the fit on the two sides of each break; with regressors, at the later segment's mean ones."""
+    data, edges = results._data, results._fit.edges
+    means = np.add.reduceat(data.x, edges[1:-1]) / np.diff(edges[1:])[:, None]
+    (before, first), (after, second) = (
+        results._predict(data.x[rows] if is_one_curve else means, data.axis.take(rows), variances=True)
+        for rows in (edges[1:-1] - 1, edges[1:-1])
+    )
+    is_clear = (after - before) ** 2 > results._critical(alpha) ** 2 * (first + second)
+    return pd.DataFrame({"before": before, "after": after, "is_clear": is_clear})
 
 
 def _no_break_pvalue(results: "Results[Any]") -> float | None:

@@ -193,9 +193,8 @@ class Drawing:
                 "Each criterion prefers the k at which it is zero. OPT_k is the pattern that k pieces miss.",
             )
         images = {name: pages.Image(canvas.as_address(fig), text) for name, (fig, text) in figures.items()}
-        curve = self._curve.points if self._curve is not None and self._is_one_curve else None
         fit = describe(results, self._alpha, REPORT_SEGMENTS, command)
-        return pages.report(fit, gather_evidence(results, self._alpha, curve), images)
+        return pages.report(fit, gather_evidence(results, self._alpha, self._is_one_curve), images)
 
 
 def _panels_size(panels: int) -> tuple[float, float]:

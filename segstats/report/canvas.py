@@ -29,6 +29,9 @@ SPANS = {"days": "1D", "hours": "1h", "minutes": "1min", "seconds": "1s"}
 class ShownOnce(Figure):
     """A figure that Jupyter does not show a second time when it is also a cell's value."""
 
+    def __repr__(self) -> str:
+        return super().__repr__().replace(type(self).__name__, "Figure")
+
     def _repr_mimebundle_(self, **_: Any) -> None:
         from matplotlib import pyplot
 
@@ -125,7 +128,8 @@ class Ruler:
         if isinstance(values, pd.PeriodIndex):
             values = values.start_time
         if isinstance(values, pd.DatetimeIndex):
-            return np.asarray(dates.date2num(values.values), float)
+            utc = values if values.tz is None else values.tz_convert(None)
+            return np.asarray(dates.date2num(utc.to_numpy()), float)
         return np.asarray(values / self._step if isinstance(values, pd.TimedeltaIndex) else values, float)
 
     def mark(self, ax: Axes, ticks: int = 9) -> None:

@@ -68,7 +68,8 @@ class Curve:
 class Evidence:
     """What a report says beyond the summary."""
 
-    sides: Floats | None  # (k - 1, 2) the curve just before and after each break, if there is one curve
+    jumps: pd.DataFrame | None  # a row a break: before, after and is_clear; None if the pieces meet
+    is_one_curve: bool  # if not, the jumps are at the later segment's mean regressors
     selection: pd.DataFrame | None
     no_break_pvalue: float | None
     percent_change: pd.DataFrame | None  # for a logged response, if the pieces meet

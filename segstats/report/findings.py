@@ -54,7 +54,19 @@ def overview(fit: Description, evidence: Evidence) -> list[str]:
             f"Before taking logarithms, the average change is {estimate:+.3g}% per {fit.slope_unit} "
             f"({format_level(fit.alpha)} interval {lower:.3g}% to {upper:.3g}%)."
         )
+    if notes.doubts(fit):
+        sentences.append("Some assumptions behind these figures look doubtful; see Assumptions below.")
     return sentences
+
+
+def assumptions(fit: Description) -> list[str]:
+    """Say which assumptions look doubtful, or that none does."""
+    pvalues = fit.diagnostics["pvalue"]
+    if pvalues.isna().all():
+        return ["The residuals could not be tested."]
+    if (pvalues < notes.DOUBT).any():
+        return notes.doubts(fit) or [f"The {fit.cov_type} errors allow for what the residual tests found."]
+    return [f"No test of the residuals fails at the {notes.DOUBT:.0%} level."]
 
 
 def _choice(fit: Description, selection: pd.DataFrame | None) -> str:
@@ -66,6 +78,8 @@ def _choice(fit: Description, selection: pd.DataFrame | None) -> str:
         )
     others = {text: int(selection[name].idxmin()) for name, text in CRITERIA.items() if name != fit.criterion}
     opinions = [f"{text} {'agrees' if k == fit.k else f'prefers {k}'}" for text, k in others.items()]
+    if set(others.values()) == {fit.k}:
+        opinions = [f"{_listed(list(others))} agree"]
     judge = CRITERIA[fit.criterion]
     return f"That number was chosen from 1 to {len(selection)} by {judge}; {_listed(opinions)}."
 
@@ -88,24 +102,38 @@ def changes(fit: Description, evidence: Evidence) -> list[str]:
 def _change(fit: Description, evidence: Evidence, j: int) -> str:
     before, after = _terms(fit, j), _terms(fit, j + 1)
     parts = []
-    if evidence.sides is not None and not fit.is_continuous:
-        parts.append(f"the fitted {fit.response} {_moves(*evidence.sides[j])}")
+    if evidence.jumps is not None:
+        old, new, is_clear = evidence.jumps.iloc[j]
+        if evidence.is_one_curve:
+            parts.append(f"the fitted {fit.response} {_moves(old, new)}")
+        elif is_clear:
+            parts.append(f"the {fit.response} predicted for the same regressors {_moves(old, new)}")
     if fit.slope_unit:
         slopes = before.loc["slope", "estimate"], after.loc["slope", "estimate"]
         parts.append(f"the slope {_moves(*slopes)} per {fit.slope_unit}")
+        if fit.is_continuous:
+            is_unclear = after.loc["change", "pvalue"] > fit.alpha
+        else:
+            is_unclear = _clarity(before, after)["slope"] <= 1
         if evidence.percent_change is not None:
             old, new = evidence.percent_change["estimate"].iloc[j : j + 2]
             parts[-1] += f", that is, from {old:+.3g}% to {new:+.3g}%"
-    elif evidence.sides is None or len(before) > 1:
+        parts[-1] += ", which chance alone could explain" * bool(is_unclear)
+    elif not evidence.is_one_curve or len(before) > 1:
         parts += _coefficient_changes(before, after) or ["no one coefficient changes clearly"]
     return _listed(parts)
 
 
+def _clarity(before: pd.DataFrame, after: pd.DataFrame) -> pd.Series:
+    """Return each coefficient's change over its margin of error, taking the two segments as independent."""
+    margin = np.hypot(before["upper"] - before["estimate"], after["upper"] - after["estimate"])
+    return (after["estimate"] - before["estimate"]).abs() / margin
+
+
 def _coefficient_changes(before: pd.DataFrame, after: pd.DataFrame) -> list[str]:
-    """Name the coefficients whose two intervals do not overlap, the clearest change first."""
-    apart = (after["lower"] > before["upper"]) | (after["upper"] < before["lower"])
-    size = (after["estimate"] - before["estimate"]).abs() / np.hypot(before["std_err"], after["std_err"])
-    names = size[apart].sort_values(ascending=False, kind="stable").index
+    """Name the coefficients that change by more than the margin of error, the clearest first."""
+    clarity = _clarity(before, after)
+    names = clarity[clarity > 1].sort_values(ascending=False, kind="stable").index
     parts = [
         ("the intercept " if name in ("Intercept", "const") else f"the coefficient of {name} ")
         + _moves(before.loc[name, "estimate"], after.loc[name, "estimate"])

@@ -57,6 +57,11 @@ def format_brief(value: float) -> str:
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
 
 
+def format_share(value: float) -> str:
+    """Show a p-value or an R-squared."""
+    return "n/a" if np.isnan(value) else f"{value:.3f}"
+
+
 def format_level(alpha: float) -> str:
     """Show the confidence level."""
     return f"{100 * (1 - alpha):g}%"

@@ -7,7 +7,7 @@ from importlib.metadata import version
 
 from segstats.report import findings, notes, summary
 from segstats.report.content import Description, Evidence
-from segstats.report.formats import count, format_brief, format_level, format_together
+from segstats.report.formats import count, format_brief, format_level, format_share, format_together
 from segstats.report.tables import NO_MATH, Table
 
 CARD_TERMS = 5
@@ -46,7 +46,7 @@ class Image:
 def card(fit: Description, image: Image) -> str:
     """Return a compact view in the colours of the page around it."""
     facts = [f"{count(fit.k, 'segment')} along {fit.along}", count(fit.nobs, "row")]
-    facts += [f"R² {fit.statistics['rsquared']:.3f}", notes.optimality(fit)]
+    facts += [f"R² {format_share(fit.statistics['rsquared'])}", notes.optimality(fit)]
     rows = []
     for i, row in enumerate(_card_rows(fit)):
         tag, rule = ("td", "") if i else ("th", ";border-bottom:1px solid #7f7f7f")
@@ -88,15 +88,12 @@ def report(fit: Description, evidence: Evidence, images: dict[str, Image]) -> st
             for image in (images[name] for name in names if name in images)
         ]
 
-    title, doubts = escape(findings.headline(fit)), notes.doubts(fit)
-    tested = fit.diagnostics["pvalue"].notna().sum()
-    if not doubts and tested:
-        doubts = ["The tests of the residuals give no reason to doubt the errors and intervals."]
+    title = escape(findings.headline(fit))
     body = [
         f"<h1>{title}</h1>",
         "<h2>Findings</h2>",
-        f"<p>{escape(' '.join(findings.overview(fit, evidence)))}</p>",
         _bullets(findings.changes(fit, evidence)),
+        f"<p>{escape(' '.join(findings.overview(fit, evidence)))}</p>",
         *figures("fit"),
         "<h2>Estimates</h2>",
         _table(summary.segment_table(fit)),
@@ -107,7 +104,7 @@ def report(fit: Description, evidence: Evidence, images: dict[str, Image]) -> st
         "<h2>How sure it is</h2>" * bool(figures("profile", "selection")),
         *figures("profile", "selection"),
         "<h2>Assumptions</h2>",
-        _bullets(doubts or ["The residuals could not be tested."]),
+        _bullets(findings.assumptions(fit)),
         *figures("diagnostics"),
         _table(summary.diagnostic_table(fit)),
         "<h2>How it was made</h2>",

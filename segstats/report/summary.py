@@ -7,7 +7,7 @@ import pandas as pd
 
 from segstats.report import notes
 from segstats.report.content import Description
-from segstats.report.formats import format_level, format_number, format_together
+from segstats.report.formats import format_level, format_number, format_share, format_together
 from segstats.report.tables import SafeSummary, Table
 
 
@@ -32,8 +32,8 @@ def header_table(fit: Description) -> Table:
         "Covariance Type": fit.cov_type,
     }
     right = {
-        "R-squared": f"{values['rsquared']:.3f}",
-        "Adj. R-squared": f"{values['rsquared_adj']:.3f}",
+        "R-squared": format_share(values["rsquared"]),
+        "Adj. R-squared": format_share(values["rsquared_adj"]),
         "SSR": format_number(values["ssr"], 3),
         "Log-Likelihood": format_number(values["llf"], 2),
         "AIC": format_number(values["aic"], 2),
@@ -82,7 +82,14 @@ def coefficient_table(fit: Description) -> Table:
                 else format_number(row["statistic"], 3)
             )
             rows.append(
-                [str(name), format_number(row["estimate"]), numbers[0], t, _p(row["pvalue"]), *numbers[1:]]
+                [
+                    str(name),
+                    format_number(row["estimate"]),
+                    numbers[0],
+                    t,
+                    format_share(row["pvalue"]),
+                    *numbers[1:],
+                ]
             )
     headers = ["", "coef", "std err", law, f"P>|{law}|", *_limits(fit.alpha)]
     return Table(mark_gap(rows, fit.coefficients["segment"]), headers)
@@ -91,7 +98,7 @@ def coefficient_table(fit: Description) -> Table:
 def diagnostic_table(fit: Description) -> Table:
     """Show the residual tests and OPT_k."""
     rows = [
-        [f"{name}:", format_number(statistic, 3), "Prob:", _p(pvalue)]
+        [f"{name}:", format_number(statistic, 3), "Prob:", format_share(pvalue)]
         for name, statistic, pvalue in fit.diagnostics.itertuples()
     ]
     found = fit.opt_k
@@ -99,10 +106,6 @@ def diagnostic_table(fit: Description) -> Table:
     interval = "n/a" if found is None else f"[{format_number(lower, 3)}, {format_number(upper, 3)}]"
     rows.append(["OPT_k:", format_number(estimate, 3), f"{format_level(fit.alpha)} interval:", interval])
     return Table(rows)
-
-
-def _p(pvalue: float) -> str:
-    return "n/a" if np.isnan(pvalue) else f"{pvalue:.3f}"
 
 
 def _limits(alpha: float) -> list[str]:

@@ -1,0 +1,124 @@
+"""The report, the view in Jupyter and the widget."""
+
+import base64
+import io
+import os
+import sys
+
+import nbclient
+import nbformat
+import numpy as np
+import pandas as pd
+import pytest
+from bs4 import BeautifulSoup
+from matplotlib import image, pyplot
+
+import segstats
+from segstats import SegmentedRegression
+
+
+def parse(page):
+    return BeautifulSoup(page, "html.parser")
+
+
+def pixels(tag):
+    return image.imread(io.BytesIO(base64.b64decode(tag["src"].removeprefix("data:image/png;base64,"))))
+
+
+def test_the_report_states_the_findings_and_needs_no_other_file(flow, nile_fit, tmp_path):
+    assert nile_fit.to_html(tmp_path / "nile.html") is None
+    written = (tmp_path / "nile.html").read_text(encoding="utf-8")
+    assert written == nile_fit.to_html()
+    page = parse(written)
+    assert page.h1.text == "volume: 1 break, at year 1899"
+    assert page.li.text == (
+        "At year 1899 (95% interval 1897 to 1900), the fitted volume falls from "
+        f"{flow.loc[:1898].mean():,.0f} to {flow.loc[1899:].mean():.0f}."
+    )
+    for part in ("that is proved", "BIC and LWZ agree", "rejects the idea", "No test of the residuals fails"):
+        assert part in page.text
+    assert "from_trend(endog, degree=0).fit()" in page.pre.text
+    assert f"segstats {segstats.__version__}" in page.footer.text and np.__version__ in page.footer.text
+    assert [pixels(tag).std() > 0 for tag in page.select("[src]")] == [True] * 4
+    assert not page.select("script, link, [href]") and not pyplot.get_fignums()
+
+
+def test_noise_is_reported_as_no_break():
+    y = np.random.default_rng(0).normal(size=200)
+    text = parse(SegmentedRegression.from_trend(y).fit().to_html()).text
+    assert "no break found" in text and "does not reject" in text
+
+
+def test_the_report_says_what_was_given_and_what_is_doubtful():
+    y = np.random.default_rng(0).normal(size=300).cumsum()
+    text = parse(SegmentedRegression.from_trend(y).fit(breakpoints=[100]).to_html()).text
+    assert "At row 100, the fitted" in text and "breaks were given" in text and "proved" not in text
+    assert "look doubtful" in text and "autocorrelated" in text
+
+
+def test_a_jump_between_equal_slopes_is_not_called_a_change_of_slope():
+    piece = np.arange(50) + np.random.default_rng(0).normal(size=50)
+    jump, turn = (SegmentedRegression.from_trend(np.r_[piece, 99 + s * piece]).fit(2) for s in (1.001, -1))
+    assert "chance alone" in parse(jump.to_html()).li.text
+    assert (
+        "the slope falls" in parse(turn.to_html()).li.text and "chance" not in parse(turn.to_html()).li.text
+    )
+
+
+def test_a_shift_is_found_where_collinear_coefficients_hide_it():
+    rng = np.random.default_rng(0)
+    x, z, noise = (np.tile(rng.normal(size=50), 2) for _ in range(3))
+    data = pd.DataFrame({"x": x + 500, "z": z, "y": x + noise + np.repeat([0, 8], 50)})
+    sentence = parse(SegmentedRegression.from_formula("y ~ x + z", data).fit(2).to_html()).li.text
+    assert f"same regressors rises from {data.y[:50].mean():.4g} to {data.y[50:].mean():.4g}" in sentence
+    assert "no one coefficient changes clearly" in sentence
+
+
+def test_names_stay_text(named_fit, name):
+    report, card = parse(named_fit.to_html()), parse(named_fit._repr_html_())
+    assert not report.script and not card.script
+    assert report.title.text.startswith(f"{name}: 1 break") and card.b.text == name
+    assert f"the coefficient of {name} rises" in report.li.text and "of z" not in report.li.text
+    assert card.img["alt"].startswith(name) and name in [cell.text for cell in card.find_all("th")]
+
+
+def test_the_card_is_compact_and_takes_the_themes_background(staircase):
+    card = parse(staircase._repr_html_())
+    assert [row.td.text for row in card.find_all("tr")[1:]] == [*"01234", "...", *map(str, range(195, 200))]
+    assert pixels(card.img)[0, -1, 3] == 0
+    assert "30 of 200 segments" in parse(staircase.to_html()).text
+
+
+def test_the_slider_refits_and_redraws(nile_fit):
+    view = nile_fit.model.explore(max_k=6, min_size=15, cov_type="HC1", criterion="bic")
+    assert (view.slider.min, view.slider.value, view.slider.max) == (1, 2, 6)
+    before = parse(view.view.value)
+    view.slider.value = 3
+    after = parse(view.view.value)
+    assert view.results.breakpoints.tolist() == [1899, 1954] and view.results.cov_type == "HC1"
+    assert "1954" in after.table.text and after.img["src"] != before.img["src"]
+
+
+def test_the_slider_ends_where_the_rows_do(nile_fit):
+    view = nile_fit.model.explore(min_size=30)
+    view.slider.value = 99
+    assert view.results.k == 3
+    with pytest.raises(TypeError, match="slider sets the number"):
+        nile_fit.model.explore(k=3)
+
+
+def test_explore_says_what_to_install(nile_fit, monkeypatch):
+    monkeypatch.setitem(sys.modules, "ipywidgets", None)
+    monkeypatch.delitem(sys.modules, "segstats.report.widget", raising=False)
+    with pytest.raises(ImportError, match="pip install ipywidgets"):
+        nile_fit.model.explore()
+
+
+def test_a_notebook_shows_each_plot_once():
+    start = "import segstats; results = segstats.SegmentedRegression.from_trend([1, 2, 4, 9, 9, 8]).fit(2)"
+    sources = [start, "results.plot()", "figure = results.plot()", "results"]
+    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, sources)))
+    environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
+    nbclient.NotebookClient(notebook).execute(env=environment)
+    shown = [[set(output.data) for output in cell.outputs if "data" in output] for cell in notebook.cells[1:]]
+    assert shown == [[{"image/png", "text/plain"}]] * 2 + [[{"text/html", "text/plain"}]]
