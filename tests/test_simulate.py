@@ -1,0 +1,170 @@
+"""The generators and the Monte Carlo runner."""
+
+import json
+
+import matplotlib
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+from segstats.simulate import Study, piecewise_constant, piecewise_linear
+
+
+@pytest.fixture(autouse=True)
+def plain_environment(monkeypatch):
+    monkeypatch.delenv("SEGSTATS_SCALE", raising=False)
+    monkeypatch.delenv("SEGSTATS_SEED", raising=False)
+    yield
+    plt.close("all")
+
+
+def uniform(rng, n):
+    yield {"draw": rng.random()}
+
+
+def powers(**exponents):
+    n = np.array([10.0, 100, 1000])
+    return pd.concat(
+        pd.DataFrame({"case": c, "n": n, "mse": n**e, "bound": 1 / n}) for c, e in exponents.items()
+    )
+
+
+def test_constant_data_are_the_papers():
+    data = piecewise_constant(50_000, k=500, sigma=2.0, rng=1)
+    levels = data.f.reshape(500, 100)
+    assert (levels == levels[:, :1]).all()
+    assert set(levels[:, 0]) == set(range(1, 11))
+    assert (np.diff(levels[:, 0]) == 0).any()
+    assert np.std(data.y - data.f) == pytest.approx(2, rel=0.02)
+
+
+def test_distinct_levels_change_at_every_break():
+    data = piecewise_constant(1003, k=200, distinct=True)
+    assert (np.flatnonzero(np.diff(data.f)) + 1).tolist() == data.break_indices.tolist()
+    assert set(data.f) == set(range(1, 11))
+
+
+def test_linear_data_are_linear_within_segments_only():
+    data = piecewise_linear(400, k=4, d=3)
+    for X, f in zip(np.split(data.X, data.break_indices), np.split(data.f, data.break_indices), strict=True):
+        coefficients = np.linalg.lstsq(X, f)[0]
+        assert np.allclose(X @ coefficients, f) and np.abs(coefficients).max() <= 1
+    assert np.linalg.lstsq(data.X, data.f)[1] > 1
+
+
+@pytest.mark.parametrize("options", [{"n": 5, "k": 6}, {"n": 0}, {"n": 50, "sigma": -1}])
+def test_generators_refuse_impossible_settings(options):
+    with pytest.raises(ValueError, match=f"{list(options)[-1]} must be"):
+        piecewise_constant(**options)
+
+
+def test_measure_matches_segment_means():
+    data = piecewise_constant(60, k=3)
+    fitted = np.repeat(data.y.reshape(3, 20).mean(axis=1), 20)
+    found = data.measure(breakpoints=[20, 40])
+    assert found["mse"] == pytest.approx(np.mean((fitted - data.f) ** 2))
+    assert found["ssr"] == pytest.approx(np.sum((fitted - data.y) ** 2))
+    assert (found["pieces"], found["proved"]) == (3, False)
+
+
+def test_a_trial_keeps_its_numbers_when_the_grid_grows():
+    small, large = Study("a").run(uniform, 2, n=[5]), Study("a").run(uniform, 3, n=[4, 5])
+    assert small.draw.tolist() == large.query("n == 5 and repeat < 2").draw.tolist()
+    assert large.draw.is_unique
+
+
+def test_the_seed_and_the_name_change_the_numbers(monkeypatch):
+    draws = [Study(name).run(uniform, 1, n=[1]).draw[0] for name in "ab"]
+    monkeypatch.setenv("SEGSTATS_SEED", "1")
+    assert len({*draws, Study("a").run(uniform, 1, n=[1]).draw[0]}) == 3
+
+
+@pytest.mark.parametrize(("variable", "value"), [("SEGSTATS_SCALE", "ful"), ("SEGSTATS_SEED", "-1")])
+def test_a_bad_switch_is_named(monkeypatch, variable, value):
+    monkeypatch.setenv(variable, value)
+    with pytest.raises(ValueError, match=variable):
+        Study("a")
+
+
+def test_a_trial_must_yield():
+    with pytest.raises(TypeError, match="must yield"):
+        Study("a").run(lambda rng: {"mse": 1.0}, 1)
+
+
+def test_the_bootstrap_interval_has_the_width_that_theory_gives():
+    def exponential(rng, n):
+        yield {"case": "a", "mse": rng.exponential() / n}
+
+    study, sizes = Study("a"), [10, 100, 1000]
+    found = study.exponents("n", study.run(exponential, 900, n=sizes)).iloc[0]
+    error = 1 / np.sqrt(900 * 3 * np.var(np.log(sizes)))  # the log of each mean has variance 1/900
+    assert found.upper - found.lower == pytest.approx(2 * 1.96 * error, rel=0.2)
+    assert found.exponent == pytest.approx(-1, abs=4 * error)
+
+
+def test_a_quantile_ignores_what_drives_the_mean():
+    table = pd.DataFrame({"case": "a", "n": [1, 1, 1, 10, 10, 10], "mse": [1, 1, 1, 1, 1, 298]})
+    assert Study("a").exponents("n", table).exponent["a"] == pytest.approx(2)
+    assert Study("a").exponents("n", table, quantile=0.5).exponent["a"] == pytest.approx(0)
+
+
+def test_verdicts():
+    verdicts = Study("a").check(
+        "t", "n", powers(tight=-1, loose=-2, slow=-0.5, control=0, control_that_passes=-1)
+    )
+    assert verdicts.growth.tolist() == pytest.approx([0, -1, 0.5, 1, 0])
+    assert verdicts.as_expected.tolist() == [True, True, False, True, False]
+
+
+def test_noise_gives_no_verdict():
+    noisy = pd.DataFrame({"case": "a", "n": [1, 1, 2, 2], "mse": [1, 9, 1, 9], "bound": 1})
+    verdict = Study("a").check("t", "n", noisy, powers(control=0)).loc["a"]
+    assert (verdict.verdict, verdict.as_expected) == ("unclear", False)
+
+
+@pytest.mark.parametrize(
+    ("table", "words"),
+    [
+        (powers(a=-1), "should fail"),
+        (powers(control=-1), "should pass"),
+        (powers(a=-1, control=0).drop(columns="bound"), "no column 'bound'"),
+        (powers(a=-1, control=0).assign(n=3), "two values of n"),
+        (powers(a=-1, control=0).assign(mse=0.0), "positive values"),
+    ],
+)
+def test_a_check_that_could_say_nothing_is_refused(table, words):
+    with pytest.raises(ValueError, match=words):
+        Study("a").check("t", "n", table)
+
+
+def test_figures_show_the_ratio_and_leave_matplotlib_alone():
+    study = Study("a")
+    study.check("t", "n", powers(a=-1, control=0))
+    before = {key: matplotlib.rcParams[key] for key in matplotlib.rcParams if key != "backend"}
+    passing, control = study.plot_checks().axes[0].lines
+    assert np.allclose(passing.get_ydata(), 1) and np.allclose(control.get_ydata(), [10, 100, 1000])
+    assert (passing.get_linestyle(), control.get_linestyle()) == ("-", "--")
+    assert before == {key: matplotlib.rcParams[key] for key in before}
+
+
+def test_quick_scale_writes_nothing(tmp_path):
+    Study("a").save(tmp_path / "results", answer=1)
+    assert not list(tmp_path.iterdir())
+
+
+def test_full_scale_saves_the_same_record_every_time(tmp_path, monkeypatch):
+    monkeypatch.setenv("SEGSTATS_SCALE", "full")
+    monkeypatch.setenv("SEGSTATS_SEED", "7")
+    for folder in ("one", "two"):
+        study = Study("a")
+        study.check("t", "n", powers(a=-1, control=0))
+        table = pd.DataFrame({"value": [1 / 3, np.nan]}, pd.Index(["x", "y"], name="key"))
+        study.save(tmp_path / folder, table=table, figure=study.plot_checks(), counts={"n": np.int64(3)})
+    one, two = ({path.name: path.read_bytes() for path in (tmp_path / f).iterdir()} for f in ("one", "two"))
+    assert one == two and set(one) == {"a.json", "a-figure.svg"}
+    record = json.loads(one["a.json"])
+    assert record["table"] == [{"key": "x", "value": 0.333333}, {"key": "y", "value": None}]
+    assert (record["seed"], record["counts"]) == (7, {"n": 3})
+    assert record["environment"]["versions"]["numpy"] == np.__version__
+    assert [row["verdict"] for row in record["checks"]] == ["bounded", "grows"]
