@@ -76,6 +76,18 @@ def test_time_unit_and_cov_type(run, sales):
     assert "HC3" in run("sales.csv --y sold --cov-type HC3")[1]
 
 
+def test_continuous_finds_a_bend_between_rows(run, tmp_path):
+    x = np.arange(20)
+    pd.DataFrame({"x": x, "z": x % 3, "y": abs(x - 7.25), "v": abs(x - 7.25) + 2 * (x % 3)}).to_csv(
+        tmp_path / "f.csv"
+    )
+    for model in ("--y y", "--y y --along x", "--formula 'v ~ x + z' --along x"):
+        found = table(run(f"f.csv {model} --continuous --table"))
+        np.testing.assert_allclose(found[["breakpoint", "slope"]], [[np.nan, -1], [7.25, 1]])
+    assert "Joinpoint Regression Results" in run("--continuous -k 2 --report out.html")[1]
+    assert "1 bend" in (tmp_path / "out.html").read_text(encoding="utf-8")
+
+
 def test_advice_is_given_in_flags(run):
     out = run("-k 1")[1]
     assert "--cov-type" in out and "cov_type" not in out

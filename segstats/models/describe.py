@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from segstats.data.axis import Axis
 from segstats.inference.fit import is_noiseless
 from segstats.inference.misfit import TooFewRowsError
 from segstats.report.content import Description, Evidence
@@ -40,6 +41,13 @@ def describe(
         opt_k = results.opt_k(alpha)
     except TooFewRowsError:
         opt_k = None
+    breaks = None if results.method == "fixed" else results.breakpoint_conf_int(alpha)
+    breakpoints = results._break_axis.labels()
+    if results._is_continuous and breaks is not None and _is_daily_or_coarser(data.axis):
+        breaks = breaks[["lower", "breakpoint", "upper"]].apply(
+            lambda t: t.dt.tz_localize(None).dt.round("D")
+        )
+        breakpoints = pd.DatetimeIndex(breaks["breakpoint"])
     return Description(
         model=type(results.model).__name__,
         response=data.y_name,
@@ -63,8 +71,8 @@ def describe(
         use_t=results.use_t,
         alpha=alpha,
         segments=results.segments.iloc[shown],
-        breaks=None if results.method == "fixed" else results.breakpoint_conf_int(alpha),
-        breakpoints=results._break_axis.labels(),
+        breaks=breaks,
+        breakpoints=breakpoints,
         coefficients=coefficients[coefficients["segment"].isin([-1, *shown])],
         unidentified=list(coefficients.index[coefficients["estimate"].isna()]),
         errors_note=results._errors_note,
@@ -73,6 +81,15 @@ def describe(
         call=results._call,
         command=command,
     )
+
+
+def _is_daily_or_coarser(axis: Axis) -> bool:
+    """Say whether the rows lie so far apart in time that a breakpoint's hour would be noise."""
+    if axis.kind not in ("date", "period"):
+        return False
+    ends = axis.take(np.array([0, axis.size - 1])).labels()
+    first, last = ends.start_time if axis.kind == "period" else ends
+    return bool((last - first).days >= max(axis.size - 2, 30))
 
 
 def gather_evidence(results: "Results[Any]", alpha: float, is_one_curve: bool) -> Evidence:

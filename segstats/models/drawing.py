@@ -163,7 +163,7 @@ class Drawing:
         """Return the compact view for Jupyter."""
         fit = describe(self._results, self._alpha, CARD_SEGMENTS)
         fig = self.fit(canvas.offscreen(6.25, 2.3).subplots(), key=not self._is_one_curve)
-        caption = f"{fit.response} along {fit.along}, with the fit and its breaks"
+        caption = f"{fit.response} along {fit.axis}, with the fit and its breaks"
         return pages.card(fit, pages.Image(canvas.as_address(fig, any_theme=True), caption))
 
     def report(self, command: str | None = None) -> str:

@@ -44,6 +44,11 @@ class Description:
     call: str
     command: str | None  # the command line, if the fit was asked for there
 
+    @property
+    def axis(self) -> str:
+        """The axis as a sentence names it: an unnamed one is called "along" only in tables."""
+        return "position" if self.along == "along" else self.along
+
 
 @dataclass(frozen=True)
 class Picture:

@@ -15,11 +15,11 @@ def headline(fit: Description) -> str:
     """Say in one line what was found."""
     noun = "bend" if fit.is_continuous else "break"
     if fit.k == 1:
-        return f"{fit.response}: {f'no {noun} found' if fit.criterion else 'one segment'} along {fit.along}"
+        return f"{fit.response}: {f'no {noun} found' if fit.criterion else 'one segment'} along {fit.axis}"
     if fit.k > 4:
-        return f"{fit.response}: {count(fit.k - 1, noun)} along {fit.along}"
+        return f"{fit.response}: {count(fit.k - 1, noun)} along {fit.axis}"
     return (
-        f"{fit.response}: {count(fit.k - 1, noun)}, at {fit.along} {_listed(format_labels(fit.breakpoints))}"
+        f"{fit.response}: {count(fit.k - 1, noun)}, at {fit.axis} {_listed(format_labels(fit.breakpoints))}"
     )
 
 
@@ -28,7 +28,7 @@ def overview(fit: Description, evidence: Evidence) -> list[str]:
     first, last = format_labels(pd.Index([fit.segments["start"].iloc[0], fit.segments["end"].iloc[-1]]))
     shape = "" if fit.k == 1 else ", as lines that meet" if fit.is_continuous else ", with jumps allowed"
     sentences = [
-        f"The {count(fit.nobs, 'row')}, from {fit.along} {first} to {last}, were fitted in "
+        f"The {count(fit.nobs, 'row')}, from {fit.axis} {first} to {last}, were fitted in "
         f"{count(fit.k, 'segment')}{shape}.",
         _choice(fit, evidence.selection),
     ]
@@ -95,7 +95,7 @@ def changes(fit: Description, evidence: Evidence) -> list[str]:
             low, high = limits[0][j], limits[1][j]
             span = "holds no other value" if low == high else f"{low} to {high}"
             sure = f" ({'its ' * (low == high)}{format_level(fit.alpha)} interval {span})"
-        sentences.append(f"At {fit.along} {places[j]}{sure}, {_change(fit, evidence, j)}.")
+        sentences.append(f"At {fit.axis} {places[j]}{sure}, {_change(fit, evidence, j)}.")
     return sentences
 
 

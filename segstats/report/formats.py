@@ -75,8 +75,9 @@ def count(number: int, noun: str) -> str:
 def format_labels(values: pd.Index) -> list[str]:
     """Show values of the axis briefly, but with enough digits to tell them apart."""
     if isinstance(values, pd.DatetimeIndex | pd.TimedeltaIndex):
-        fine = values.nunique() > values.round("s").nunique() if getattr(values, "tz", None) is None else True
-        values = values if fine else values.round("s")
+        zone = getattr(values, "tz", None)  # local times may be ambiguous, so round in UTC
+        rounded = values.round("s") if zone is None else values.tz_convert("UTC").round("s").tz_convert(zone)
+        values = values if values.nunique() > rounded.nunique() else rounded
         if isinstance(values, pd.DatetimeIndex) and not any(
             v.hour or v.minute or v.second or v.microsecond for v in values
         ):

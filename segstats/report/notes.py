@@ -35,6 +35,10 @@ def remarks(fit: Description) -> list[str]:
         notes.append(f"Slopes are per {fit.slope_unit}. A {term} at its segment's start.")
     if fit.k > 1:
         notes.append(fit.errors_note)
+    if fit.is_continuous and fit.k > 1 and fit.method != "fixed":
+        notes.append(
+            "A break is put where the slope seems to change most, so a change's p-value is too small."
+        )
     if fit.cov_type == "HAC":
         notes.append(
             f"Standard errors allow for changing variance and for autocorrelation up to {fit.maxlags} lags."

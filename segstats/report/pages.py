@@ -45,7 +45,7 @@ class Image:
 
 def card(fit: Description, image: Image) -> str:
     """Return a compact view in the colours of the page around it."""
-    facts = [f"{count(fit.k, 'segment')} along {fit.along}", count(fit.nobs, "row")]
+    facts = [f"{count(fit.k, 'segment')} along {fit.axis}", count(fit.nobs, "row")]
     facts += [f"R² {format_share(fit.statistics['rsquared'])}", notes.optimality(fit)]
     rows = []
     for i, row in enumerate(_card_rows(fit)):

@@ -1,0 +1,86 @@
+"""The same views, for lines that meet."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from bs4 import BeautifulSoup
+from matplotlib import dates
+
+from segstats import JoinpointRegression
+
+STEPS = np.arange(60)
+NOISE = np.random.default_rng(0).normal(size=60)
+DAYS = pd.date_range("2021-03-01", periods=60)
+
+
+def ends(figure):
+    """Return the four points at which the two lines start and stop."""
+    (points,) = [line.get_xydata() for line in figure.axes[0].lines if line.get_linestyle() == "-"]
+    (gap,) = np.flatnonzero(np.isnan(points[:, 1]))
+    return points[[0, gap - 1, gap + 1, -1]]
+
+
+@pytest.mark.parametrize(
+    ("along", "first"),
+    [
+        (STEPS, 0),
+        (DAYS, dates.date2num(DAYS[0])),
+        (DAYS.to_period("D"), dates.date2num(DAYS[0])),
+        (DAYS.tz_localize("Asia/Tokyo"), dates.date2num(DAYS[0]) - 9 / 24),
+        (DAYS - DAYS[0], 0),
+    ],
+)
+def test_the_lines_meet_between_two_rows(along, first):
+    results = JoinpointRegression(abs(STEPS - 20.5), along).fit(2)
+    expected = [[0, 20.5], [20.5, 0], [20.5, 0], [59, 38.5]]
+    np.testing.assert_allclose(ends(results.plot()) - [first, 0], expected, atol=1e-6)
+    assert "1 bend" in results.to_html()
+
+
+def test_covariates_are_held_at_their_means():
+    results = JoinpointRegression(abs(STEPS - 20.5) + 3 * (NOISE + 2), STEPS, NOISE + 2).fit(2)
+    np.testing.assert_allclose(ends(results.plot())[1], [20.5, 3 * (NOISE.mean() + 2)])
+    assert [ax.get_title() for ax in results.plot_coefficients().axes] == ["slope"]
+
+
+def test_the_report_gives_percent_changes_for_a_logged_response():
+    cases = 100 * np.cumprod(np.where(STEPS <= 30, 1.1, 0.95)) * np.exp(NOISE / 1e4)
+    data = pd.DataFrame({"cases": cases}, DAYS)
+    page = BeautifulSoup(
+        JoinpointRegression.from_formula("np.log(cases) ~ 1", data).fit(2).to_html(), "html.parser"
+    )
+    assert page.h1.text.endswith("1 bend, at time 2021-03-31")
+    assert page.li.text.endswith("per day, that is, from +10% to -5%.")
+    assert f"average change is {100 * ((cases[-1] / cases[0]) ** (1 / 59) - 1):+.3g}%" in page.text
+    assert "that is, from" not in JoinpointRegression(np.log(data["cases"])).fit(2).to_html()
+
+
+def test_a_long_summary_keeps_the_shared_terms_and_marks_each_gap():
+    zigzag = abs(STEPS % 20 - 10) + NOISE / 10
+    results = JoinpointRegression(zigzag, STEPS, pd.Series(STEPS % 3, name="z")).fit(6)
+    names = [row[0].data for row in results.summary(max_segments=4).tables[3][1:]]
+    slopes, changes = (
+        ["slope[0]", "slope[1]", "...", "slope[4]", "slope[5]"],
+        ["change[1]", "...", "change[4]"],
+    )
+    assert names == ["Intercept", *slopes, *changes, "change[5]", "z"]
+
+
+@pytest.mark.parametrize("options", [{}, {"k": 1}, {"k": 3}, {"breakpoints": [20.5]}])
+def test_every_view_draws(options):
+    results = JoinpointRegression(abs(STEPS - 20.5) + NOISE).fit(**options)
+    assert len(results.plot_diagnostics().axes) == 4
+    assert results.plot_selection().axes[0].lines[0].get_ydata().argmin() == 1
+    assert not re.search(
+        r"\bnan\b", BeautifulSoup(results.to_html() + results._repr_html_(), "html.parser").text
+    )
+
+
+def test_the_slider_refits():
+    model = JoinpointRegression(abs(STEPS - 20.5) + NOISE)
+    view = model.explore()
+    assert view.results.k == 2
+    view.slider.value = 3
+    assert view.results.ssr == model.fit(3).ssr and "3 segments" in view.view.value
