@@ -44,7 +44,8 @@ class Axis:
             ordinals = np.where(times.isna(), np.nan, times.asi8) if times.hasnans else times.asi8
             return cls(ordinals, len(times), name, "period", times.dtype)
         if isinstance(times, pd.DatetimeIndex):
-            return cls(times.values, len(times), name, "date", times.dtype)
+            utc = times if times.tz is None else times.tz_convert(None)
+            return cls(utc.to_numpy(), len(times), name, "date", times.dtype)
         if times is not None:
             return cls(times.values, len(times), name, "timedelta")
         numbers = _as_numbers(values, argument)
@@ -154,7 +155,8 @@ class Axis:
         if self.kind == "number":
             return "row" if self.name == "row" else f"unit of {self.name}"
         if self.kind == "period" and self.time_unit == "D":
-            return f"period ({self.dtype.freq.name})"
+            code = self.dtype.freq.name.split("-")[0].removesuffix("E")
+            return UNIT_NAMES.get(code if self.dtype.freq.n == 1 else "", f"period ({self.dtype.freq.name})")
         return UNIT_NAMES.get(self.time_unit, self.time_unit)
 
 

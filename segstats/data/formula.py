@@ -4,6 +4,7 @@ import ast
 import importlib
 import pickle
 import re
+from contextlib import suppress
 from functools import cached_property
 from types import ModuleType
 from typing import Any
@@ -105,7 +106,8 @@ def mentioned_names(text: str) -> set[str]:
     """Return every word and quoted string in a formula: a superset of the columns that it uses."""
     names = set(re.findall(r"[^\W\d]\w*", text))
     for literal in re.findall(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\"""", text):
-        names.add(ast.literal_eval(literal))
+        with suppress(SyntaxError, ValueError):  # patsy reports a bad escape
+            names.add(ast.literal_eval(literal))
     return names
 
 

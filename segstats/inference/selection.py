@@ -1,11 +1,11 @@
 """Choosing the number of segments."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Generic, TypeVar
 
 import numpy as np
 
+from segstats.data.caution import warn
 from segstats.inference.fit import Fit, is_noiseless, log_likelihood
 from segstats.inference.misfit import LackOfFit, TooFewRowsError
 from segstats.search.runtime import Floats, kernel, run_all
@@ -80,13 +80,13 @@ class Path(Generic[F]):
     def best(self, criterion: str) -> int:
         return int(np.argmin(getattr(self, criterion))) + 1
 
-    def wants_more(self, criterion: str) -> bool:
-        """Say whether a k beyond the last could plausibly be better."""
+    def wants_more(self, criterion: str, eager: bool) -> bool:
+        """Say whether a k beyond the last could plausibly be better, or is worth a look if ``eager``."""
         near_edge = len(self.fits) - 1
         # Many steps that the fits cannot yet follow pass for autocorrelation. But whitening them
         # over-differences the noise, which truly autoregressive residuals would not show.
         if self.best("bic") >= near_edge and (
-            self._n <= 2000 or criterion != "auto" or self._whitened(near_edge)[0, 1] < -3 / np.sqrt(self._n)
+            eager or criterion != "auto" or self._whitened(near_edge)[0, 1] < -3 / np.sqrt(self._n)
         ):
             return True
         return self.best(criterion) >= near_edge
@@ -102,22 +102,26 @@ class Path(Generic[F]):
 
 
 def choose(
-    fits_up_to: Callable[[int], Sequence[F]], room: Callable[[int], int], max_k: int | None, criterion: str
+    fits_up_to: Callable[[int], Sequence[F]],
+    room: Callable[[int], int],
+    max_k: int | None,
+    criterion: str,
+    eager: bool = False,
 ) -> Path[F]:
     """Fit up to ``max_k`` segments or, without one, more and more while the criterion asks for them.
 
-    ``room(k)`` says how many of k segments the rows can hold.
+    ``room(k)`` says how many of k segments the rows can hold, and ``eager`` that more fits cost little.
     """
     feasible = room((max_k or WIDENING[-1]) + 1)
     for most in WIDENING if max_k is None else (max_k,):
         most = min(most, feasible)
         path = Path(fits_up_to(most))
-        if most == feasible or not path.wants_more(criterion):
+        if most == feasible or not path.wants_more(criterion, eager):
             break
     if 1 < path.best(criterion) == most < feasible:
         limit = f"max_k={max_k}" if max_k else f"the cap of {most}"
         message = f"The best k is the largest that was tried, {limit}. Pass a larger max_k to look further."
-        warnings.warn(message, stacklevel=5)
+        warn(message)
     return path
 
 

@@ -154,7 +154,8 @@ class JoinpointRegression(Model):
             The number of segments, one more than the number of breaks. By default it is chosen.
         min_size : int or float, optional
             The fewest rows in a segment, by default 3, or a fraction of all rows. A segment also needs
-            two distinct values of ``along``. A row at a breakpoint counts for either side.
+            two distinct values of ``along``. A row at a breakpoint starts the later segment, unless
+            the earlier one needs it.
         breakpoints : array_like, optional
             Values of ``along`` at which the lines meet. They are then known, and add nothing to the errors.
         max_k, criterion, cov_type, cov_kwds, use_t, progress
@@ -196,7 +197,8 @@ class JoinpointRegression(Model):
         if (most := moves.most_segments(k)) < k:
             raise ValueError(
                 f"k={k} segments do not fit: each needs min_size={moves.min_size} rows and two distinct "
-                f"values of along, and its {self._rows.end} distinct values allow {most}. Lower k or min_size."
+                f"values of along. With {self._rows.end} distinct values, at most {most} segments fit. "
+                "Lower k or min_size."
             )
         return moves
 

@@ -196,7 +196,8 @@ class JoinpointResults(Results[JoinedFit]):
             One minus the confidence level.
         method : {"profile", "delta"}, default "profile"
             "profile" spans the places, between the neighbouring breaks, that fit nearly as well as the
-            best. "delta" is R's symmetric interval from `breakpoint_bse`, cut off at the ends of the data.
+            best. "delta" is R's symmetric interval from `breakpoint_bse`, cut off at the ends of the data;
+            it is too short unless the bend is sharp.
 
         Returns
         -------

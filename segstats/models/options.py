@@ -53,6 +53,10 @@ def segment_size(min_size: Any, n: int, default: int) -> int:
 
 def require_room(rows: Rows, k: int, min_size: int) -> None:
     """Refuse a number of segments that the rows cannot hold."""
+    if min_size > rows.n:
+        raise ValueError(
+            f"A segment needs at least min_size={min_size} rows, but there are {rows.n}. Lower min_size."
+        )
     if k * min_size > rows.n:
         raise ValueError(
             f"k={k} segments of at least min_size={min_size} rows need {k * min_size} rows, "

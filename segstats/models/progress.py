@@ -1,11 +1,11 @@
 """A progress bar for long work, in a terminal or in Jupyter."""
 
 import time
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from segstats.data.caution import warn
 from segstats.search.runtime import Meter
 
 PATIENCE = 2.0  # seconds before a bar appears by itself
@@ -21,11 +21,10 @@ class _Bar:
     def __call__(self, done: float, total: float) -> None:
         if total > OPERATIONS_PER_HOUR and not self._warned:
             self._warned = True
-            warnings.warn(
+            warn(
                 f"This search needs the quadratic dynamic program and will take hours (about "
                 f"{total / OPERATIONS_PER_HOUR:.0f}). method='auto' is far quicker, and usually proves "
-                "the same optimum; otherwise it says how far from it the fit can be.",
-                stacklevel=2,
+                "the same optimum; otherwise it says how far from it the fit can be."
             )
         due = self._progress or (self._progress is None and time.monotonic() - self._started > PATIENCE)
         percent = min(100 * done / total, 100) if total else 0

@@ -310,7 +310,8 @@ class SegmentedRegression(Model):
                 partitions[k - 1] = default.search(blocks, k, size, method == "exact", partitions[k - 1])
             return SegmentFit(blocks, rows.row_at(partitions[k - 1].edges))
 
-        path = selection.choose(fits_up_to, room, self._read_max_k(max_k), criterion)
+        eager = rows.n <= default.ALWAYS_EXACT
+        path = selection.choose(fits_up_to, room, self._read_max_k(max_k), criterion, eager)
         return path, partitions[path.settle(criterion, in_full) - 1]
 
     def test_break(

@@ -18,7 +18,7 @@ def search(moves: Moves, k: int, start: Spline | None = None) -> Spline:
     """Return a fit with k segments; the best one of all if k is 1 or 2."""
     line = straight(moves.blocks)
     if k <= 2:
-        return line if k == 1 else moves.polish(moves.add_exactly(line), 0.0)
+        return line if k == 1 else moves.tidy(moves.polish(moves.add_exactly(line), 0.0))
     starts = [_even(moves, k), _resized(moves, line, k), start]
     jumping = _jumping_starts(moves, k + 2)
     starts += [_resized(moves, each, k) for each in jumping if each.k >= k - 1]
@@ -28,7 +28,7 @@ def search(moves: Moves, k: int, start: Spline | None = None) -> Spline:
         if better.ssr >= best.ssr - moves.margin(best, ROUGH):
             break
         best = moves.descend(better, ROUGH)
-    return moves.descend(better, FINE)
+    return moves.tidy(moves.descend(better, FINE))
 
 
 def search_each(moves: Moves, most: int, known: list[Spline]) -> list[Spline]:

@@ -92,6 +92,19 @@ class Moves:
         """Remove the knot that matters least."""
         return spline.without(int(spline.removal_costs().argmin()))
 
+    def tidy(self, spline: Spline) -> Spline:
+        """Put a knot that is all but on a row onto it, and give the row to the later segment if possible."""
+        knots, positions = spline.knots.copy(), self.rows.position_at(spline.edges).copy()
+        for j, row in enumerate(spline.edges[1:-1]):
+            low, high = self.t[row - 1 : row + 1]
+            if high - knots[j] <= 1e-11 * (high - low):
+                knots[j] = high
+            elif knots[j] - low <= 1e-11 * (high - low):
+                knots[j] = low
+                positions[j + 1] -= self.earliest_end(positions[j : j + 1])[0] < positions[j + 1]
+        tidied = Spline(self.blocks, knots, self.rows.row_at(positions))
+        return tidied if tidied.ssr <= spline.ssr + self.margin(spline, 0.0) else spline
+
     def margin(self, spline: Spline, tolerance: float) -> float:
         """Return the least gain worth having: ``tolerance`` noise variances, and more than rounding."""
         return self.blocks.rounding(spline.ssr) + tolerance * spline.ssr / self.rows.n

@@ -1,0 +1,27 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+from statsmodels.datasets import nile as nile_data
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
+def nile():
+    return nile_data.load().data.astype({"year": int})
+
+
+@pytest.fixture(scope="session")
+def from_r():
+    return json.loads((Path(__file__).parent / "reference" / "numbers.json").read_text())

@@ -1,0 +1,68 @@
+"""Choosing k."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.signal import lfilter
+
+from segstats import JoinpointRegression, SegmentedRegression
+
+NOISES = {
+    "white": lambda rng: rng.normal(size=300),
+    "autocorrelated": lambda rng: lfilter([1], [1, -0.7], rng.normal(0, 0.7, 400))[100:],
+    "heavy-tailed": lambda rng: rng.standard_t(3, 300) / np.sqrt(3),
+}
+
+
+def levels(y):
+    return SegmentedRegression.from_trend(y, degree=0)
+
+
+@pytest.mark.parametrize("noise", NOISES)
+@pytest.mark.parametrize("means", [[0], [0, 5, 0]])
+def test_the_default_finds_the_jumps_and_no_others(rng, noise, means):
+    chosen = [levels(np.repeat(means, 300 // len(means)) + NOISES[noise](rng)).fit().k for _ in range(60)]
+    assert np.mean(np.array(chosen) == len(means)) >= (0.9 if noise == "white" else 0.8)
+
+
+@pytest.mark.parametrize("noise", NOISES)
+@pytest.mark.parametrize("values", [[0, 5], [0, 10, 0, 10]])
+def test_the_default_finds_the_bends_and_no_others(rng, noise, values):
+    f = np.interp(np.linspace(0, len(values) - 1, 300), np.arange(len(values)), values)
+    chosen = [JoinpointRegression(f + NOISES[noise](rng)).fit().k for _ in range(15)]
+    assert np.mean(np.array(chosen) == len(values) - 1) >= 0.8
+
+
+@pytest.mark.parametrize("criterion", ["auto", "bic", "lwz"])
+@pytest.mark.parametrize("length", [20, 5000])
+def test_noiseless_data_get_the_smallest_k_that_fits(criterion, length):
+    assert levels(np.repeat([0.1, 0.7, 0.3], length)).fit(criterion=criterion).k == 3
+    assert levels(np.full(length, 0.1)).fit(criterion=criterion).k == 1
+
+
+@pytest.mark.parametrize("length", [40, 2000])
+def test_max_k_widens_by_itself(rng, length):
+    found = levels(np.repeat(np.arange(30) % 2 * 4.0, length) + rng.normal(size=30 * length)).fit()
+    assert found.k == 30 == found.selection["auto"].idxmin()
+
+
+def test_max_k_widens_for_joined_lines_too(rng):
+    y = np.interp(np.arange(1000) / 50, np.arange(21), np.arange(21) % 2 * 10) + rng.normal(size=1000)
+    assert JoinpointRegression(y).fit().k == 20
+
+
+@pytest.mark.parametrize(("max_k", "message"), [(4, "max_k=4"), (None, "cap of 100")])
+def test_a_best_k_at_the_limit_warns_at_the_users_line(rng, max_k, message):
+    model = levels(np.repeat(np.arange(150.0), 12) + rng.normal(0, 0.01, 1800))
+    with pytest.warns(UserWarning, match=message) as caught:
+        model.fit(max_k=max_k, criterion="bic")
+    assert caught[0].filename == __file__
+
+
+def test_the_path_holds_each_ks_own_fit(nile):
+    model = levels(nile["volume"])
+    path, fits = model.path(4, min_size=10), [model.fit(k, min_size=10) for k in range(1, 5)]
+    assert_allclose(path[["ssr", "bic", "opt_k"]], [[f.ssr, f.bic, f.opt_k().estimate] for f in fits])
+    used = 2 * path.index - 1
+    assert_allclose(path["lwz"], np.log(path["ssr"] / (100 - used)) + used * 0.299 * np.log(100) ** 2.1 / 100)
+    assert fits[1].selection is None

@@ -1,0 +1,38 @@
+"""Long work shows its progress, says when it is hopeless, and can be stopped."""
+
+import numpy as np
+import pytest
+
+from segstats import SegmentedRegression
+from segstats.models import progress
+
+
+@pytest.fixture
+def model(rng):
+    return SegmentedRegression.from_trend(rng.normal(size=20_000), degree=0)
+
+
+@pytest.mark.parametrize(
+    ("option", "patience", "shown"),
+    [(True, np.inf, True), (None, np.inf, False), (None, 0, True), (False, 0, False)],
+)
+def test_a_bar_appears_when_asked_for_or_when_work_is_long(
+    model, capsys, monkeypatch, option, patience, shown
+):
+    monkeypatch.setattr(progress, "PATIENCE", patience)
+    model.fit(3, method="dp", progress=option)
+    assert ("Searching" in capsys.readouterr().err) == shown
+
+
+def test_a_long_program_returns_to_python_often(model, monkeypatch):
+    reports = []
+    monkeypatch.setattr(progress._Bar, "__call__", lambda self, done, total: reports.append(done))
+    model.fit(20, method="dp")
+    assert len(reports) > 10
+    assert np.diff(reports).max() < 1e9  # operations
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_program_that_would_take_hours_says_so_first():
+    with pytest.raises(UserWarning, match=r"hours.*method='auto'"):
+        SegmentedRegression.from_trend(np.arange(5e6) % 7).fit(10, method="dp")
