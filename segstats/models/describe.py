@@ -62,6 +62,7 @@ def describe(
         is_continuous=results._is_continuous,
         k=k,
         criterion=results._search.criterion,
+        bic_k=None if results._search.path is None else results._search.path.best("bic"),
         method=results.method,
         min_size=results.min_size,
         is_optimal=results.is_optimal,

@@ -19,6 +19,7 @@ from segstats.search.runtime import Floats
 if TYPE_CHECKING:
     from segstats.models.results import Results
 
+UNSEARCHED = ("fixed", "greedy", "bucket")  # their breaks are given, or mostly spare: no intervals are drawn
 CURVE_POINTS = 1200
 SERIES_ROWS = 1000  # up to here, the fitted values of a time series are joined by a line
 CARD_SEGMENTS, REPORT_SEGMENTS, REPORT_TERMS = 10, 30, 12
@@ -34,7 +35,7 @@ class Drawing:
     @cached_property
     def _picture(self) -> Picture:
         results, data = self._results, self._data
-        if results.method == "fixed":
+        if results.method in UNSEARCHED:
             breaks = pd.DataFrame({"breakpoint": results._break_axis.labels()})
         else:
             breaks = results.breakpoint_conf_int(self._alpha)
@@ -143,7 +144,7 @@ class Drawing:
     def selection(self, fig: Any) -> Any:
         results, table = self._results, self._results.selection
         if table is None:
-            if results.method in ("fixed", "greedy", "bucket"):
+            if results.method in UNSEARCHED:
                 table = results.model.path()
             else:
                 table = results.model.path(max(results.k + 3, 8), results.min_size)

@@ -106,7 +106,8 @@ class ResultsViews:
 
         Where the fit depends on more than ``along``, it shows each row's fitted value; see also
         `plot_coefficients`. Of more than 10,000 rows, those that others would hide are left out, so every
-        outlier stays. To zoom far in, plot the rows yourself.
+        outlier stays. To zoom far in, plot the rows yourself. The merging algorithms' breaks, most of which
+        are spare, get no intervals.
 
         Parameters
         ----------
@@ -140,11 +141,11 @@ class ResultsViews:
         terms : str or list of str, optional
             The terms to show. By default, all that differ by segment.
         alpha : float, default 0.05
-            One minus the confidence level.
 
         Returns
         -------
-        matplotlib.figure.Figure
+        Figure
+            With a panel a term.
 
         Examples
         --------
@@ -158,19 +159,12 @@ class ResultsViews:
     def plot_diagnostics(self, fig: "Figure | None" = None) -> "Figure":
         """Plot the weighted residuals in order and against the fit, their Q-Q plot and autocorrelation.
 
-        Parameters
-        ----------
-        fig : matplotlib.figure.Figure or SubFigure, optional
-            An empty figure to draw the panels in. By default, a new one.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
+        It takes ``fig`` as `plot_coefficients` does, and returns the Figure.
 
         Examples
         --------
         >>> import segstats
-        >>> results = segstats.SegmentedRegression.from_trend([1, 2, 3, 11, 12, 13], degree=0).fit(2)
+        >>> results = segstats.JoinpointRegression([0, 2, 5, 6, 6, 3, 2, 0]).fit(2)
         >>> len(results.plot_diagnostics().axes)
         4
         """
@@ -180,21 +174,13 @@ class ResultsViews:
         """Plot the criteria and OPT_k against the number of segments.
 
         Each criterion is shown less its least value, and LWZ times n, so that they share a scale. If k was
-        given, the other numbers of segments are fitted first.
-
-        Parameters
-        ----------
-        fig : matplotlib.figure.Figure or SubFigure, optional
-            An empty figure to draw the panels in. By default, a new one.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
+        given, the other numbers of segments are fitted first. It draws in ``fig``, or a new Figure, and
+        returns that.
 
         Examples
         --------
         >>> import segstats
-        >>> results = segstats.SegmentedRegression.from_trend([1, 2, 3, 11, 12, 13], degree=0).fit(2)
+        >>> results = segstats.SegmentedRegression.from_trend([1, 2, 1, 2, 9, 8, 9, 8], degree=0).fit()
         >>> results.plot_selection().axes[0].get_xlabel()
         'segments, k'
         """
@@ -204,17 +190,7 @@ class ResultsViews:
         """Plot the SSR against each break's position, with the other breaks held fixed.
 
         A flat or double valley shows a break that the data place poorly. It needs two segments or more.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, in a new figure.
-        alpha : float, default 0.05
-            One minus the confidence level.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
+        The arguments and the result are as for `plot`.
 
         Examples
         --------

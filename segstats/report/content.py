@@ -25,6 +25,7 @@ class Description:
     is_continuous: bool
     k: int
     criterion: str | None  # what chose k, if it was not given
+    bic_k: int | None  # the k that BIC prefers, likewise
     method: str
     min_size: int
     is_optimal: bool
@@ -57,7 +58,7 @@ class Picture:
     response: str
     along: pd.Index  # (n,) named
     y: Floats  # (n,)
-    breaks: pd.DataFrame  # breakpoint, and lower and upper unless the breaks were given
+    breaks: pd.DataFrame  # breakpoint, and lower and upper if intervals are drawn
     alpha: float
 
 

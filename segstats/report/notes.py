@@ -4,6 +4,7 @@ from segstats.report.content import Description
 from segstats.report.formats import as_flags, count
 
 DOUBT = 0.01  # six tests are run, so a note needs stronger evidence than 5%
+LINGERING = 0.2  # an AR(1) correlation at the last lag of HAC that is too large to ignore
 
 
 def optimality(fit: Description) -> str:
@@ -75,6 +76,19 @@ def doubts(fit: Description) -> list[str]:
     if correlated and fit.cov_type != "HAC":
         notes.append(
             'The residuals are autocorrelated, so errors and intervals mislead. Refit with cov_type="HAC".'
+        )
+    persistence = max(1 - fit.diagnostics.loc["Durbin-Watson", "statistic"] / 2, 0)
+    if correlated and fit.cov_type == "HAC" and persistence**fit.maxlags > LINGERING:
+        way_out = "Model" if fit.command else 'Raise cov_kwds={"maxlags": ...}, or model'
+        notes.append(
+            f"The autocorrelation outlasts the {count(fit.maxlags, 'lag')} that HAC allows for, so the errors "
+            f"are still too small. {way_out} the pattern."
+        )
+    if correlated and fit.criterion == "auto" and fit.bic_k and fit.bic_k > fit.k:
+        way_in = f"-k {fit.bic_k}" if fit.command else 'criterion="bic"'
+        notes.append(
+            "The choice of k took the slow swings for noise. If they are real changes, "
+            f"BIC prefers {fit.bic_k} segments: try {way_in}."
         )
     if failed & {"Breusch-Pagan", "Equal variance"} and fit.cov_type == "nonrobust":
         advice = "HAC" if correlated else "HC3"

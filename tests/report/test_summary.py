@@ -14,6 +14,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from bs4 import BeautifulSoup
+from scipy.signal import lfilter
 
 from segstats import SegmentedRegression
 from segstats.report.formats import as_flags, escape_csv, escape_latex, format_labels
@@ -131,6 +132,15 @@ def test_each_broken_assumption_gets_its_note(spoil, doubt, cure):
     if cure:
         assert f'cov_type="{cure}"' in notes(model.fit(1))
         assert doubt not in notes(model.fit(1, cov_type=cure))
+
+
+def test_notes_tell_when_hac_is_too_short_and_when_bic_wants_more():
+    model = SegmentedRegression.from_trend(lfilter([1], [1, -0.9], np.random.default_rng(0).normal(size=500)))
+    short, long = (model.fit(1, cov_type="HAC", cov_kwds={"maxlags": lags}) for lags in (4, 40))
+    assert "still too small" in notes(short) and "still too small" not in notes(long)
+    by_bic = model.fit(max_k=40, criterion="bic")
+    assert f"BIC prefers {by_bic.k} segments" in notes(model.fit(max_k=40))
+    assert "BIC prefers" not in notes(by_bic) + notes(short)
 
 
 def test_notes_tell_of_dropped_rows_units_perfect_fits_and_unidentified_terms():

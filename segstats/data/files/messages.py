@@ -1,8 +1,8 @@
 """One-line messages that serve both Python callers and the command line."""
 
-import warnings
-
 import pandas as pd
+
+from segstats.data.caution import warn
 
 
 def option(name: str, value: object) -> str:
@@ -34,4 +34,4 @@ def stray(cells: pd.Series, kind: str) -> ValueError:
 
 def note(message: str) -> None:
     """Tell the user of an assumption made or a row left out."""
-    warnings.warn(message, UserWarning, stacklevel=2)
+    warn(message)
