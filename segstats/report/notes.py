@@ -81,8 +81,8 @@ def doubts(fit: Description) -> list[str]:
     if correlated and fit.cov_type == "HAC" and persistence**fit.maxlags > LINGERING:
         way_out = "Model" if fit.command else 'Raise cov_kwds={"maxlags": ...}, or model'
         notes.append(
-            f"The autocorrelation outlasts the {count(fit.maxlags, 'lag')} that HAC allows for, so the errors "
-            f"are still too small. {way_out} the pattern."
+            f"The autocorrelation outlasts the {count(fit.maxlags, 'lag')} that HAC allows for, so the "
+            f"errors are still too small. {way_out} the pattern."
         )
     if correlated and fit.criterion == "auto" and fit.bic_k and fit.bic_k > fit.k:
         way_in = f"-k {fit.bic_k}" if fit.command else 'criterion="bic"'
