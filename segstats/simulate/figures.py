@@ -27,7 +27,7 @@ def panels(titles: Sequence[str]) -> tuple[Any, list[Any]]:
 
     columns = 2 if len(titles) == 4 else min(3, len(titles))
     rows = -(-len(titles) // columns)
-    size = (9 if columns > 1 else 6, rows * 3.1)
+    size = (9 if columns > 1 else 7, rows * 2.8)
     figure = plt.figure(figsize=size, layout="constrained")
     axes = [figure.add_subplot(rows, columns, i + 1) for i in range(len(titles))]
     for ax, title in zip(axes, titles, strict=True):
@@ -36,14 +36,19 @@ def panels(titles: Sequence[str]) -> tuple[Any, list[Any]]:
 
 
 def curves(ax: Any, table: pd.DataFrame, along: str, value: str, quantile: float | None) -> None:
-    """Draw each case's mean or quantile of ``value``; a control is dashed."""
+    """Draw each case's mean or quantile of ``value``, in the table's order; a control is dashed."""
     from matplotlib.ticker import NullFormatter
 
     for i, (case, rows) in enumerate(table.groupby("case", sort=False)):
-        curve = rows.groupby(along)[value].agg(lambda v: float(statistic(v.to_numpy(float), quantile)))
+        curve = rows.groupby(along, sort=False)[value].agg(
+            lambda v: float(statistic(v.to_numpy(float), quantile))
+        )
         style = {"color": COLOURS[i % len(COLOURS)], "marker": MARKERS[i % len(MARKERS)], "markersize": 4}
         ax.loglog(curve.index, curve, "--" if str(case).startswith(CONTROL) else "-", label=case, **style)
     ax.xaxis.set_minor_formatter(NullFormatter())
+    places = table[along].unique()
+    if len(places) <= 6 and places.max() < 20 * places.min():  # too narrow for ticks at the powers of ten
+        ax.set_xticks(places, [f"{place:,.7g}" for place in places])
     ax.set(xlabel=along, ylabel=value.replace("mse", "MSE").replace("_", " "))
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(color="0.92")
@@ -52,7 +57,7 @@ def curves(ax: Any, table: pd.DataFrame, along: str, value: str, quantile: float
 def legend_below(ax: Any) -> None:
     """Give the whole figure the legend of one panel."""
     lines, labels = ax.get_legend_handles_labels()
-    ax.figure.legend(lines, labels, loc="outside lower center", ncols=min(len(labels), 4), frameon=False)
+    ax.figure.legend(lines, labels, loc="outside lower center", ncols=min(len(labels), 5), frameon=False)
 
 
 def legend_above(ax: Any) -> None:

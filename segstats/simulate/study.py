@@ -187,7 +187,7 @@ class Study:
         quantile: float | None = None,
         axes: Sequence[Any] | None = None,
     ) -> Any:
-        """Draw each case on log-log axes.
+        """Draw each case on log-log axes, joining its points in the table's order.
 
         Parameters
         ----------
