@@ -155,8 +155,8 @@ class Axis:
         if self.kind == "number":
             return "row" if self.name == "row" else f"unit of {self.name}"
         if self.kind == "period" and self.time_unit == "D":
-            code = self.dtype.freq.name.split("-")[0].removesuffix("E")
-            return UNIT_NAMES.get(code if self.dtype.freq.n == 1 else "", f"period ({self.dtype.freq.name})")
+            code = str(self.dtype).removeprefix("period[").removesuffix("]")
+            return UNIT_NAMES.get(code.split("-")[0], f"period ({code})")
         return UNIT_NAMES.get(self.time_unit, self.time_unit)
 
 

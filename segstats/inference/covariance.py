@@ -104,7 +104,7 @@ class Covariance:
     def of(self, contrasts: Floats) -> Floats:
         """Return the covariance of ``contrasts`` (m, k * d) times the user's coefficients."""
         linear = self._linear
-        by_segment = contrasts.reshape(len(contrasts), linear.k, -1).transpose(1, 0, 2)
+        by_segment = contrasts.reshape(len(contrasts), linear.k, linear.rows.d).transpose(1, 0, 2)
         whitened = by_segment @ linear.transform @ linear.roots
         involved = [np.flatnonzero(block.any(axis=1)) for block in whitened]
         total = np.zeros((len(contrasts), len(contrasts)))

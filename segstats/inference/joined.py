@@ -58,7 +58,9 @@ class JoinedFit:
         """Return the prediction at these rows, their working design and their segments."""
         spline, rows = self.spline, self.blocks.rows
         working = rows.design(np.column_stack([np.ones(len(t)), t, covariates]), 0)
-        segments = spline.knots.searchsorted(t, "right")
+        # The lines agree at a knot but their errors do not, so a row on one stays on its fitted side.
+        past_last_row = np.nextafter(rows.x[self.edges[1:-1] - 1, 1], np.inf)
+        segments = np.maximum(spline.knots, past_last_row).searchsorted(t, "right")
         line = spline.local[segments, 0] + spline.slopes[segments] * (working[:, 1] - spline.nodes[segments])
         return line + working[:, 2:] @ spline.local[0, 2:] + rows.centres[-1], working, segments
 

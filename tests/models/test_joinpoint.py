@@ -29,7 +29,7 @@ def test_a_curve_gives_rs_numbers(from_r, k):
 
 @pytest.mark.parametrize("unit", ["D", "Y", "h"])
 def test_a_row_at_a_breakpoint_starts_the_later_segment(nile, unit):
-    dates = pd.to_datetime(nile["year"], format="%Y")
+    dates = pd.to_datetime(nile["year"].astype(str), format="%Y")
     found = JoinpointRegression(nile["volume"], dates, time_unit=unit).fit(2)
     assert found.breakpoints.round("s").tolist() == [pd.Timestamp("1913")] == [found.segments["start"][1]]
 
