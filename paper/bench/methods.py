@@ -1,0 +1,111 @@
+"""How each package is called: through its fastest route that considers every row as a break."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import fastcpd
+import mvsr
+import numpy as np
+import pwlf
+import ruptures
+import ruptures_rs
+import statsmodels.api as sm
+from skchange.detectors import FPOP
+
+import segstats
+from bench.workloads import Data
+
+Answer = tuple[Any, bool | None]  # the breaks, and whether we proved them optimal
+
+
+class Method(NamedTuple):
+    run: Callable[[Data], Answer]
+    growth: float = 1.0  # the exponent of n in its time, to foresee runs that would take too long
+    levels_only: bool = False
+
+
+def ours(choose: bool = False, **options: Any) -> Callable[[Data], Answer]:
+    def run(data: Data) -> Answer:
+        results = segstats.SegmentedRegression(data.y, data.X).fit(
+            None if choose else data.k, progress=False, **options
+        )
+        assert len(results.params)
+        return results.break_indices, results.is_optimal
+
+    return run
+
+
+def our_joinpoint(data: Data) -> Answer:
+    results = segstats.JoinpointRegression(data.y, data.X[:, 1]).fit(data.k, progress=False)
+    assert len(results.params)
+    return results.breakpoints, results.is_optimal
+
+
+def with_mvsr(algorithm: mvsr.Algorithm) -> Callable[[Data], Answer]:
+    def run(data: Data) -> Answer:
+        return mvsr.mvsr(data.X, data.y, data.k, kernel=mvsr.Kernel.Raw(), algorithm=algorithm).starts[
+            1:
+        ], None
+
+    return run
+
+
+def with_ruptures_rs(search: Any) -> Callable[[Data], Answer]:
+    def run(data: Data) -> Answer:
+        d = data.X.shape[1]
+        cost, signal = ("l2", data.y) if d == 1 else ("linear", np.column_stack([data.y, data.X]))
+        return search(cost, min_size=d + 1, jump=1).fit(signal).predict(data.k - 1)[:-1], None
+
+    return run
+
+
+def kernel_cpd(data: Data) -> Answer:
+    return ruptures.KernelCPD("linear", min_size=2).fit(data.y).predict(data.k - 1)[:-1], None
+
+
+def fpop(data: Data) -> Answer:
+    column = data.y[:, None]
+    return np.ravel(FPOP().fit(column).predict(column)), None
+
+
+def with_fastcpd(data: Data) -> Answer:
+    if data.X.shape[1] == 1:
+        return fastcpd.detect_mean(data.y, cp_only=True).cp_set, None
+    return fastcpd.detect_lm(np.column_stack([data.y, data.X]), cp_only=True).cp_set, None
+
+
+def with_pwlf(data: Data) -> Answer:
+    return pwlf.PiecewiseLinFit(data.X[:, 1], data.y, seed=0).fitfast(data.k)[1:-1], None
+
+
+def ols(data: Data) -> Answer:
+    assert len(sm.OLS(data.y, data.X).fit().bse)
+    return None, None
+
+
+def bare_pass(data: Data) -> Answer:
+    """Read every number once."""
+    assert np.isfinite(data.X.sum() + data.y.sum())
+    return None, None
+
+
+TASKS = {
+    "given k": {
+        "segstats auto": Method(ours()),
+        "segstats exact": Method(ours(method="exact"), 1.5),
+        "segstats dp": Method(ours(method="dp"), 2),
+        "mvsr greedy": Method(with_mvsr(mvsr.Algorithm.GREEDY)),
+        "mvsr dp": Method(with_mvsr(mvsr.Algorithm.DP), 2),
+        "ruptures KernelCPD": Method(kernel_cpd, 2, levels_only=True),
+        "ruptures-rs Binseg": Method(with_ruptures_rs(ruptures_rs.Binseg)),
+        "ruptures-rs Dynp": Method(with_ruptures_rs(ruptures_rs.Dynp), 2),
+        "statsmodels OLS": Method(ols),
+        "bare pass": Method(bare_pass),
+    },
+    "choose k": {
+        "segstats auto": Method(ours(choose=True)),
+        "skchange FPOP": Method(fpop, levels_only=True),
+        "fastcpd": Method(with_fastcpd, 2),
+    },
+    "continuous": {"segstats joinpoint": Method(our_joinpoint), "pwlf fitfast": Method(with_pwlf)},
+}
