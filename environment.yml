@@ -10,7 +10,7 @@ dependencies:
   - numpy>=2.0
   - pandas>=2.2.3
   - patsy>=1.0.1
-  - scipy>=1.14
+  - scipy>=1.15
   - statsmodels>=0.14.5
   - tqdm>=4.66
   # Excel files, the notebooks and the tests

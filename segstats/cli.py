@@ -15,11 +15,11 @@ import pandas as pd
 
 import segstats
 from segstats.data.formula import mentioned_names
+from segstats.inference.covariance import COV_TYPES
 from segstats.models.describe import describe
 from segstats.report.formats import as_flags, escape_csv, one_line
 
 FILE_OPTIONS = ("encoding", "sep", "decimal", "dayfirst", "first_year", "na_values", "header_row", "sheet")
-COV_TYPES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC")
 USAGE = """segstats [FILE] --y COL [--along COL] [--degree D] [options]
        segstats [FILE] --formula "y ~ a + b" --along COL [options]"""
 
@@ -83,6 +83,7 @@ def main(arguments: list[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)
         warnings.showwarning = lambda message, *_, **__: _say("warning", str(message))
         try:
             print(_run(_parser().parse_args(arguments), shlex.join(["segstats", *arguments])), flush=True)

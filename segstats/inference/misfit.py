@@ -6,6 +6,8 @@ import numpy as np
 
 from segstats.inference.fit import Fit, is_noiseless
 
+RIVALS = 3.0
+
 
 class TooFewRowsError(ValueError):
     """The data cannot support this statistic."""
@@ -87,8 +89,11 @@ class LackOfFit:
             return float(chdtrc(self.df_drop, self.df_drop * self.statistic))
         return float(fdtrc(self.df_drop, self.df_variance, self.statistic))
 
-    def opt_k(self, alpha: float) -> OptK:
-        lower, upper = self._limit(1 - alpha / 2), self._limit(alpha / 2)
+    def opt_k(self, alpha: float, searched: bool) -> OptK:
+        # Of several partitions that suit the true function about equally, a search takes the one that the
+        # noise flatters. So the upper limit is Bonferroni's for a few rival places for each break.
+        tail = max(alpha / 2 * RIVALS ** -(self.k - 1), min(alpha / 2, 1e-12)) if searched else alpha / 2
+        lower, upper = self._limit(1 - alpha / 2), self._limit(tail)
         return OptK(self.k, self.estimate, lower, upper, self.statistic, self.pvalue, self.variance)
 
     def _limit(self, level: float) -> float:

@@ -27,16 +27,25 @@ class Path(Generic[F]):
         self._parameters = np.array([fit.parameters for fit in fits])
         self._innovations: dict[int, tuple[float, float]] = {}
 
-    def settle(self, criterion: str, search: Callable[[int], F]) -> int:
-        """Replace the best fit by that of a full ``search``, until the best has had one. Return its k."""
-        searched = set()
-        while (k := self.best(criterion)) not in searched:
-            searched.add(k)
-            fit = search(k)
-            if fit.ssr != self.fits[k - 1].ssr:
-                self._innovations.pop(k - 1, None)
-            self.fits[k - 1] = fit
+    def settle(self, criterion: str, refine: Callable[[int], F], search: Callable[[int], F]) -> int:
+        """Return the best k, once its fit has had a full ``search``.
+
+        An extra break can win merely by mending a misplaced one, so ``refine`` the fit below it first.
+        """
+        refined, searched = {0, 1}, set()
+        while (k := self.best(criterion)) not in searched or k - 1 not in refined:
+            if k - 1 in refined:
+                searched.add(k)
+                self._replace(k, search(k))
+            else:
+                refined.add(k - 1)
+                self._replace(k - 1, refine(k - 1))
         return k
+
+    def _replace(self, k: int, fit: F) -> None:
+        if fit.ssr != self.fits[k - 1].ssr:
+            self._innovations.pop(k - 1, None)
+        self.fits[k - 1] = fit
 
     @property
     def _ssr(self) -> Floats:

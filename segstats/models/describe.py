@@ -42,7 +42,7 @@ def describe(
     except TooFewRowsError:
         opt_k = None
     breaks = None if results.method == "fixed" else results.breakpoint_conf_int(alpha)
-    breakpoints = results._break_axis.labels()
+    breakpoints, confined = results._break_axis.labels(), _confined(results, breaks)
     if results._is_continuous and breaks is not None and _is_daily_or_coarser(data.axis):
         breaks = breaks[["lower", "breakpoint", "upper"]].apply(
             lambda t: t.dt.tz_localize(None).dt.round("D")
@@ -74,6 +74,7 @@ def describe(
         segments=results.segments.iloc[shown],
         breaks=breaks,
         breakpoints=breakpoints,
+        confined=confined,
         coefficients=coefficients[coefficients["segment"].isin([-1, *shown])],
         unidentified=list(coefficients.index[coefficients["estimate"].isna()]),
         errors_note=results._errors_note,
@@ -82,6 +83,14 @@ def describe(
         call=results._call,
         command=command,
     )
+
+
+def _confined(results: "Results[Any]", breaks: pd.DataFrame | None) -> list[int]:
+    """Return the breaks whose intervals reach as near to a neighbour, or an end, as a break may come."""
+    if breaks is None or is_noiseless(results._fit):
+        return []
+    edges, lower, upper = results._fit.edges, breaks["lower_index"], breaks["upper_index"]
+    return list(breaks.index[np.minimum(lower - edges[:-2], edges[2:] - upper) <= results.min_size])
 
 
 def _is_daily_or_coarser(axis: Axis) -> bool:

@@ -226,8 +226,13 @@ class JoinpointRegression(Model):
             splines[:] = knots.search_each(moves, most, splines)
             return [JoinedFit(spline, self._origin) for spline in splines]
 
+        def update(k: int, in_full: bool = False) -> JoinedFit:
+            start = splines[k - 1]
+            splines[k - 1] = knots.search(moves, k, start) if in_full else knots.refine(moves, start)
+            return JoinedFit(splines[k - 1], self._origin)
+
         path = selection.choose(fits_up_to, moves.most_segments, self._read_max_k(max_k), criterion)
-        path.settle(criterion, lambda k: JoinedFit(knots.search(moves, k, splines[k - 1]), self._origin))
+        path.settle(criterion, update, lambda k: update(k, in_full=True))
         return path
 
     def test_break(

@@ -301,7 +301,8 @@ class Results(Coefficients, ResultsViews, ABC, Generic[F]):
 
         Here k is this fit's own number of segments. Unless `is_optimal`, the distance is to the best
         function with this fit's breaks, which is at least OPT_k. Misfit finer than about ``sqrt(n) / 2``
-        rows goes unseen, and autocorrelated noise reads as misfit.
+        rows goes unseen, and autocorrelated noise reads as misfit. The estimate runs low when several sets of
+        breaks fit about equally well; the upper limit allows for that.
 
         Parameters
         ----------
@@ -335,4 +336,4 @@ class Results(Coefficients, ResultsViews, ABC, Generic[F]):
             if noise_variance is None
             else options.number(noise_variance, "noise_variance", or_equal=True)
         )
-        return LackOfFit.of(self._fit, variance).opt_k(alpha)
+        return LackOfFit.of(self._fit, variance).opt_k(alpha, searched=self.method != "fixed")

@@ -18,6 +18,7 @@ from segstats.models.segmented_results import SegmentedResults
 from segstats.search import default
 from segstats.search.blocks import Blocks
 from segstats.search.program import Partition, exact_dp
+from segstats.search.refining import refine
 from segstats.search.rows import Rows
 from segstats.search.runtime import Ints
 
@@ -305,14 +306,17 @@ class SegmentedRegression(Model):
         def room(most: int) -> int:
             return len(rows.pack(size, most)) - 1
 
-        def in_full(k: int) -> SegmentFit:
-            if not partitions[k - 1].is_optimal:
-                partitions[k - 1] = default.search(blocks, k, size, method == "exact", partitions[k - 1])
-            return SegmentFit(blocks, rows.row_at(partitions[k - 1].edges))
+        def update(k: int, in_full: bool = False) -> SegmentFit:
+            found = partitions[k - 1]
+            if in_full and not found.is_optimal:
+                partitions[k - 1] = found = default.search(blocks, k, size, method == "exact", found)
+            elif not found.is_optimal:
+                partitions[k - 1] = found = refine(blocks, found, size)
+            return SegmentFit(blocks, rows.row_at(found.edges))
 
         eager = rows.n <= default.ALWAYS_EXACT
         path = selection.choose(fits_up_to, room, self._read_max_k(max_k), criterion, eager)
-        return path, partitions[path.settle(criterion, in_full) - 1]
+        return path, partitions[path.settle(criterion, update, lambda k: update(k, in_full=True)) - 1]
 
     def test_break(
         self,

@@ -37,6 +37,7 @@ class Description:
     segments: pd.DataFrame  # the rows of ``results.segments`` to show
     breaks: pd.DataFrame | None  # ``breakpoint_conf_int``; None if the breaks were given
     breakpoints: pd.Index
+    confined: list[int]  # the breaks whose intervals ``min_size`` cuts short
     coefficients: pd.DataFrame  # estimate, std_err, statistic, pvalue, lower, upper, segment (-1 if shared)
     unidentified: list[str]
     errors_note: str

@@ -40,6 +40,11 @@ def remarks(fit: Description) -> list[str]:
         notes.append(
             "A break is put where the slope seems to change most, so a change's p-value is too small."
         )
+    if fit.confined:
+        names = ", ".join(f"{j} | {j + 1}" for j in fit.confined[:4]) + ", ..." * (len(fit.confined) > 4)
+        notes.append(
+            f"The least segment size cuts short the interval of break {names}, which may lie beyond it."
+        )
     if fit.cov_type == "HAC":
         notes.append(
             f"Standard errors allow for changing variance and for autocorrelation up to {fit.maxlags} lags."

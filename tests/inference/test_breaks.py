@@ -41,6 +41,12 @@ def test_the_profile_interval_covers_a_shift(rng, rho, cov_type):
     assert np.mean(covered) >= 0.92
 
 
+@pytest.mark.parametrize(("min_size", "is_cut"), [(10, False), (28, True)])
+def test_the_summary_says_when_min_size_cuts_an_interval_short(nile, min_size, is_cut):
+    found = SegmentedRegression.from_trend(nile["volume"], degree=0).fit(2, min_size=min_size)
+    assert ("cuts short the interval of break 0 | 1" in found.summary().as_text()) == is_cut
+
+
 def test_the_bend_statistic_is_the_largest_f(rng):
     x, z, w = np.sort(rng.uniform(0, 1, 80)), rng.normal(size=(80, 1)), rng.uniform(1, 3, 80)
     y = np.abs(x - 0.5) + 0.3 * rng.normal(size=80)

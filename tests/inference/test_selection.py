@@ -46,6 +46,16 @@ def test_max_k_widens_by_itself(rng, length):
     assert found.k == 30 == found.selection["auto"].idxmin()
 
 
+def test_a_spare_break_does_not_win_by_mending_a_misplaced_one():
+    t, chosen = np.linspace(0, 1, 10**6), []
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        piece = np.searchsorted((np.arange(1, 6) + rng.uniform(-0.35, 0.35, 5)) / 6, t)
+        f = rng.uniform(-3, 3, 6)[piece] + rng.uniform(-20, 20, 6)[piece] * (t - piece / 6)
+        chosen.append(SegmentedRegression.from_trend(f + rng.normal(size=len(t)), t).fit().k)
+    assert chosen == [6] * 20
+
+
 def test_max_k_widens_for_joined_lines_too(rng):
     y = np.interp(np.arange(1000) / 50, np.arange(21), np.arange(21) % 2 * 10) + rng.normal(size=1000)
     assert JoinpointRegression(y).fit().k == 20

@@ -28,7 +28,12 @@ def search(moves: Moves, k: int, start: Spline | None = None) -> Spline:
         if better.ssr >= best.ssr - moves.margin(best, ROUGH):
             break
         best = moves.descend(better, ROUGH)
-    return moves.tidy(moves.descend(better, FINE))
+    return refine(moves, better)
+
+
+def refine(moves: Moves, spline: Spline) -> Spline:
+    """Return the local optimum that this fit leads to."""
+    return moves.tidy(moves.descend(spline, FINE))
 
 
 def search_each(moves: Moves, most: int, known: list[Spline]) -> list[Spline]:
