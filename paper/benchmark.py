@@ -58,7 +58,7 @@ def run_case(task: str, workload: str, k: int | None, sizes: list[int], limit: f
             found = measure(partial(method.run, data), partial(method.run, small), limit)
             if (
                 found is None
-                or found.seconds * 10**method.growth > 2 * limit
+                or found.seconds * 10**method.growth > 1.5 * limit
                 or found.peak_mb * 10 > MOST_MEMORY
             ):
                 del methods[name]
@@ -109,7 +109,7 @@ def environment() -> tables.Row:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--limit", type=float, default=20, help="the seconds that one call may take")
+    parser.add_argument("--limit", type=float, default=30, help="the seconds that one call may take")
     parser.add_argument("--tables-only", action="store_true", help="rewrite the tables from the saved rows")
     options, saved = parser.parse_args(), HERE / "results" / "benchmark.json"
     warnings.simplefilter("ignore")

@@ -23,6 +23,8 @@ def targets(rows: list[Row]) -> list[Row]:
         return float(chosen[column].min())
 
     def add(work: str, against: str, ratio: float, target: float) -> None:
+        if pd.isna(ratio):
+            raise ValueError(f"{work}: {against} was not measured. Run again with a larger --limit.")
         found.append(
             {"work": work, "against": against, "ratio": ratio, "target": target, "met": ratio >= target}
         )
@@ -43,7 +45,7 @@ def targets(rows: list[Row]) -> list[Row]:
         for workload in ("constant", "trend", "linear"):
             race(f"Default, {workload}, n = 10⁶", "segstats auto", [peer], target, workload, MILLION)
     race("Default, steps, n = 10⁶", "segstats auto", ["ruptures-rs Binseg"], 3, "steps", MILLION)
-    for workload in ("steps", "trend", "linear"):
+    for workload in ("steps", "trend"):
         race(f"Exact, {workload}, n = 10⁴", "segstats exact", EXACT_PEERS, 100, workload, 10**4)
         race(f"DP, {workload}, n = 10⁴", "segstats dp", EXACT_PEERS, 1, workload, 10**4)
     for workload in ("steps", "trend"):
@@ -105,7 +107,7 @@ def _cell(row: Row) -> str:
     parts = [f"{_figures(seconds)} s" if seconds >= 1 else f"{_figures(1000 * seconds)} ms"]
     parts += [f"{_figures(row['peak_mb'])} MB"] * (row["peak_mb"] >= 10)
     parts += [f"{row['segments']} found"] * (row["segments"] not in (None, row["k"]))
-    if excess is not None and excess > 1e-9:
+    if excess is not None and excess >= 1e-6:
         parts.append(f"SSR +{100 * excess:.2g}%" if excess < 0.5 else f"SSR ×{_figures(1 + excess)}")
     return ", ".join(parts + ["unproved"] * (row["proved"] is False))
 

@@ -8,8 +8,7 @@ from segstats.search.proof import prove
 from segstats.search.refining import near_optima, near_optimum
 
 ALWAYS_EXACT = 2000  # positions up to which the proof has no budget
-SMALL_TABLE = 1e7  # operations below which the plain program is the quickest way
-AFFORDABLE_TABLE = 3e8  # and below which even a stalled proof takes only some tens of milliseconds
+AFFORDABLE_TABLE = 3e8  # operations below which even a stalled proof takes only some tens of milliseconds
 
 
 def search(blocks: Blocks, k: int, min_size: int, exact: bool, start: Partition | None = None) -> Partition:
@@ -18,7 +17,7 @@ def search(blocks: Blocks, k: int, min_size: int, exact: bool, start: Partition 
     if k == 1:
         return proved(Partition(np.array([0, rows.end]), float(blocks.ssr(np.array([0, rows.n]))[0])))
     plain = operations(*anywhere(rows.end + 1, k), rows.d, 1)
-    if plain <= SMALL_TABLE:
+    if plain <= 1.5e7 + 1e6 * (rows.d + 1) ** 2:  # no more than the quick search's fixed cost
         return exact_dp(blocks, k, min_size)
     best = near_optimum(blocks, k, min_size)[0]
     if start is not None and start.ssr < best.ssr:
