@@ -62,6 +62,7 @@ def rerun(sources: list[Path]) -> None:
             ).execute()
         notebook.metadata.get("jupytext", {}).pop("text_representation", None)
         nbformat.write(notebook, source.with_suffix(".ipynb"))
+        source.touch()  # jupytext takes a newer .ipynb for an edit that its source lacks
         print(f"{label}: {time.perf_counter() - start:.0f} s", flush=True)
 
 

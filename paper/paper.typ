@@ -170,8 +170,8 @@ Times run from the arrays to the coefficients, after compilation.#footnote[
 ]
 
 #results("claims", "lrrl", ([Claim of the original], [Measured], [In span costs], [Verdict]))[
-  The original's claims about merging against the DP. Pairs are for constant / linear data, and the first three rows
-  are at $n = 10^4$. "Much worse" is read as over twice the MSE at $2k$ pieces. A speed-up counts as reproduced
+  The original's claims about merging against the DP. Pairs are for constant / linear data. The first row is the median over
+  the sizes, and the next two are at $n = 10^4$. "Much worse" is read as over twice the MSE at $2k$ pieces. A speed-up counts as reproduced
   from half the figure claimed. The fourth row takes the best of the three piece counts.
 ] <claims>
 

@@ -112,9 +112,8 @@ def piecewise_linear(n: int, k: int = 5, d: int = 10, *, sigma: float = 1.0, rng
     ----------
     n, k, d : int
         The numbers of rows, of segments and of regressors.
-    sigma : float, default 1.0
-        The standard deviation of the noise.
-    rng : int or numpy.random.Generator, default 0
+    sigma, rng
+        As for `piecewise_constant`.
 
     Returns
     -------
