@@ -196,8 +196,8 @@ def peers(results: Results) -> Table:
     for (task, workload, k), problem in table.groupby(["task", "workload", "k"], sort=False, dropna=False):
         ours = problem[problem.method.isin(["segstats auto", "segstats joinpoint"])]
         others = problem[~problem.method.str.startswith("segstats")]
-        sizes = sorted(n for n in set(ours.n) & set(others.n) if 10**4 <= n <= 10**6)
-        for n in sorted({*sizes[:1], *sizes[-1:]}):
+        sizes = sorted(n for n in set(ours.n) & set(others.n) if n <= 10**6)
+        for n in [n for n in sizes if n in (10**4, sizes[-1])]:
             rivals = others[others.n == n]
             cells = [
                 *fastest(ours[ours.n == n])[1:],

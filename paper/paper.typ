@@ -48,8 +48,8 @@
   *Abstract.* Acharya, Diakonikolas, Li and Schmidt (2016) fit piecewise linear functions in nearly linear time
   by merging intervals, at some cost in accuracy. We implement their algorithms and test their theorems by
   simulation: #m.checks checks of a rate hold, each beside a control that fails. We give an input on which the
-  slow term of their bound is reached. We reproduce #m.accuracy_claims of their two experimental claims on
-  accuracy. Against our faster baseline, we reproduce in full #m.speed_claims of their three speed-ups.
+  slow term of their bound is reached. We reproduce #m.accuracy_claims of their experimental claims on
+  accuracy. Of their three speed-ups, #m.speed_claims can be matched throughout against our faster baseline.
   We then use merging to propose
   breaks, and a branch and bound to prove them optimal. On a million rows with ten distinct levels this takes
   #m.million_steps and ends in a proof in #m.million_proved of trials. We report where the proof stalls, and
@@ -188,7 +188,7 @@ that straddles a jump. The default has #m.default_ratios times the DP's MSE with
 and #m.dp_linear on the linear data at $n = 10^4$, and our merging spends part of each round in the Python interpreter.
 Where a verdict in @claims is negative, it says that the figure does not carry over to this pair of programs, not that
 it was wrong for the original's. The count of span costs shows the saving that is due to the algorithm. The default's speed-up over the DP
-ranges from #m.default_speedups, since on small data its search and proof can cost more than the plain table.
+ranges from #m.default_speedups, over the sizes and the two kinds of data.
 
 #plot("08-error-against-time-figure")[
   MSE against time, after the original's Figure 2. The DP runs up to $n = 10^4$ and the others to $n = 10^6$;
@@ -313,7 +313,9 @@ trends are allowed. The HC0 and HAC forms use a wild bootstrap, the second throu
 $hat(sigma)^2$. If it lowers the SSR by $D$ with $nu$ more coefficients, then $max(D - nu hat(sigma)^2, 0)\/n$ estimates $OPT_k$.
 For fixed breaks and Gaussian noise, $D\/(nu hat(sigma)^2)$ is about noncentral $F$ with noncentrality $n OPT_k\/sigma^2$, and we
 invert that law for an interval. But the breaks are fitted, and they move to where the noise favours them. On wiggly functions the
-estimate therefore runs low, by up to #m.opt_bias in our trials, and the interval's coverage falls as far as #m.opt_coverage.
+estimate therefore runs low, by up to #m.opt_bias in our trials. So we set the upper limit at level $alpha\/2$ divided by
+$3^(k-1)$, as if each break had three rival places. That factor is a heuristic, chosen after seeing the plain interval fall
+short on these functions; with it the lowest coverage that we measure is #m.opt_coverage.
 
 #results("rates", "lll", ([Event], [Data], [How often]))[
   Error rates in #m.repeats series of 200 rows (2,000 for $OPT_k$). A dagger marks a rate whose 99.99% binomial interval
@@ -332,7 +334,7 @@ the fastest that matched the best fit. #m.targets
   [], [], [], [], over(2)[segstats], over(3)[Fastest peer], over(2)[Fastest with the best fit],
   [Task], [Data], [$k$], [$n$], [Time], [Excess], [Method], [Time], [Excess], [Method], [Time],
 ))[
-  Time against other packages, at $10^4$ rows and at the largest size up to $10^6$ that a peer managed.
+  Time against other packages, at the largest size up to $10^6$ that a peer managed and, where that is larger, at $10^4$.
   _Excess_ is the SSR above the best that any method found with the same $k$; where $k$ is chosen,
   the choice is shown. A dash means that no such run was made or none matched.
 ] <peers>
