@@ -28,7 +28,7 @@ class Axis:
     name: str
     kind: Kind = "number"
     dtype: Any = None  # the pandas dtype that carries a time zone or a period's frequency
-    time_unit: str = "D"
+    time_unit: str | None = None  # by default a day or, for periods, a period
 
     @classmethod
     def of(cls, values: Any, name: str | None = None, argument: str = "along") -> "Axis":
@@ -45,9 +45,9 @@ class Axis:
             return cls(ordinals, len(times), name, "period", times.dtype)
         if isinstance(times, pd.DatetimeIndex):
             utc = times if times.tz is None else times.tz_convert(None)
-            return cls(utc.to_numpy(), len(times), name, "date", times.dtype)
+            return cls(_subtractable(utc, argument), len(times), name, "date", times.dtype)
         if times is not None:
-            return cls(times.values, len(times), name, "timedelta")
+            return cls(_subtractable(times, argument), len(times), name, "timedelta")
         numbers = _as_numbers(values, argument)
         return cls(numbers, len(numbers), name)
 
@@ -81,7 +81,7 @@ class Axis:
             return self.take(np.arange(0))
         zone = getattr(self.dtype, "tz", None)
         if self.kind != "number" and pd.api.types.infer_dtype(values) == "string":
-            values = self._parse(values, argument)
+            values = self._parse(values, argument, between)
         new = Axis.of(values, self.name, argument)
         if between and (self.kind, new.kind) == ("period", "date") and getattr(new.dtype, "tz", None) is None:
             return new
@@ -93,18 +93,32 @@ class Axis:
         if (zone is None) != (getattr(new.dtype, "tz", None) is None):
             need = "no time zone" if zone is None else f"a time zone ({zone})"
             raise TypeError(f"{argument} must have {need}, like the model's {self.name}. Use tz_localize.")
+        if self.kind in ("date", "timedelta"):  # NumPy would compare in the finer unit, and could overflow
+            try:
+                return replace(self, stored=pd.Index(new.key).as_unit(self._tick).to_numpy(), size=new.size)
+            except (ValueError, OverflowError):
+                raise ValueError(
+                    f"{argument} is out of the range of nanosecond times. Fit with as_unit('us')."
+                ) from None
         return replace(self, stored=new.stored, size=new.size)
 
-    def _parse(self, texts: Any, argument: str) -> pd.Index:
+    def _parse(self, texts: Any, argument: str, between: bool) -> pd.Index:
+        texts, zone = pd.Index(texts), getattr(self.dtype, "tz", None)
         try:
-            if self.kind == "period":
+            if self.kind == "period" and not (between and texts.str.match(r"\d{4}-\d\d-\d\d").all()):
                 return pd.PeriodIndex(texts, dtype=self.dtype)
             if self.kind == "timedelta":
                 return pd.TimedeltaIndex(texts)
-            dates = pd.DatetimeIndex(pd.to_datetime(texts, format="ISO8601"))
+            has_offsets = bool(texts.str.contains(r":\d\d[.\d]* ?(?:Z|[+-]\d)").all())
+            dates = pd.DatetimeIndex(pd.to_datetime(texts, format="ISO8601", utc=has_offsets))
         except ValueError:
             raise ValueError(f"{argument} holds text that is not an ISO 8601 {self.kind}.") from None
-        return dates.tz_localize(getattr(self.dtype, "tz", None)) if dates.tz is None else dates
+        local = dates if dates.tz else dates.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+        if (local.isna() & dates.notna()).any():
+            raise ValueError(
+                f"{argument} holds a time that the clocks in {zone} skip or repeat. Add its offset."
+            )
+        return local
 
     def elapsed(self, other: "Axis | None" = None) -> Floats:
         """Return these values, or ``other``'s, as floats in the unit of slopes.
@@ -112,15 +126,17 @@ class Axis:
         Whole numbers and times are counted from this axis's first value, so that no digit is lost.
         """
         key, origin = (other or self).key, self._origin
-        if self.kind == "period" and key.dtype.kind == "M":
-            periods = pd.DatetimeIndex(key).to_period(self.dtype.freq)
-            length = (periods + 1).start_time - periods.start_time
-            key = periods.asi8 + np.asarray((key - periods.start_time) / length)
         if self.kind in ("date", "timedelta"):
-            return np.asarray((key - origin) / duration(self.time_unit).to_timedelta64())
+            tick = np.timedelta64(1, np.datetime_data(key.dtype)[0])  # type: ignore[call-overload]
+            ticks = _difference(key.view(np.int64), origin.astype(key.dtype).view(np.int64))
+            return np.asarray(ticks / (duration(self.time_unit).to_timedelta64() / tick))
         if self.kind == "number" and self.key.dtype.kind == "f":
             return np.ascontiguousarray(key, np.float64)
-        return np.asarray((key - origin) * self._units_per_step, np.float64)
+        if key.dtype.kind == "M":  # points inside periods
+            periods = pd.DatetimeIndex(key).to_period(self.dtype.freq.base)
+            length = (periods + 1).start_time - periods.start_time
+            key = periods.asi8 + np.asarray((key - periods.start_time) / length)
+        return _difference(key, origin) * self._units_per_step
 
     def from_elapsed(self, elapsed: Floats) -> "Axis":
         """Invert `elapsed`. A point inside a period becomes a date, since periods have no fractions."""
@@ -128,12 +144,13 @@ class Axis:
         if self.kind == "period":
             steps = elapsed / self._units_per_step
             whole = np.floor(steps + 1e-9)
-            periods = replace(axis, stored=self._origin + whole).labels()
+            ordinals = (self._origin + whole).astype(np.int64)
+            periods = pd.PeriodIndex.from_ordinals(ordinals, freq=self.dtype.freq.base)
             inside = ((periods + 1).start_time - periods.start_time) * np.maximum(steps - whole, 0)
             return Axis.of(periods.start_time + inside, self.name)
         if self.kind == "number":
             return replace(axis, stored=elapsed if self.key.dtype.kind == "f" else elapsed + self._origin)
-        tick = np.timedelta64(1, "ns" if np.datetime_data(self.key.dtype)[0] == "ns" else "us")
+        tick = np.timedelta64(1, self._tick)
         ticks = np.round(elapsed * (duration(self.time_unit).to_timedelta64() / tick))
         return replace(axis, stored=self._origin + ticks.astype(np.int64) * tick)
 
@@ -142,10 +159,17 @@ class Axis:
         return 0 if self.stored is None else self.stored[0]
 
     @property
+    def _tick(self) -> Literal["ns", "us"]:
+        """The resolution of times that are not this axis's own."""
+        return "ns" if np.datetime_data(self.key.dtype)[0] == "ns" else "us"
+
+    @property
     def _units_per_step(self) -> float:
-        """Periods count in periods, unless a ``time_unit`` other than the default was asked for."""
-        if self.kind != "period" or self.time_unit == "D":
+        """The length of one step in the whole numbers or ordinals, in the unit of slopes."""
+        if self.kind != "period":
             return 1.0
+        if self.time_unit is None:
+            return 1 / int(self.dtype.freq.n)
         first, later = pd.PeriodIndex.from_ordinals([0, 240], freq=self.dtype.freq).start_time
         return float((later - first) / duration(self.time_unit) / 240)
 
@@ -154,14 +178,30 @@ class Axis:
         """What a slope is per, in words."""
         if self.kind == "number":
             return "row" if self.name == "row" else f"unit of {self.name}"
-        if self.kind == "period" and self.time_unit == "D":
+        if self.kind == "period" and self.time_unit is None:
             code = str(self.dtype).removeprefix("period[").removesuffix("]")
             return UNIT_NAMES.get(code.split("-")[0], f"period ({code})")
-        return UNIT_NAMES.get(self.time_unit, self.time_unit)
+        return UNIT_NAMES.get(self.time_unit or "D", str(self.time_unit))
 
 
-def duration(time_unit: str) -> pd.Timedelta:
-    """Return the length of a ``time_unit``; a year is 365.25 days."""
+def _difference(values: NDArray[Any], origin: Any) -> Floats:
+    """Subtract whole numbers exactly, unless that would overflow."""
+    is_near = len(values) == 0 or max(float(values.max()) - origin, origin - float(values.min())) < 9e18
+    return np.asarray(values - origin if is_near else values - float(origin), np.float64)
+
+
+def _subtractable(times: pd.Index, argument: str) -> NDArray[Any]:
+    """Return the values in a unit that can hold their differences: nanoseconds reach only 292 years."""
+    if times.unit == "ns" and times.notna().any() and times.max().value - times.min().value > 9e18:
+        if (times.dropna().to_numpy().view(np.int64) % 1000).any():
+            raise ValueError(f"{argument} spans too long a time for nanoseconds. Use as_unit('us').")
+        times = times.as_unit("us")
+    return np.asarray(times.to_numpy())
+
+
+def duration(time_unit: str | None) -> pd.Timedelta:
+    """Return the length of a ``time_unit``, by default a day; a year is 365.25 days."""
+    time_unit = "D" if time_unit is None else time_unit
     try:
         length = CALENDAR_UNITS.get(time_unit) or pd.Timedelta(
             time_unit if time_unit[0].isdigit() else f"1{time_unit}"

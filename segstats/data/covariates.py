@@ -3,12 +3,15 @@
 import re
 from typing import Any
 
+import numpy as np
+
 from segstats.data import dataset
-from segstats.data.formula import as_frame, mentioned_names
+from segstats.data.formula import as_frame, is_column, mentioned_names
+from segstats.data.numbers import Floats
 
 
 def from_formula(
-    text: str, data: Any, along: Any, weights: Any, missing: str, scope: dict[str, Any], time_unit: str
+    text: str, data: Any, along: Any, weights: Any, missing: str, scope: dict[str, Any], trend: dataset.Trend
 ) -> dataset.Dataset:
     """As `dataset.from_formula`, with the intercept and the term for ``along`` left out of the design."""
     import patsy
@@ -22,9 +25,9 @@ def from_formula(
         if patsy.INTERCEPT not in model.rhs_termlist:
             raise ValueError(f"Joined lines always have an intercept. Remove the 0 or -1 from {text!r}.")
         terms = {_column_name(term.name()): term for term in model.rhs_termlist if term != patsy.INTERCEPT}
-        if along is None and not isinstance(data.index, dataset.TIME_INDEXES):
+        if along is None and not dataset.is_time_index(data.index):
             along = _only_column(list(terms), data, text)
-        name = along if isinstance(along, str) else getattr(along, "name", None)
+        name = along if isinstance(along, str) else along.name if is_column(data, along) else None
         if name in terms:
             model.rhs_termlist.remove(terms[name])
             text = model.describe().rstrip() + " 1" * (model.describe().rstrip()[-1] == "~")
@@ -33,7 +36,23 @@ def from_formula(
                 f"The slope of {name} is to bend, but {text!r} has only {used[0]}. Add {name} to the "
                 f"formula, or make {used[0]} a column and pass that as along."
             )
-    return dataset.from_formula(text, data, along, weights, missing, scope, time_unit, intercept=False)
+    return dataset.from_formula(text, data, along, weights, missing, scope, trend)
+
+
+def check(data: dataset.Dataset, t: Floats) -> None:
+    """Refuse a covariate that repeats the lines' own intercept or slope. ``t`` is the sorted axis."""
+    for name, z in zip(data.x_names, data.x.T, strict=True):
+        slope, tolerance = (z[-1] - z[0]) / (t[-1] - t[0]), 1e-13 * max(abs(z[0]), abs(z[-1]))
+        samples = slice(None, None, max(1, len(t) // 50)), slice(None)  # the first settles most cases
+        if tolerance and all(np.abs(z[s] - z[0] - slope * (t[s] - t[0])).max() <= tolerance for s in samples):
+            what = f"a straight line in {data.axis.name}" if slope else "constant"
+            raise ValueError(
+                f"The covariate {name} is {what}, which joined lines fit by themselves. Leave it out."
+            )
+        if name == "Intercept" or re.fullmatch(r"(slope|change)\[\d+\]", name):
+            raise ValueError(
+                f"The covariate {name} has the name of one of the lines' coefficients. Rename it."
+            )
 
 
 def _column_name(term: str) -> str:

@@ -1,5 +1,6 @@
 """One regression's data: checked, without missing rows, and sorted along the axis."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,16 +9,23 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from segstats.data.axis import Axis, duration
-from segstats.data.formula import Formula, as_frame, column
+from segstats.data.formula import Formula, as_frame, column, is_column
 from segstats.data.numbers import Floats, as_matrix, as_vector, missing_rows
 
 Ints = NDArray[np.int64]
-TIME_INDEXES = (pd.DatetimeIndex, pd.PeriodIndex)
+COPIED_ROWS = 100_000
+
+
+@dataclass(frozen=True)
+class Trend:
+    """Says that the axis is itself a regressor, and what slopes in it are per."""
+
+    time_unit: str | None
 
 
 @dataclass(frozen=True)
 class Dataset:
-    """The arrays are sorted by ``axis``; they are the caller's own where no row had to move."""
+    """The arrays are sorted by ``axis``. Only large NumPy arrays in order are the caller's own."""
 
     y: Floats  # (n,)
     x: Floats  # (n, columns), with no columns for a trend
@@ -30,7 +38,9 @@ class Dataset:
     y_name: str
     x_names: list[str]
     constants: list[int]  # the columns of x that never change
-    axis_source: str | int  # "argument", "index", "rows", or the column of x that the axis is
+    axis_source: (
+        str | int
+    )  # "argument", "column" of the data, "index", "rows", or the column of x that the axis is
     x_labels: list[Any] | None = None  # the column labels, if x came as a DataFrame
     formula: Formula | None = None
 
@@ -56,13 +66,11 @@ class Dataset:
         """Return the axis's values at these sorted rows."""
         return self.axis.take(rows).labels()
 
-    def new_rows(self, exog: Any, along: Any) -> tuple[Floats, Axis | None, pd.Index | None]:
+    def new_rows(self, exog: Any, along: Any, between: bool) -> tuple[Floats, Axis | None, pd.Index | None]:
         """Read rows to predict at: their regressors, their axis if it can be told, and their labels."""
         if exog is None:
-            if len(self.constants) < self.x.shape[1]:
-                raise ValueError(f"exog is needed to predict: the model has the regressors {self.x_names}.")
-            axis = self.axis.read(along, "along")
-            return np.tile(self.x[0], (axis.size, 1)), axis, _index_of(along=along)
+            axis = self.axis.read(along, "along", between)
+            return self._regressors_at(axis), axis, _index_of(along=along)
         if not self.x_names and not self.formula:
             raise TypeError("This model has no regressors besides along. Pass along= alone.")
         exog = as_frame(exog, "exog") if self.formula or isinstance(exog, dict) else exog
@@ -71,10 +79,21 @@ class Dataset:
         along = self._new_along(exog, x, index) if along is None else along
         if along is None:
             return x, None, index
-        axis = self.axis.read(along, "along")
+        axis = self.axis.read(along, "along", between)
         if axis.size != len(x):
             raise ValueError(f"exog has {len(x)} rows but along has {axis.size}. They must match.")
         return x, axis, index if index is None else _index_of(exog=exog, along=along)
+
+    def _regressors_at(self, axis: Axis) -> Floats:
+        """Return the design for new values of the axis, if it depends on nothing else."""
+        x = np.tile(self.x[0], (axis.size, 1))
+        if self.formula and self.axis_source == "column" and self.formula.variables == {self.axis.name}:
+            return self.formula.design(axis.labels().to_frame(index=False))
+        if isinstance(self.axis_source, int):
+            x[:, self.axis_source] = axis.key
+        elif len(self.constants) < self.x.shape[1]:
+            raise ValueError(f"exog is needed to predict: the model has the regressors {self.x_names}.")
+        return x
 
     def _new_matrix(self, exog: Any) -> Floats:
         width = self.x.shape[1]
@@ -98,18 +117,22 @@ class Dataset:
     def _new_along(self, exog: Any, x: Floats, index: pd.Index | None) -> Any:
         if isinstance(self.axis_source, int):
             return x[:, self.axis_source]
-        if self.axis_source == "index" and isinstance(index, (*TIME_INDEXES, pd.TimedeltaIndex)):
+        if (
+            self.axis_source == "index"
+            and isinstance(index, pd.Index)
+            and (is_time_index(index) or index.dtype.kind == "m")
+        ):
             return index
         names = [*exog, *exog.index.names] if isinstance(exog, pd.DataFrame) else []
-        if self.axis_source != "rows" and self.axis.name in names:
+        if self.axis_source in ("column", "index") and self.axis.name in names:
             return column(exog, self.axis.name, "along")
         return None
 
 
 def from_arrays(
-    endog: Any, exog: Any, along: Any, weights: Any, missing: str, time_unit: str | None = None
+    endog: Any, exog: Any, along: Any, weights: Any, missing: str, trend: Trend | None = None
 ) -> Dataset:
-    """Check and sort the input. Giving a ``time_unit`` says that the axis is itself a regressor."""
+    """Check and sort the input."""
     if missing not in ("raise", "drop"):
         raise ValueError(f"missing={missing!r} is unknown. Use 'raise' or 'drop'.")
     y = as_vector(endog, "endog")
@@ -122,17 +145,21 @@ def from_arrays(
     if len(y) == 0:
         raise ValueError("The data are empty: endog has no rows.")
     index = _index_of(endog=endog, exog=exog, along=along, weights=weights)
-    source: str | int = "argument"
-    if axis is None and index is not None and _is_axis(index, time_unit is not None):
+    source: str | int = "column" if is_column(exog, along) else "argument"
+    if (
+        axis is None
+        and index is not None
+        and (is_time_index(index) or (trend and index.dtype.kind in "fium"))
+    ):
         axis, source = (
             Axis.of(index, str(index.name or ("index" if index.dtype.kind in "fiu" else "time"))),
             "index",
         )
     if axis is None:
         axis, source = Axis(None, len(y), "row"), "rows"
-    if time_unit is not None:
-        duration(time_unit)
-        axis = replace(axis, time_unit=time_unit)
+    if trend is not None:
+        duration(trend.time_unit)
+        axis = replace(axis, time_unit=trend.time_unit)
 
     kept = _kept_rows({"endog": y, "exog": x, "weights": w, "along": axis.stored}, missing)
     dropped = 0 if kept is None else len(y) - len(kept)
@@ -146,12 +173,15 @@ def from_arrays(
     constants = [j for j in range(x.shape[1]) if _is_constant(x[:, j])]
     labels = list(exog.columns) if isinstance(exog, pd.DataFrame) else None
     names = _column_names(exog, x, constants)
-    if source == "rows" and time_unit is None and x.shape[1] - len(constants) == 1:
+    if source == "rows" and trend is None and x.shape[1] - len(constants) == 1:
         source = next(j for j in range(x.shape[1]) if j not in constants)
         axis = Axis(x[:, source], len(y), names[source])
     order, cuts = _arrange(axis, must_be_monotone=isinstance(source, int))
     if order is not None:
         y, x, w, axis = y[order], x[order], _take(w, order), axis.take(order)
+    elif kept is None and (index is not None or len(y) <= COPIED_ROWS):  # later edits must not reach the fit
+        y, x, w = y.copy(), x.copy("K"), copy(w)
+        axis = replace(axis, stored=copy(axis.stored))
     y_name = endog.columns[0] if isinstance(endog, pd.DataFrame) else getattr(endog, "name", None)
     y_name = "y" if y_name is None else str(y_name)
     return Dataset(y, x, w, axis, cuts, order, index, dropped, y_name, names, constants, source, labels)
@@ -164,26 +194,31 @@ def from_formula(
     weights: Any,
     missing: str,
     scope: dict[str, Any],
-    time_unit: str | None = None,
-    intercept: bool = True,
+    trend: Trend | None = None,
 ) -> Dataset:
-    """As `from_arrays`, for a formula whose other names are looked up in ``scope``."""
+    """As `from_arrays`, for a formula whose other names are looked up in ``scope``.
+
+    A ``trend`` has its own intercept, so the formula's is left out.
+    """
     data = as_frame(data, "data")
     if len(data) == 0:
         raise ValueError("The data are empty: data has no rows.")
     along, weights = column(data, along, "along"), column(data, weights, "weights")
-    formula = Formula(text, data, scope, intercept)
+    formula = Formula(text, data, scope, intercept=trend is None)
     y, x = (part.set_axis(data.index) for part in formula.arrays())
-    exog = None if x.shape[1] == 0 and time_unit else x
-    return replace(from_arrays(y, exog, along, weights, missing, time_unit), formula=formula)
+    exog = None if x.shape[1] == 0 and trend else x
+    found = from_arrays(y, exog, along, weights, missing, trend)
+    source = found.axis_source if along is None else "column" if is_column(data, along) else "argument"
+    return replace(found, formula=formula, axis_source=source)
 
 
 def _take(values: Any, rows: Ints) -> Any:
     return None if values is None else values[rows]
 
 
-def _is_axis(index: pd.Index, for_trend: bool) -> bool:
-    return isinstance(index, TIME_INDEXES) or (for_trend and index.dtype.kind in "fium")
+def is_time_index(index: pd.Index) -> bool:
+    """Say whether an index holds dates or periods."""
+    return index.inferred_type in ("datetime64", "datetime", "date", "period")
 
 
 def _index_of(**arguments: Any) -> pd.Index | None:

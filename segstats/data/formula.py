@@ -24,7 +24,8 @@ class Formula:
             raise ValueError(f"formula must be text of the form 'y ~ x', not {text!r}.")
         self.text, names = text, mentioned_names(text)
         self._data = _for_patsy(data[[c for c in data.columns.unique() if c in names]], text)
-        self._scope = {name: scope[name] for name in names if name in scope and name not in data.columns}
+        outside = {name for name in names if name in scope and name not in data.columns}
+        self._scope = {name: _renumbered(scope[name], name, data.index) for name in outside}
         self._columns = list(data.columns)
         _refuse_stray_text(self._data, text)
 
@@ -61,6 +62,12 @@ class Formula:
                 f"The left side of {self.text!r} must be one numeric column, not text or categories."
             )
         return y, x
+
+    @property
+    def variables(self) -> set[str]:
+        """The columns, and the caller's own arrays, that the right side may use."""
+        outside = {name for name, value in self._scope.items() if np.iterable(value)}
+        return mentioned_names(self.text.partition("~")[2]) & {*self._data.columns, *outside}
 
     def arrays(self) -> tuple[pd.Series, pd.DataFrame]:
         """Return the response and the design, a row for each of the data's, NaN where one is missing."""
@@ -100,6 +107,26 @@ def column(data: pd.DataFrame, value: Any, argument: str) -> Any:
     if value in data.index.names:
         return data.index.get_level_values(value)
     raise ValueError(f"{argument}={value!r} is not a column. The columns are {list(data.columns)}.")
+
+
+def is_column(data: Any, values: Any) -> bool:
+    """Say whether ``values`` are the column or index level whose name they bear; ``x - 1`` bears it too."""
+    name = getattr(values, "name", None)
+    if not isinstance(data, pd.DataFrame) or name is None or name not in [*data, *data.index.names]:
+        return False
+    own = data[name] if name in data else data.index.get_level_values(name)
+    return own.ndim == 1 and bool(pd.Index(own).equals(pd.Index(values)))
+
+
+def _renumbered(value: Any, name: str, index: pd.Index) -> Any:
+    """Number the rows of one of the caller's variables as `_for_patsy` numbers the data's."""
+    if not isinstance(value, pd.Series | pd.DataFrame):
+        return value
+    if value.index.equals(index):
+        return value.reset_index(drop=True)
+    if value.index.equals(pd.RangeIndex(len(index))):  # patsy would pair its rows with the wrong ones
+        raise ValueError(f"{name} and data have different indexes. Align them, or make {name} a column.")
+    return value
 
 
 def mentioned_names(text: str) -> set[str]:

@@ -1,5 +1,6 @@
 """Covariances of the coefficients, as statsmodels gives on the block-diagonal design, segment by segment."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
@@ -30,6 +31,8 @@ class CovarianceOptions:
         name = {known.lower(): known for known in COV_TYPES}.get(str(cov_type).lower())
         if name is None:
             raise ValueError(f"cov_type={cov_type!r} is unknown. Use one of {', '.join(COV_TYPES)}.")
+        if not isinstance(cov_kwds, Mapping | None):
+            raise TypeError(f"cov_kwds must be a dict, such as {{'maxlags': 4}}, not {cov_kwds!r}.")
         given = dict(cov_kwds or {})
         known = ("maxlags", "kernel", "use_correction") if name == "HAC" else ()
         if unknown := sorted(set(given) - set(known)):

@@ -8,6 +8,7 @@ import numpy as np
 
 from segstats.inference.fit import Fit, SegmentFit, is_noiseless
 from segstats.inference.misfit import LackOfFit, TooFewRowsError
+from segstats.inference.ties import pooled
 from segstats.search.blocks import Blocks
 from segstats.search.rows import Rows
 from segstats.search.runtime import Floats
@@ -25,7 +26,7 @@ def diagnose(fit: Fit) -> dict[str, Outcome]:
     e = e / np.sqrt(fit.ssr / len(e))
     outcomes = (
         _durbin_watson(fit, e),
-        _ljung_box(e),
+        _ljung_box(pooled(fit.blocks.rows, e)),
         _jarque_bera(e),
         _breusch_pagan(fit.blocks.rows, e),
         _equal_variance(fit, e),
@@ -38,10 +39,15 @@ def _durbin_watson(fit: Fit, e: Floats) -> Outcome:
     """Two-sided, from a normal law with the statistic's exact mean for this design."""
     from scipy.special import ndtr
 
-    freedom, roughness = len(e) - fit.rank, 0.0
-    for rows, basis in fit.linear.bases():
-        ends = basis[[0, -1]][[rows.start > 0, rows.stop < len(e)]]
+    rows, e = fit.blocks.rows, pooled(fit.blocks.rows, e)
+    freedom, roughness = float(len(e)), 0.0
+    for span, full in fit.linear.bases():
+        basis = pooled(rows, full, span.start)
+        ends = basis[[0, -1]][[span.start > 0, span.stop < rows.n]]
         roughness += np.linalg.norm(np.diff(basis, axis=0)) ** 2 + np.sum(ends**2)
+        freedom -= float(np.linalg.norm(basis)) ** 2
+    if freedom < 2.5 or e @ e < 1e-12:
+        return UNDEFINED
     statistic, mean = float(np.sum(np.diff(e) ** 2) / (e @ e)), (2 * (len(e) - 1) - roughness) / freedom
     return statistic, 2 * ndtr(-abs(statistic - mean) * np.sqrt(freedom + 2) / 2)
 
@@ -52,7 +58,7 @@ def _ljung_box(e: Floats) -> Outcome:
 
     n, e = len(e), e - e.mean()
     lags = np.arange(1, max(1, min(10, n // 5)) + 1)
-    if e @ e == 0:
+    if e @ e < 1e-12 or n < 4:
         return UNDEFINED
     correlations = np.array([e[lag:] @ e[:-lag] for lag in lags]) / (e @ e)
     statistic = n * (n + 2) * np.sum(correlations**2 / (n - lags))

@@ -6,6 +6,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from segstats.data.caution import warn
+from segstats.inference import ties
 from segstats.inference.fit import Fit, is_noiseless, log_likelihood
 from segstats.inference.misfit import LackOfFit, TooFewRowsError
 from segstats.search.runtime import Floats, kernel, run_all
@@ -13,6 +14,7 @@ from segstats.search.runtime import Floats, kernel, run_all
 CRITERIA = ("auto", "bic", "lwz")
 WIDENING = (12, 25, 50, 100)  # the values that max_k takes by itself; the last is the cap
 HUBER = 3.0  # the loss turns linear at this many mean absolute innovations: 2.4 normal deviations
+FEW_VALUES = 20  # with no more distinct values of the axis, noise that ties share cannot be told from breaks
 F = TypeVar("F", bound=Fit)
 
 
@@ -21,7 +23,8 @@ class Path(Generic[F]):
 
     def __init__(self, fits: Sequence[F]) -> None:
         self.fits, self._blocks = list(fits), fits[0].blocks
-        self._n = self._blocks.rows.n
+        self._n, distinct = self._blocks.rows.n, self._blocks.rows.end
+        self._units = distinct if distinct > FEW_VALUES else self._n  # what "auto" counts as observations
         # Below rounding error all fits are equally good, so the penalty alone decides.
         self._floor = max(self._blocks.noiseless_ssr, 1e-300)
         self._parameters = np.array([fit.parameters for fit in fits])
@@ -73,18 +76,30 @@ class Path(Generic[F]):
         loss = np.where(noiseless, self._floor, np.maximum(self._whitened()[:, 0], self._floor))
         # The factor on the penalty matters in small samples only, as in the corrected AIC.
         free = n - self._parameters
-        value = self._deviance(loss) + used * np.log(n) * n / np.maximum(free, 1)
+        value = self._deviance(loss) + used * np.log(self._units) * n / np.maximum(free, 1)
         return np.where((free > 0) | (np.arange(len(free)) == 0), value, np.inf)
 
     def _whitened(self, first: int = 0) -> Floats:
-        """Return what `_whiten` says of ``fits[first:]``; each takes a pass over the rows the first time."""
+        """Return the `_robust_loss` of ``fits[first:]``; each takes a pass over the rows the first time."""
 
         def whiten(i: int) -> None:
-            self._innovations[i] = _whiten(self.fits[i].residuals())
+            self._innovations[i] = self._robust_loss(self.fits[i].residuals())
 
         todo = [i for i in range(first, len(self.fits)) if i not in self._innovations]
         run_all(whiten, todo, threaded=self._n > 200_000)
         return np.array([self._innovations[i] for i in range(first, len(self.fits))])
+
+    def _robust_loss(self, e: Floats) -> tuple[float, float]:
+        """As `_whiten`, whatever the order within ties."""
+        rows, n = self._blocks.rows, self._n
+        if rows.cuts is None or self._units == n:
+            return _whiten(e, rows.cuts is None)
+        between, correlation = _whiten(ties.pooled(rows, e), True)
+        within, runs = max(_whiten(ties.deviations(rows, e), False)[0], self._floor), rows.end
+        if between / runs <= within / (n - runs):
+            return between + within, correlation
+        # Tied rows share some noise. This is the loss that gives the likelihood of the two variances.
+        return n * (between / runs) ** (runs / n) * (within / (n - runs)) ** (1 - runs / n), correlation
 
     def best(self, criterion: str) -> int:
         return int(np.argmin(getattr(self, criterion))) + 1
@@ -95,7 +110,7 @@ class Path(Generic[F]):
         # Many steps that the fits cannot yet follow pass for autocorrelation. But whitening them
         # over-differences the noise, which truly autoregressive residuals would not show.
         if self.best("bic") >= near_edge and (
-            eager or criterion != "auto" or self._whitened(near_edge)[0, 1] < -3 / np.sqrt(self._n)
+            eager or criterion != "auto" or self._whitened(near_edge)[0, 1] < -3 / np.sqrt(self._units)
         ):
             return True
         return self.best(criterion) >= near_edge
@@ -142,8 +157,11 @@ def _opt_k(fit: Fit) -> float:
 
 
 @kernel("reassoc", "nnan", "nsz")
-def _whiten(e: Floats) -> tuple[float, float]:
-    """Return the Huber loss of the AR(1) innovations of ``e``, and their own lag-1 autocorrelation."""
+def _whiten(e: Floats, is_serial: bool) -> tuple[float, float]:
+    """Return the Huber loss of the AR(1) innovations of ``e``, and their own lag-1 autocorrelation.
+
+    Unless ``is_serial``, the innovations are ``e`` itself.
+    """
     n = len(e)
     size = 0.0
     for i in range(n):
@@ -161,7 +179,7 @@ def _whiten(e: Floats) -> tuple[float, float]:
         lag2 += a * min(max(earlier[i], -clip), clip)
     # Fitting many segments makes residuals alternate; rewarding that would favour too many.
     r1, r2 = lag1 / lag0, lag2 / lag0
-    rho = max(r1, 0.0)
+    rho = max(r1, 0.0) * is_serial
     first = abs(e[0]) * np.sqrt(max(1 - rho * rho, 0.0))
     size = first
     for i in range(n - 1):

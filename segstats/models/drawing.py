@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from segstats.data.axis import Axis
-from segstats.data.formula import mentioned_names
 from segstats.models import options
 from segstats.models.describe import describe, gather_evidence
 from segstats.report import canvas, pages, plots
@@ -53,11 +52,12 @@ class Drawing:
             return True
         if self._results._is_continuous or data.axis.kind != "number":
             return False
-        if data.formula is not None:
-            names = mentioned_names(data.formula.text.partition("~")[2])
-            outside = {name for name, value in data.formula._scope.items() if np.iterable(value)}
-            if names & {*data.formula._data.columns, *outside} == {data.axis.name}:
-                return True
+        if (
+            data.formula is not None
+            and data.axis_source == "column"
+            and data.formula.variables == {data.axis.name}
+        ):
+            return True
         return len(varying) == 1 and np.array_equal(data.x[:, varying[0]], data.axis.key)
 
     @property

@@ -40,7 +40,7 @@ class JoinpointRegression(Model):
         Positive weights, inversely proportional to the noise variance.
     missing : {"raise", "drop"}, default "raise"
         What to do about rows with a missing value.
-    time_unit : str, default "D"
+    time_unit : str, optional
         What slopes are per when ``along`` holds times, as for `SegmentedRegression.from_trend`.
 
     Examples
@@ -57,13 +57,14 @@ class JoinpointRegression(Model):
         *,
         weights: Any = None,
         missing: str = "raise",
-        time_unit: str = "D",
+        time_unit: str | None = None,
     ) -> None:
-        unit = None if time_unit == "D" else time_unit
         call = call_text(
-            "JoinpointRegression", "endog", along=along, exog=exog, weights=weights, time_unit=unit
+            "JoinpointRegression", "endog", along=along, exog=exog, weights=weights, time_unit=time_unit
         )
-        self._set_up(dataset.from_arrays(endog, exog, along, weights, missing, str(time_unit)), call)
+        self._set_up(
+            dataset.from_arrays(endog, exog, along, weights, missing, dataset.Trend(time_unit)), call
+        )
 
     @classmethod
     def from_formula(
@@ -74,7 +75,7 @@ class JoinpointRegression(Model):
         along: Any = None,
         weights: Any = None,
         missing: str = "drop",
-        time_unit: str = "D",
+        time_unit: str | None = None,
     ) -> Self:
         """Make a model from a patsy formula, in which the terms other than ``along`` are covariates.
 
@@ -87,7 +88,7 @@ class JoinpointRegression(Model):
             The column whose slope bends. By default a time index, or else the formula's only term.
         weights : str or array_like, optional
         missing : {"drop", "raise"}, default "drop"
-        time_unit : str, default "D"
+        time_unit : str, optional
 
         Returns
         -------
@@ -100,23 +101,19 @@ class JoinpointRegression(Model):
         >>> model.fit(2).params.index.tolist()
         ['Intercept', 'slope[0]', 'slope[1]']
         """
-        shown = {"along": along, "weights": weights, "time_unit": None if time_unit == "D" else time_unit}
+        shown = {"along": along, "weights": weights, "time_unit": time_unit}
         call = call_text("JoinpointRegression.from_formula", repr(formula), "data", **shown)
         table = covariates.from_formula(
-            formula, data, along, weights, missing, callers_names(), str(time_unit)
+            formula, data, along, weights, missing, callers_names(), dataset.Trend(time_unit)
         )
         return cls.__new__(cls)._set_up(table, call)
 
     def _set_up(self, data: dataset.Dataset, call: str) -> Self:
-        if data.intercept is not None:
-            raise ValueError(
-                f"The covariate {data.x_names[data.intercept]} is constant, and joined lines have their own "
-                "intercept. Leave it out."
-            )
         x = np.empty((len(data.y), 2 + data.x.shape[1]), order="F")
         x[:, 0], x[:, 1], x[:, 2:] = 1.0, data.axis.elapsed(), data.x
         if x[0, 1] == x[-1, 1]:
             raise ValueError(f"A slope needs two distinct values of along, but {data.axis.name} has one.")
+        covariates.check(data, x[:, 1])
         # Whole numbers or times that differ can round to one float, and must then count as ties.
         rises = x[1:, 1] > x[:-1, 1]
         cuts = None if rises.all() else np.flatnonzero(np.concatenate([[True], rises, [True]]))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from segstats.data.axis import Axis
+from segstats.data.caution import warn
 from segstats.data.dataset import Dataset
 from segstats.inference import selection
 from segstats.inference.break_tests import BreakTest, sup_f
@@ -91,6 +92,11 @@ class Model(ModelViews, ABC):
                 "endog, exog, along or weights is too large or too small for its squares to be floats. "
                 "Rescale it to lie within about 1e-100 to 1e100."
             )
+        if blocks.drowns_detail:
+            warn(
+                f"{self.endog_names} reaches {np.abs(self._rows.y).max():.3g}, which drowns its other "
+                "values in rounding error, so the breaks may be wrong. If it is a fill value, make it NaN."
+            )
         return blocks
 
     def _read_breakpoints(self, breakpoints: Any, k: int | None, between: bool = False) -> Axis:
@@ -146,7 +152,7 @@ class Model(ModelViews, ABC):
         trim, count = options.number(trim, "trim", below=0.5), options.whole(replications, "replications")
         kind = CovarianceOptions.read(cov_type, None, None, self.nobs).cov_type
         with watching(fit.blocks.meter, "Simulating", progress):
-            statistic, pvalue, row = sup_f(fit, trim, kind, count, np.random.default_rng(rng), bend)
+            statistic, pvalue, row = sup_f(fit, trim, kind, count, options.generator(rng), bend)
         return BreakTest(
             float(statistic), pvalue, self._data.labels(np.array([row])).tolist()[0], count, kind
         )

@@ -5,6 +5,8 @@ from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 from segstats.search.rows import Rows
 
 
@@ -37,6 +39,14 @@ def choice(value: Any, name: str, known: Collection[Any]) -> Any:
     if not any(value is option or (isinstance(value, str) and value == option) for option in known):
         raise ValueError(f"{name}={value!r} is unknown. Use one of {', '.join(map(repr, known))}.")
     return value
+
+
+def generator(rng: Any) -> np.random.Generator:
+    """Return the generator for a seed."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise TypeError(f"rng must be a whole number from 0 up or a NumPy Generator, not {rng!r}.") from None
 
 
 def segment_size(min_size: Any, n: int, default: int) -> int:

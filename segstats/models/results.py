@@ -1,7 +1,7 @@
 """What the results of the two models share."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
@@ -73,6 +73,8 @@ class Results(Coefficients, ResultsViews, ABC, Generic[F]):
         self.nobs, self.ssr, self.scale = model.nobs, fit.ssr, self._covariance.scale
         self.df_resid = float(self.nobs - fit.rank)
         self.cov_type, self.use_t = covariance.cov_type, covariance.use_t
+        if fit.blocks.drowns_detail:
+            search = replace(search, is_optimal=False, lower_bound=0.0)
         self.is_optimal = search.is_optimal
         self.ssr_lower_bound = self.ssr if search.is_optimal else min(search.lower_bound, self.ssr)
 
@@ -194,7 +196,7 @@ class Results(Coefficients, ResultsViews, ABC, Generic[F]):
         return self._data.by_row(self._data.y - self._sorted_resid())
 
     def _predict_new(self, exog: Any, along: Any, variances: bool) -> tuple[Floats, Floats, pd.Index | None]:
-        x, axis, index = self._data.new_rows(exog, along)
+        x, axis, index = self._data.new_rows(exog, along, between=self._is_continuous)
         if axis is None:
             raise ValueError(
                 f"Pass along=, the values of {self._data.axis.name} that place each row in a segment."

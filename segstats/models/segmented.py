@@ -46,8 +46,8 @@ class SegmentedRegression(Model):
 
     Notes
     -----
-    Float arrays that are already in order are not copied, so leave them unchanged while the model or
-    its results are in use.
+    NumPy arrays of over 100,000 rows that are already in order are not copied, so leave them unchanged
+    while the model or its results are in use.
 
     Examples
     --------
@@ -108,7 +108,7 @@ class SegmentedRegression(Model):
         degree: int = 1,
         weights: Any = None,
         missing: str = "drop",
-        time_unit: str = "D",
+        time_unit: str | None = None,
     ) -> Self:
         """Make a model of polynomial pieces in ``along``, each expressed from its own start.
 
@@ -123,9 +123,9 @@ class SegmentedRegression(Model):
             From 0, for level shifts, to 5.
         weights, missing
             As for the constructor.
-        time_unit : str, default "D"
+        time_unit : str, optional
             What slopes are per when ``along`` holds times: "Y", "Q", "M", "W", "D", "h", "min", "s" or
-            "ms". Periods have slopes per period unless this is changed.
+            "ms". The default is a day or, for periods, a period.
 
         Returns
         -------
@@ -141,16 +141,15 @@ class SegmentedRegression(Model):
         1            5    9     5  0.0   20.0   -2.0
         """
         degree = options.whole(degree, "degree", 0, 5)
-        unit = None if time_unit == "D" else time_unit
         call = call_text(
             "SegmentedRegression.from_trend",
             "endog",
             along=along,
             degree=degree,
             weights=weights,
-            time_unit=unit,
+            time_unit=time_unit,
         )
-        data = dataset.from_arrays(endog, None, along, weights, missing, str(time_unit))
+        data = dataset.from_arrays(endog, None, along, weights, missing, dataset.Trend(time_unit))
         return cls.__new__(cls)._set_up(data, call, degree)
 
     def _set_up(self, data: dataset.Dataset, call: str, degree: int | None = None) -> Self:
@@ -201,7 +200,8 @@ class SegmentedRegression(Model):
             The fewest rows in a segment, or a fraction of all rows. The default is d + 1 for d
             regressors, 2d + 3 when k is chosen, and 1 for the merging algorithms.
         breakpoints : array_like, optional
-            Values of ``along`` at which segments start. This skips the search.
+            Values of ``along`` at which segments start. This skips the search. One that falls between
+            two rows moves to the later.
         max_k : int, optional
             The largest k to try. By default it starts at 12 and widens as needed, up to 100.
         criterion : {"auto", "bic", "lwz"}, default "auto"

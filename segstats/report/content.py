@@ -15,7 +15,7 @@ class Description:
     model: str
     response: str
     along: str
-    along_source: str  # "argument", "index", "rows" or "regressor"
+    along_source: str  # "argument", "column", "index", "rows" or "regressor"
     slope_unit: str | None  # what slopes are per, if the pieces are trends
     nobs: int
     dropped: int

@@ -87,6 +87,16 @@ class Blocks:
         stored = (4e-16 * self.rows.centres[-1]) ** 2 * self._whole[0, 0]
         return float(self.perfect_ssr + stored)
 
+    @cached_property
+    def drowns_detail(self) -> bool:
+        """Whether a few huge responses make rounding errors larger than the usual step from row to row."""
+        rows = self.rows
+        at = np.arange(1, rows.n, max(1, rows.n // 64))
+        steps = np.abs(rows.y[at] - rows.y[at - 1])
+        squares = steps**2 if rows.weights is None else rows.weights[at] * steps**2
+        squares = np.sort(squares[steps > 1e-10 * np.abs(rows.y[at])])
+        return len(squares) > 2 and bool(squares[len(squares) // 2] < self.perfect_ssr)
+
     def rounding(self, ssr: float) -> float:
         """Return a generous limit on the difference between two ways of computing this SSR."""
         return 1e-11 * ssr + 2 * float(np.sqrt(ssr) * np.sqrt(self.perfect_ssr)) + self.perfect_ssr

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from segstats import Greedy, SegmentedRegression
+from segstats import Greedy, JoinpointRegression, SegmentedRegression
 
 Y = np.array([0.0, 1, 2, 3, 4, 20, 18, 16, 14, 12])
 X = np.column_stack([np.ones(10), np.arange(10.0)])
@@ -95,8 +95,82 @@ def fit(*arguments, **options):
         (lambda: fit(2).predict(np.ones((2, 3))), "3 columns"),
         (lambda: fit(2).t_test("x9[0] = 0"), "not a hypothesis"),
         (lambda: Greedy(tau=0), "tau"),
+        (lambda: fit(2, cov_type="HAC", cov_kwds=3), "cov_kwds must be a dict"),
+        (lambda: fit(1).test_additional_break(rng="a"), "rng"),
     ],
 )
 def test_a_mistake_is_named(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+@pytest.mark.parametrize("model", [SegmentedRegression, JoinpointRegression])
+def test_prediction_does_not_take_a_column_for_its_transform(model):
+    found = model.from_formula("y ~ x", TABLE, along=np.sqrt(TABLE["x"])).fit(2)
+    with pytest.raises(ValueError, match="Pass along="):
+        found.predict(TABLE)
+    assert_allclose(found.predict(TABLE, along=np.sqrt(TABLE["x"])), found.fittedvalues, atol=1e-9)
+    itself = model.from_formula("y ~ x", TABLE, along=TABLE["x"]).fit(2)
+    assert_allclose(
+        [itself.predict(TABLE), itself.predict(along=TABLE["x"])], [itself.fittedvalues] * 2, atol=1e-9
+    )
+
+
+def test_the_callers_own_series_in_a_formula_must_have_the_datas_index():
+    backwards, aligned, misaligned = TABLE[::-1], TABLE["x"][::-1], TABLE["x"]  # noqa: F841
+    found = SegmentedRegression.from_formula("y ~ aligned", backwards, along="day").fit(2)
+    assert_allclose(found.params, [0, 1, 30, -2], atol=1e-9)
+    with pytest.raises(ValueError, match="different indexes"):
+        SegmentedRegression.from_formula("y ~ misaligned", backwards, along="day")
+
+
+@pytest.mark.parametrize("model", [SegmentedRegression.from_trend, JoinpointRegression])
+@pytest.mark.parametrize("step", [20, 50])
+def test_nanosecond_dates_may_span_centuries(model, step):
+    dates = pd.DatetimeIndex([f"{1700 + step * i}-01-01" for i in range(10)])
+    fits = [model(Y, dates.as_unit(unit), time_unit="Y").fit(2) for unit in ("ns", "s")]
+    assert_allclose(fits[0].params, fits[1].params, atol=1e-9)
+    assert_allclose(*(fit.predict(along=["2250-01-01"]) for fit in fits))
+    assert fits[0].summary().tables[1].data == fits[1].summary().tables[1].data
+
+
+@pytest.mark.parametrize(("freq", "unit", "slope"), [("2M", None, 1), ("M", "D", 1 / 30.44), ("2M", "Y", 6)])
+def test_slopes_along_periods_are_per_period_or_per_time_unit(freq, unit, slope):
+    along = pd.period_range("2020-01", periods=10, freq=freq)
+    assert_allclose(
+        SegmentedRegression.from_trend(Y, along, time_unit=unit).fit(2).params[1], slope, rtol=1e-3
+    )
+    model = JoinpointRegression(np.abs(np.arange(10) - 4.3), along, time_unit=unit)
+    breakpoints = model.fit(2).breakpoints
+    assert model.fit(breakpoints=breakpoints.astype(str)).ssr < 1e-15
+    assert_allclose(model.fit(2).predict(along=breakpoints), 0, atol=1e-9)
+
+
+def test_text_may_name_times_on_both_sides_of_a_clock_change():
+    model = SegmentedRegression.from_trend(Y, pd.date_range("2021-03-24", periods=10, tz="Europe/Paris"))
+    found = model.fit(3)
+    assert model.fit(breakpoints=found.breakpoints.astype(str)).breakpoints.equals(found.breakpoints)
+    with pytest.raises(ValueError, match="skip or repeat"):
+        model.fit(breakpoints=["2021-03-28 02:30"])
+
+
+def test_an_index_of_date_objects_is_an_axis():
+    series = pd.Series(Y, TABLE["day"].dt.date)[::-1]
+    assert SegmentedRegression.from_trend(series).fit(2).breakpoints.tolist() == [pd.Timestamp("2020-01-06")]
+
+
+@pytest.mark.parametrize("pandas", [False, True])
+def test_editing_the_data_afterwards_leaves_a_fit_alone(pandas):
+    table = TABLE[["y", "x"]].copy() if pandas else np.stack([Y, X[:, 1]])
+    found = SegmentedRegression.from_trend(*((table["y"], table["x"]) if pandas else table)).fit(2)
+    (table.iloc if pandas else table)[:, :] = 7.0
+    assert found.breakpoints.tolist() == [5]
+    assert_allclose(found.fittedvalues, Y, atol=1e-9)
+
+
+@pytest.mark.parametrize("filled", [30, 200])
+def test_fill_values_that_drown_the_data_get_a_warning_and_no_proof(rng, filled):
+    y = np.append(rng.normal(size=100), np.full(filled, 1e20))
+    with pytest.warns(UserWarning, match=r"1e\+20.*fill value"):
+        found = SegmentedRegression.from_trend(y, degree=0).fit(4)
+    assert (found.is_optimal, found.ssr_lower_bound) == (False, 0)

@@ -76,3 +76,25 @@ def test_the_path_holds_each_ks_own_fit(nile):
     used = 2 * path.index - 1
     assert_allclose(path["lwz"], np.log(path["ssr"] / (100 - used)) + used * 0.299 * np.log(100) ** 2.1 / 100)
     assert fits[1].selection is None
+
+
+@pytest.mark.parametrize("dates", [8, 30])
+def test_the_order_within_ties_does_not_matter(rng, dates):
+    along, weights = np.repeat(np.arange(dates), 20), rng.uniform(1, 2, 20 * dates)
+    y = 1.0 * (along >= dates // 2) + rng.normal(size=len(along))
+    fits = [
+        SegmentedRegression.from_trend(y[order], along[order], degree=0, weights=weights[order]).fit()
+        for order in (np.argsort(y), rng.permutation(len(y)))
+    ]
+    assert dates // 2 in fits[0].breakpoints
+    assert_allclose(fits[0].selection, fits[1].selection)
+    assert_allclose(fits[0].diagnostics()[:2], fits[1].diagnostics()[:2])
+
+
+@pytest.mark.parametrize("jump", [0, 4])
+def test_noise_that_tied_rows_share_is_not_taken_for_breaks(rng, jump):
+    along, chosen = np.repeat(np.arange(60), 10), []
+    for _ in range(40):
+        y = jump * (along >= 30) + rng.normal(size=60)[along] + rng.normal(size=600)
+        chosen.append(SegmentedRegression.from_trend(y, along, degree=0).fit().k)
+    assert np.mean(np.array(chosen) == 1 + bool(jump)) >= 0.85

@@ -39,12 +39,10 @@ def test_a_fit_either_names_why_it_is_impossible_or_works_throughout(seed, n, sh
     rng = np.random.default_rng(seed)
     t = np.sort(np.append([0, 2 * n], rng.integers(0, 2 * n, n - 2)))
     y, along = pd.Series(SHAPES[shape](t, rng)), AXES[seed % 4](t)
-    if kind == "trend":
-        model = SegmentedRegression.from_trend(y, along)
-    else:
-        model = JoinpointRegression(
-            y, along, None if kind == "joined" else t > t[n // 2] - 0.5 + (t[n // 2] == 0)
-        )
+    dummy = t >= max(t[n // 2], 1) if kind == "joined with a dummy" and len(set(t)) > 2 else None
+    model = (
+        SegmentedRegression.from_trend(y, along) if kind == "trend" else JoinpointRegression(y, along, dummy)
+    )
     try:
         first = model.fit(k, cov_type=cov_type)
     except ValueError as error:

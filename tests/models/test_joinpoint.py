@@ -155,6 +155,8 @@ def test_a_redundant_covariate_is_flagged_and_changes_nothing(frame):
         (lambda t: JoinpointRegression.from_formula("y ~ np.log(x)", t, along="x"), "Add x to the formula"),
         (lambda t: JoinpointRegression.from_formula("y ~ ~", t, along="x"), "formula"),
         (lambda t: JoinpointRegression(t.y, t.x, np.ones(150)), "constant"),
+        (lambda t: JoinpointRegression.from_formula("y ~ x", t, along=t.x - 100), "straight line"),
+        (lambda t: JoinpointRegression(t.y, t.x, t.z.rename("Intercept")), "Rename"),
         (lambda t: JoinpointRegression(t.y, np.ones(150)), "two distinct values"),
         (lambda t: JoinpointRegression(t.y, t.x // 2).fit(3), "two distinct values"),
         (lambda t: JoinpointRegression(t.y, t.x).fit(51), "need 153 rows"),
