@@ -359,7 +359,7 @@ None of these affects its main conclusions.
 
 Simulation can refute a bound but cannot prove it, and our checks would miss growth slower than the tolerance, such as a
 further logarithm. Times come from one machine. The proof of optimality stalls on spare breaks and kinks; for piecewise
-constant data, functional pruning could probably finish those cases. Standard errors of coefficients treat the breaks as known.
+constant data, functional pruning could probably finish those cases. Where pieces may jump, standard errors treat the breaks as known.
 The estimate of $OPT_k$ cannot see misfit finer than a block, and reads autocorrelated noise as misfit. The error rates are for
 short series of a few shapes, and need not carry over to others.
 

@@ -17,7 +17,9 @@ class Blocks:
     def __init__(self, rows: Rows, meter: Meter | None = None, size: int | None = None) -> None:
         self.rows, self.meter = rows, meter or Meter()
         p = rows.d + 1
-        self.size = size or max(power_of_two(8 * p), min(256, power_of_two(rows.n / 8192)))
+        # A merge costs p³ and a row p², so wide designs get fewer, longer blocks.
+        long = min(256, rows.n / 8192) if p <= 4 else min(512, rows.n / 2048)
+        self.size = size or power_of_two(max(8 * p, long))
         self._shape = (p + 1, p)
         self._tree = np.empty((2 * (rows.n // self.size), *self._shape))
         edges = np.arange(0, rows.n + 1, self.size)

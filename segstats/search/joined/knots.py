@@ -10,7 +10,7 @@ from segstats.search.joined.moves import ROUNDS, Moves
 from segstats.search.joined.spline import Spline, straight
 from segstats.search.rows import Rows
 
-ROUGH = 1e-2  # in noise variances: gains too small to matter while fits are being compared
+ROUGH = 0.1  # in noise variances: gains too small to matter while fits are being compared
 FINE = 1e-7
 
 
