@@ -39,6 +39,8 @@ class Axis:
         name = name or ("along" if own_name is None else str(own_name))
         if isinstance(values, str):
             raise TypeError(f"{argument}={values!r} names a column, which only from_formula can look up.")
+        if isinstance(getattr(values, "dtype", None), pd.CategoricalDtype):
+            values = pd.Series(values).astype(object).infer_objects()
         times = _as_times(values, argument)
         if isinstance(times, pd.PeriodIndex):
             ordinals = np.where(times.isna(), np.nan, times.asi8) if times.hasnans else times.asi8
@@ -100,6 +102,8 @@ class Axis:
                 raise ValueError(
                     f"{argument} is out of the range of nanosecond times. Fit with as_unit('us')."
                 ) from None
+        if self.stored is not None and self.stored.dtype.kind == new.key.dtype.kind == "f":
+            return replace(self, stored=_as_printed(new.key, self.stored), size=new.size)
         return replace(self, stored=new.stored, size=new.size)
 
     def _parse(self, texts: Any, argument: str, between: bool) -> pd.Index:
@@ -184,6 +188,18 @@ class Axis:
         return UNIT_NAMES.get(self.time_unit or "D", str(self.time_unit))
 
 
+def _as_printed(values: Floats, observed: Floats) -> Floats:
+    """Take 6.1 to mean the float32 that prints as 6.1 but is a little less, if that was ``observed``."""
+    with np.errstate(over="ignore"):
+        narrow = values.astype(np.float32)
+    near = np.flatnonzero((narrow != values) & (narrow != np.round(narrow)))
+    near = near[observed.take(observed.searchsorted(narrow[near]), mode="clip") == narrow[near]]
+    near = near[narrow[near].astype(str).astype(np.float64) == values[near]]
+    values = values.copy()
+    values[near] = narrow[near]
+    return values
+
+
 def _difference(values: NDArray[Any], origin: Any) -> Floats:
     """Subtract whole numbers exactly, unless that would overflow."""
     is_near = len(values) == 0 or max(float(values.max()) - origin, origin - float(values.min())) < 9e18
@@ -226,7 +242,14 @@ def _as_times(values: Any, argument: str) -> pd.Index | None:
             "break along. Convert it with pandas.to_datetime or pandas.to_numeric."
         )
     if kind in ("datetime64", "datetime", "date"):
-        return pd.DatetimeIndex(values)
+        try:
+            return pd.DatetimeIndex(values)
+        except ValueError:
+            if len({str(getattr(value, "tzinfo", None)) for value in values if pd.notna(value)}) == 1:
+                raise
+            raise ValueError(
+                f"{argument} mixes time zones or offsets. Convert it with pandas.to_datetime(..., utc=True)."
+            ) from None
     if kind in ("timedelta64", "timedelta"):
         return pd.TimedeltaIndex(values)
     return pd.PeriodIndex(values) if kind == "period" else None

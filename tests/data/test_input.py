@@ -30,6 +30,25 @@ def test_breaks_come_back_in_the_axiss_own_type_from_rows_in_any_order(along, rn
     assert_allclose(found.predict(along=along[[4, 5]]), [4, 20])
 
 
+@pytest.mark.parametrize("along", AXES)
+def test_a_categorical_axis_is_read_by_its_values(along):
+    found = SegmentedRegression.from_trend(Y, pd.Categorical(along)).fit(2)
+    assert found.breakpoints.tolist() == [along[5]]
+
+
+def test_a_float32_row_is_found_by_the_value_that_it_prints_as():
+    table = TABLE.assign(x=np.arange(56, 66, dtype=np.float32) / 10)
+    assert float(table["x"][5]) < 6.1
+    for model in (
+        SegmentedRegression.from_trend(Y, table["x"]),
+        SegmentedRegression.from_formula("y ~ x", table),
+    ):
+        found = model.fit(breakpoints=[6.1])
+        assert found.break_indices.tolist() == [5]
+        assert_allclose(found.predict(along=[6.1, 6.09999]), [20, 5], atol=1e-3)
+        assert model.fit(breakpoints=[6.1000001]).break_indices.tolist() == [6]
+
+
 @pytest.mark.parametrize(("unit", "slope"), [("D", 1), ("h", 1 / 24), ("W", 7), ("Y", 365.25)])
 def test_slopes_are_per_time_unit(unit, slope):
     found = SegmentedRegression.from_trend(Y, TABLE["day"], time_unit=unit).fit(breakpoints=["2020-01-06"])
@@ -67,6 +86,9 @@ def fit(*arguments, **options):
         (lambda: SegmentedRegression(Y * 1e200, X).fit(2), "Rescale"),
         (lambda: SegmentedRegression(Y, X, weights=Y), "weights must be positive"),
         (lambda: SegmentedRegression(Y, X, along=list("abcdefghij")), "along holds text"),
+        (lambda: SegmentedRegression(Y, X, along=[*AXES[3][:9], pd.Timestamp(0, tz="UTC")]), "along mixes"),
+        (lambda: SegmentedRegression(Y, X, along=[*AXES[3][:9], pd.Timestamp("2021")]), "along mixes"),
+        (lambda: SegmentedRegression(Y, X, along=pd.Categorical(list("abcdefghij"))), "along holds text"),
         (lambda: SegmentedRegression(Y, X, missing="none"), "missing='none'"),
         (lambda: SegmentedRegression(Y, np.sin(X)), "breaks in x1.*row order"),
         (lambda: SegmentedRegression(TABLE["y"], TABLE[["x"]][::-1]), "different indexes"),
