@@ -177,7 +177,7 @@ Times run from the arrays to the coefficients, after compilation.#footnote[
 
 #plot("07-accuracy-and-speed-figure")[
   Accuracy and speed against $n$, after the original's Figure 1. Mean MSE and median time of #m.repeats1 trials.
-  The default's MSE lies beneath the DP's curve.
+  The default's curve of MSE is hidden by the DP's.
 ] <figure1>
 
 *Accuracy.* Over all sizes, merging to $2k$ pieces has #m.doubled_ratios times the DP's MSE, with the low end on the
@@ -313,7 +313,7 @@ trends are allowed. The HC0 and HAC forms use a wild bootstrap, the second throu
 $hat(sigma)^2$. If it lowers the SSR by $D$ with $nu$ more coefficients, then $max(D - nu hat(sigma)^2, 0)\/n$ estimates $OPT_k$.
 For fixed breaks and Gaussian noise, $D\/(nu hat(sigma)^2)$ is about noncentral $F$ with noncentrality $n OPT_k\/sigma^2$, and we
 invert that law for an interval. But the breaks are fitted, and they move to where the noise favours them. On wiggly functions the
-estimate therefore runs low, by up to #m.opt_bias in our trials. So we set the upper limit at level $alpha\/2$ divided by
+estimate therefore runs low, by up to #m.opt_bias at $n$ = #m.floor_n and by more on shorter series. So we set the upper limit at level $alpha\/2$ divided by
 $3^(k-1)$, as if each break had three rival places. That factor is a heuristic, chosen after seeing the plain interval fall
 short on these functions; with it the lowest coverage that we measure is #m.opt_coverage.
 
