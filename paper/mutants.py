@@ -35,7 +35,7 @@ sys.path.insert(0, str(ROOT))  # so that the script runs from any folder
 from segstats import SegmentedResults  # noqa: E402
 from segstats.models.segmented.methods import Merged  # noqa: E402
 from segstats.search import merging  # noqa: E402
-from segstats.search.jumps.program import exact_dp  # noqa: E402
+from segstats.search.dynamic_programming import exact_dp  # noqa: E402
 
 RESULTS = ROOT / "paper" / "results" / "mutants.json"
 

@@ -1,11 +1,11 @@
 """Sizes past which a call is refused at once, before it runs out of memory or time."""
 
 COLUMNS = 1_000  # regressors, shared terms included
-SUMMARY_BYTES = 4 << 30  # the summaries that one search keeps
-HELD_VALUES = 1 << 23  # of Dask data, the numbers that are held in memory at once
+FACTOR_BYTES = 4 << 30  # the summaries that one search keeps
+FETCHED_VALUES = 1 << 23  # of Dask data, the numbers that are held in memory at once
 SEGMENTS = 5_000  # for pieces that jump
-TIED_SEGMENTS = 200  # for joined lines, and with shared terms
-TIED_BREAKS = 2_000  # the same, if they are given
+COUPLED_SEGMENTS = 200  # for joined lines, and with shared terms
+COUPLED_BREAKS = 2_000  # the same, if they are given
 CHOSEN_SEGMENTS = 1_000  # max_k
 REPLICATIONS = 999_999
 LAGS = 10_000

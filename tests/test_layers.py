@@ -18,13 +18,19 @@ ROOT = Path(__file__).parent.parent
 
 # Lowest first. The package's own __init__ and __main__ only gather what is below them.
 LAYERS = [
-    {"arrays", "caution", "limits"},
-    {"data"},
-    {"io"},
-    {"summaries"},
+    {"arrays", "limits", "warning"},
+    {"kernels"},
+    {"factors"},
+    {"costs"},
     {"search"},
+    {"structures"},
+    {"noise"},
     {"inference"},
-    {"shapes"},
+    {"selection"},
+    {"data"},
+    {"seasons"},
+    {"io"},
+    {"out_of_core"},
     {"report"},
     {"models"},
     {"simulate"},
@@ -35,11 +41,9 @@ LAYERS = [
 HEIGHT = {layer: height for height, layers in enumerate(LAYERS) for layer in layers}
 LABELLED = {"pandas", "segstats.data", "segstats.io"}
 FORBIDDEN = {
-    "summaries": LABELLED | {"statsmodels"},
-    "search": LABELLED | {"statsmodels"},
-    "inference": LABELLED,
-    "shapes": LABELLED,
-    "report": {"segstats.search", "segstats.shapes"},
+    **dict.fromkeys(["kernels", "factors", "costs", "search", "structures"], LABELLED | {"statsmodels"}),
+    **dict.fromkeys(["noise", "inference", "selection"], LABELLED),
+    "report": {"segstats.search"},
 }
 NOT_PRIVATE = re.compile(r"[^_].*|__\w+__|_replace|_asdict|_getframe|_repr_\w+_")
 
@@ -181,12 +185,12 @@ def test_a_check_passes_a_sound_package(check):
     [
         (unknown_layers, "extras/new.py", ""),
         (unknown_layers, "extras.py", ""),
-        (upward_imports, "data/new.py", "from segstats.search.proof import prove"),
+        (upward_imports, "kernels/new.py", "from segstats.search.proof import prove"),
         (upward_imports, "search/new.py", "def lazy(): from ..models import model"),
         (upward_imports, "report/new.py", "if TYPE_CHECKING: from segstats import Model"),
-        (forbidden_imports, "shapes/new.py", "import pandas.api.types"),
+        (forbidden_imports, "structures/new.py", "import pandas.api.types"),
         (forbidden_imports, "inference/new.py", "from segstats import data"),
-        (forbidden_imports, "summaries/new.py", "from statsmodels.api import OLS"),
+        (forbidden_imports, "factors/new.py", "from statsmodels.api import OLS"),
         (forbidden_imports, "report/new.py", "from ..search import proof"),
         (import_circle, "models/model.py", "if TYPE_CHECKING: from segstats.models.results import Results"),
         (import_circle, "search/proof.py", "def lazy(): from .jumps import sweep"),

@@ -61,13 +61,15 @@ def _model(asked: argparse.Namespace, table: pd.DataFrame, along: pd.Series | No
     common["family"] = asked.family or "gaussian"
     common["season"] = asked.season[0] if asked.season and len(asked.season) == 1 else asked.season
     if asked.formula is not None:
-        formula, terms = asked.formula, asked.shared and " + ".join(asked.shared)
+        formula = asked.formula
+        terms = asked.shared and " + ".join(asked.shared)
         make: Callable[..., AnyModel] = partial(SegmentedRegression.from_formula, shared=terms)
         if asked.continuous:  # which shares all of a formula's other terms
             formula += f" + {terms}" if terms else ""
             make = partial(JoinpointRegression.from_formula, time_unit=unit)
         return _without_locals(make, formula, table, along=asked.along, **common)
-    y, degree = table[asked.y].rename_axis("row"), 1 if asked.degree is None else asked.degree
+    y = table[asked.y].rename_axis("row")
+    degree = 1 if asked.degree is None else asked.degree
     shared = table[asked.shared] if asked.shared else None
     if asked.continuous:
         return JoinpointRegression(y, along, shared, missing="drop", time_unit=unit, **common)

@@ -7,8 +7,8 @@ from typing import NoReturn
 import segstats
 from segstats.data.counts import ARGUMENTS
 from segstats.inference.covariance import COV_TYPES
-from segstats.inference.selection import CRITERIA
 from segstats.report.formats import listed
+from segstats.selection.path import CRITERIA
 
 NOT_WITH_AUTO: tuple[str, ...] = ("formula", "degree", "continuous", "season", "shared", "time_unit")
 NOT_WITH_AUTO += ("k", "max_k", "min_size", "criterion", "cov_type", "breakpoints", "slopes")
@@ -182,4 +182,5 @@ def settle(asked: argparse.Namespace) -> None:
     if asked.file is None:
         asked.along = asked.along or "year"
         if not is_formula:
-            asked.y, asked.degree = asked.y or "volume", asked.degree or 0
+            asked.y = asked.y or "volume"
+            asked.degree = asked.degree or 0

@@ -30,7 +30,8 @@ def run(asked: argparse.Namespace, table: pd.DataFrame, command: str) -> str:
         warnings.filterwarnings("ignore", r"Of [\d,]+ groups?, ")  # each message is told below
         progress = None if sys.stderr.isatty() else False
         groups = segstats.fit_groups(table, asked.by, partial(fit, asked), progress=progress)
-    overview, errors = Overview(groups.table, groups.breakpoints, command), groups.table["error"]
+    overview = Overview(groups.table, groups.breakpoints, command)
+    errors = groups.table["error"]
     if errors.notna().all():
         raise ValueError(f"No group could be fitted. {errors.mode()[0].partition(': ')[2]}")
     for message in [*_lookalikes(groups.table.index), *messages(overview)]:
@@ -72,10 +73,12 @@ def _lookalikes(index: pd.Index) -> Iterator[str]:
 
 def _segments(groups: segstats.GroupResults) -> pd.DataFrame:
     """Return a row for each segment, with the break that starts it, and one for each group that failed."""
-    ks, segments = groups.table["k"].fillna(0).to_numpy(int), groups.segments
+    ks = groups.table["k"].fillna(0).to_numpy(int)
+    segments = groups.segments
     facts = groups.table.take(pd.RangeIndex(len(ks)).repeat(ks.clip(1)))
     rows = pd.RangeIndex(len(facts))
-    fitted, numbers = rows[facts["error"].isna()], segments.index.get_level_values(-1)
+    fitted = rows[facts["error"].isna()]
+    numbers = segments.index.get_level_values(-1)
     errors = facts["error"].map(lambda text: as_flags(text.partition(": ")[2]), na_action="ignore")
     parts = [
         pd.Series(numbers, fitted, "Int64", "segment"),

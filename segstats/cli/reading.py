@@ -32,7 +32,9 @@ def read(asked: argparse.Namespace) -> tuple[pd.DataFrame, list[str]]:
     The table is Dask's if it is large Parquet.
     """
     given = {flag: name for flag in COLUMN_FLAGS if (name := getattr(asked, flag)) is not None}
-    in_formula, names, shared = mentioned_names(asked.formula or ""), [], asked.shared or []
+    in_formula = mentioned_names(asked.formula or "")
+    names = []
+    shared = asked.shared or []
     keys = [*(asked.by or []), *(part for text in asked.by or [] for part in text.split(","))]
     wanted = [*given.values(), *keys]
     if asked.formula is None:

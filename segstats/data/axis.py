@@ -9,11 +9,11 @@ import pandas as pd
 from segstats.arrays import Floats, Ints, Keys
 from segstats.data.columns import as_keys, plain, with_gaps
 from segstats.data.containers import to_pandas
-from segstats.data.far import FarColumn
 from segstats.data.inputs import Column
 from segstats.data.options import whole
 from segstats.data.steps import next_dates, next_days, next_floats, next_whole
 from segstats.data.times import YEAR, as_times, duration, parse_dates, period_starts
+from segstats.out_of_core.columns import OutOfCoreColumn
 
 __all__ = ["YEAR", "Axis", "duration", "period_starts"]
 
@@ -122,7 +122,8 @@ class Axis:
         return replace(self, stored=new.stored, size=new.size)
 
     def _parse(self, texts: Column, argument: str, between: bool) -> pd.Index:
-        texts, zone = pd.Index(texts), getattr(self.dtype, "tz", None)
+        texts = pd.Index(texts)
+        zone = getattr(self.dtype, "tz", None)
         try:
             if self.kind == "period" and not (between and texts.dropna().str.match(r"\d{4}-\d\d-\d\d").all()):
                 return pd.PeriodIndex(texts, dtype=self.dtype)
@@ -143,7 +144,8 @@ class Axis:
 
         Whole numbers and times are counted from this axis's first value, so that no digit is lost.
         """
-        key, origin = (other or self).key, self._origin
+        key = (other or self).key
+        origin = self._origin
         if self.kind in ("date", "timedelta"):
             tick = np.timedelta64(1, np.datetime_data(key.dtype)[0])  # type: ignore[call-overload]
             ticks = _difference(key.view(np.int64), origin.astype(key.dtype).view(np.int64))
@@ -192,7 +194,7 @@ class Axis:
         if self.stored is None:
             return np.arange(self.size, self.size + steps)
         stored: object = self.stored
-        key = stored.last_distinct() if isinstance(stored, FarColumn) else np.sort(self.key)
+        key = stored.last_distinct() if isinstance(stored, OutOfCoreColumn) else np.sort(self.key)
         key = key[np.append(True, key[1:] != key[:-1])]
         if self.kind == "date":
             return next_dates(key, getattr(self.dtype, "tz", None), steps)

@@ -64,7 +64,8 @@ def as_keys(values: Column, argument: str) -> Keys:
     if array.dtype.kind in "fb" or not np.isfinite(floats).any() or np.isinf(floats).any():
         return floats
     missing = np.isnan(floats)
-    present, largest = array[~missing], np.abs(floats[~missing]).max()
+    present = array[~missing]
+    largest = np.abs(floats[~missing]).max()
     if array.dtype.kind in "iu" or _are_whole(np.asarray(present), largest):
         if largest < 2**63 or (int(min(present)) >= -(2**63) and int(max(present)) < 2**63):
             whole = np.zeros(len(floats), np.int64)

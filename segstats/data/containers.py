@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from segstats.caution import warn
+from segstats.warning import warn
 
 if TYPE_CHECKING:
     import narwhals as nw
@@ -135,7 +135,8 @@ def _from_polars(value: Any, argument: str) -> pd.DataFrame | pd.Series:
 def _polars_column(column: "nw.Series[Any]") -> pd.Series:
     import narwhals as nw
 
-    dtype, name = column.dtype, column.name or None
+    dtype = column.dtype
+    name = column.name or None
     if dtype in (nw.Int128, nw.UInt128) or dtype.is_nested():
         return pd.Series(column.to_list(), name=name, dtype=object)
     if dtype.is_integer() and column.null_count():
@@ -163,7 +164,8 @@ def _from_xarray(value: Any, argument: str) -> pd.DataFrame | pd.Series:
     """The first dimension is the rows, and an array's second is the columns."""
     if not hasattr(value, "dims"):
         raise _not_data(value, argument)
-    is_table, dimensions = _is_dataset(value), tuple(value.dims)
+    is_table = _is_dataset(value)
+    dimensions = tuple(value.dims)
     if not 1 <= len(dimensions) <= (1 if is_table else 2):
         raise ValueError(
             f"{argument} has the dimensions {dimensions}, but needs one for its rows. "

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from segstats.arrays import Floats
-from segstats.caution import warn
 from segstats.data import options
 from segstats.data.inputs import Column
+from segstats.warning import warn
 
 ARGUMENTS = {"gaussian": "weights", "poisson": "exposure", "quasipoisson": "exposure", "binomial": "trials"}
 LINKS = {"gaussian": "identity", "poisson": "log", "binomial": "logit"}
@@ -69,7 +69,8 @@ class Counts(NamedTuple):
 
     def check(self, y: Floats, name: str) -> None:
         """Refuse a response that this family cannot give."""
-        is_binomial, sizes = self.family == "binomial", 1.0 if self.sizes is None else self.sizes
+        is_binomial = self.family == "binomial"
+        sizes = 1.0 if self.sizes is None else self.sizes
         if y.min() < 0:
             raise ValueError(f"family={self.family!r} needs counts, but {name} is as low as {y.min():g}.")
         if is_binomial and not _is_whole(sizes):

@@ -14,11 +14,11 @@ from segstats.arrays import Floats, Ints, Rows
 from segstats.data.axis import Axis
 from segstats.data.containers import row_labels, to_pandas
 from segstats.data.counts import Counts
-from segstats.data.far import Far, T
 from segstats.data.formula import Formula, as_frame, column
 from segstats.data.inputs import Column, Matrix, Table
 from segstats.data.numbers import as_matrix
-from segstats.data.seasons import Season
+from segstats.out_of_core.columns import OutOfCoreRows, T
+from segstats.seasons import Season
 
 
 @dataclass(frozen=True)
@@ -49,45 +49,45 @@ class Dataset:
     season: Season | None = None  # its columns are not in x, and its coefficients come last
     shared: int = 0  # how many of the last columns of x do not break
     counts: Counts | None = None  # if y holds counts, which have no weights
-    far: Far | None = None  # for Dask data, whose arrays are each a `FarColumn`
+    out_of_core: OutOfCoreRows | None = None  # for Dask data, whose arrays are each a `OutOfCoreColumn`
 
     def holding(self, rows: Rows) -> "Dataset":
         """Return the same regression on these rows of Dask data."""
         axis = replace(self.axis, stored=rows.key, size=len(rows))
-        return replace(self, y=rows.y, x=rows.x, weights=rows.weights, axis=axis, far=None)
+        return replace(self, y=rows.y, x=rows.x, weights=rows.weights, axis=axis, out_of_core=None)
 
     def require(self, what: str, rows: int | None = None) -> None:
         """Refuse a step that would hold too many rows of Dask data: so many, or by default all."""
-        if self.far is not None:
-            asked, advice = (
-                rows or len(self.y),
-                "Compute a part of the Dask data, or averages of it, and fit that.",
-            )
+        if self.out_of_core is not None:
+            asked = rows or len(self.y)
+            advice = "Compute a part of the Dask data, or averages of it, and fit that."
             limits.require(
-                f"The number of rows that {what} would hold", asked, self.far.shelf.reach // 2, advice
+                f"The number of rows that {what} would hold", asked, self.out_of_core.shelf.reach // 2, advice
             )
 
     def in_memory(self, what: str) -> "Dataset":
         """Return the data with their arrays at hand, for a step that `require` allows."""
         self.require(what)
-        return self if self.far is None else self.holding(self.far.shelf.run(0, len(self.y)))
+        return self if self.out_of_core is None else self.holding(self.out_of_core.shelf.run(0, len(self.y)))
 
     def fold(self, each: Callable[["Dataset"], T], merge: Callable[[T, T], T] = operator.add) -> T:
         """Return ``each`` of the data or, for Dask data, its answers for the partitions merged in order."""
-        if self.far is None:
+        if self.out_of_core is None:
             return each(self)
-        return self.far.shelf.fold(lambda rows, start, lead: each(self.holding(rows)), merge)
+        return self.out_of_core.shelf.fold(lambda rows, start, lead: each(self.holding(rows)), merge)
 
     def sample(self, count: int) -> "Dataset":
         """Return about ``count`` rows from the first to the last, at no cost."""
-        marks = range(len(self.y)) if self.far is None else self.far.shelf.edges[:-1]
+        marks = range(len(self.y)) if self.out_of_core is None else self.out_of_core.shelf.edges[:-1]
         rows = np.append(marks[:: max(len(marks) // count, 1)], len(self.y) - 1)
         return self.holding(Rows(self.y[rows], self.x[rows], None, self.axis.take(rows).key))
 
     def straight(self, j: int, tolerance: float) -> tuple[float, float] | None:
         """Return regressor j's value at no elapsed time, and its rate, if it is a line along the axis."""
-        sample, origin = self.sample(50), self.axis.take(np.arange(1))
-        values, t = sample.x[:, j], origin.elapsed(sample.axis)
+        sample = self.sample(50)
+        origin = self.axis.take(np.arange(1))
+        values = sample.x[:, j]
+        t = origin.elapsed(sample.axis)
         rate = (values[-1] - values[0]) / ((t[-1] - t[0]) or np.inf)
 
         def strays(part: Dataset) -> bool:
@@ -198,7 +198,8 @@ class Dataset:
         return " New values of the shared terms go in exog, after any others." if self.shared else ""
 
     def _new_matrix(self, exog: Any) -> Floats:
-        width, labels = self.x.shape[1], self.x_labels
+        width = self.x.shape[1]
+        labels = self.x_labels
         if labels is None and isinstance(exog, pd.DataFrame) and exog.shape[1] > width:
             by_name = {str(label): label for label in exog.columns}  # the fit's exog was a named Series
             labels = [by_name[name] for name in self.x_names] if by_name.keys() >= {*self.x_names} else None

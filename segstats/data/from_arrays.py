@@ -14,8 +14,8 @@ from segstats.data.axis import Axis, duration
 from segstats.data.containers import count_columns, together
 from segstats.data.counts import Counts, Weighing
 from segstats.data.dataset import Dataset, Trend, index_of, is_time_index
-from segstats.data.doubts import check_index
 from segstats.data.formula import is_column
+from segstats.data.input_warnings import check_index
 from segstats.data.inputs import Column, Matrix
 from segstats.data.numbers import as_matrix, as_vector, missing_rows, side_by_side
 
@@ -66,16 +66,21 @@ def from_arrays(
     if axis is None:
         if index is not None and is_axis(index, trend):
             name = str(index.name or ("index" if index.dtype.kind in "fiu" else "time"))
-            axis, source = Axis.of(index, name), "index"
+            axis = Axis.of(index, name)
+            source = "index"
             check_index(index)
         else:
-            axis, source = Axis(None, len(y), "row"), "rows"
+            axis = Axis(None, len(y), "row")
+            source = "rows"
     if trend is not None:
         duration(trend.time_unit)
         axis = replace(axis, time_unit=trend.time_unit)
 
-    d, given, x = x.shape[1], {"exog": x, "shared": z}, x if z is None else side_by_side(x, z)
-    constants, is_rising = _constants(x), axis.stored is not None and _rises(axis.stored)
+    d = x.shape[1]
+    given = {"exog": x, "shared": z}
+    x = x if z is None else side_by_side(x, z)
+    constants = _constants(x)
+    is_rising = axis.stored is not None and _rises(axis.stored)
     others = [j for j in range(x.shape[1]) if j not in constants]
     # Columns that are constant or rise hold no NaN, and no infinity but at their ends.
     is_clear = len(others) <= 1 and all(_rises(x[:, j]) for j in others) and np.isfinite(x[[0, -1]]).all()
@@ -88,21 +93,31 @@ def from_arrays(
     kept = _kept_rows(doubted, missing)
     dropped = 0 if kept is None else len(y) - len(kept)
     if kept is not None:
-        y, x, w, axis = y[kept], _rows(x, kept), _take(w, kept), axis.take(kept)
-        index, constants = _take(index, kept), _constants(x)
+        y = y[kept]
+        x = _rows(x, kept)
+        w = _take(w, kept)
+        axis = axis.take(kept)
+        index = _take(index, kept)
+        constants = _constants(x)
     require_positive(w, role)
     names, labels = names_and_labels(exog, shared, x, d, constants)
     varying = [j for j in range(d) if j not in constants]
     if source == "rows" and trend is None and len(varying) == 1:
         source = varying[0]
-        axis, is_rising = Axis(x[:, source], len(y), names[source]), bool(is_clear)
+        axis = Axis(x[:, source], len(y), names[source])
+        is_rising = bool(is_clear)
     order, cuts = (None, None) if is_rising else _arrange(axis, must_be_monotone=isinstance(source, int))
     if order is not None:
-        y, x, w, axis = y[order], _rows(x, order), _take(w, order), axis.take(order)
+        y = y[order]
+        x = _rows(x, order)
+        w = _take(w, order)
+        axis = axis.take(order)
     elif kept is None and (index is not None or len(y) <= COPIED_ROWS):  # later edits must not reach the fit
         if not is_own:
-            y, x = y.copy(), x.copy("K") if z is None else x
-        w, axis = copy(w), replace(axis, stored=copy(axis.stored))
+            y = y.copy()
+            x = x.copy("K") if z is None else x
+        w = copy(w)
+        axis = replace(axis, stored=copy(axis.stored))
     y_name = endog.columns[0] if isinstance(endog, pd.DataFrame) else getattr(endog, "name", None)
     y_name = "y" if y_name is None else str(y_name)
     found = Dataset(y, x, w, axis, cuts, order, index, dropped, y_name, names, constants, source, labels)
@@ -215,7 +230,8 @@ def _column_names(exog: Matrix | None, intercepts: list[bool], argument: str, le
 
 def _arrange(axis: Axis, must_be_monotone: bool) -> tuple[Ints | None, Ints | None]:
     """Return `Dataset.order` and `Dataset.cuts`."""
-    key, order = axis.stored, None
+    key = axis.stored
+    order = None
     if key is None:
         return None, None
     key = key.view(np.int64) if key.dtype.kind in "mM" else key

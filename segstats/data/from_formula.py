@@ -55,7 +55,8 @@ def evaluate(
 ) -> Dataset:
     """Return the formula's rows, checked and sorted. With a ``trend`` the design may have no columns."""
     y, x, z, term = formula.arrays(data)
-    along, exog = along if term is None else term, None if x.shape[1] == 0 and trend else x
+    along = along if term is None else term
+    exog = None if x.shape[1] == 0 and trend else x
     found = from_arrays(y, exog, along, weighing, missing, trend, z if z.shape[1] else None, is_own=True)
     source = found.axis_source if along is None else "column" if is_column(data, along) else "argument"
     if found.counts and is_column(data, sizes := weighing.values):

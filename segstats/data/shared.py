@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from segstats import seasons
 from segstats.arrays import Floats
-from segstats.data import seasons
 from segstats.data.dataset import Dataset
 from segstats.data.numbers import side_by_side
-from segstats.data.seasons import Season, SeasonOption
+from segstats.seasons import Season, SeasonOption
 
 SAMPLE_ROWS = 1009  # a prime, so that the step between them seldom keeps time with a season
 CLEAR, ROUNDING = 1e-9, 1e-13  # singular values of unit columns that surely are, and are not, above zero
@@ -57,7 +57,8 @@ def check_names(data: Dataset, terms: list[str]) -> None:
 
 def check_overlap(data: Dataset, degree: int | None) -> None:
     """Refuse shared terms that make up a term that breaks, which for a trend is a power of the axis."""
-    n, q = len(data.y), data.shared
+    n = len(data.y)
+    q = data.shared
     if q == 0:
         return
 
@@ -74,7 +75,8 @@ def check_overlap(data: Dataset, degree: int | None) -> None:
     width = sample.shape[1]
     if n <= width or _ranker(sample)(slice(None), CLEAR) == width:
         return
-    rank, d = _ranker(data.fold(factor, lambda a, b: _triangle(np.vstack([a, b])))), width - q
+    rank = _ranker(data.fold(factor, lambda a, b: _triangle(np.vstack([a, b]))))
+    d = width - q
     for stop, name in enumerate(data.x_names[data.breaking :], d + 1):
         if rank(slice(stop), ROUNDING) < rank(slice(d), CLEAR) + rank(slice(d, stop), CLEAR):
             raise ValueError(

@@ -80,7 +80,8 @@ def take_subset(data: pd.DataFrame, subset: Any, **arguments: Any) -> tuple[Any,
         subset = subset.filled(False) if subset.dtype == bool else subset.compressed()
     way_out = "Pass a boolean for each row, or a list of index labels."
     try:
-        rows, kept = pd.Series(np.arange(len(data)), data.index).loc[subset], data.loc[subset]
+        rows = pd.Series(np.arange(len(data)), data.index).loc[subset]
+        kept = data.loc[subset]
     except (LookupError, TypeError, ValueError, pd.errors.IndexingError) as error:
         raise ValueError(f"subset does not pick rows of data: {str(error).rstrip('.')}. {way_out}") from None
     if not isinstance(rows, pd.Series) or not isinstance(kept, pd.DataFrame):

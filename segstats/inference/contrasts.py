@@ -7,7 +7,7 @@ import numpy as np
 
 from segstats.arrays import Floats
 from segstats.inference.covariance import Covariance
-from segstats.inference.fit import Fit
+from segstats.structures.fit import Fit
 
 ROUNDING = 1e-13  # a sum so much smaller than its terms is zero
 CORRELATED = ("HAC", "AR1")  # the errors under which one block's estimates depend on another's
@@ -30,7 +30,8 @@ class Contrast:
     def __add__(self, other: "Contrast") -> "Contrast":
         gradients = self.gradients | other.gradients
         for block in self.gradients.keys() & other.gradients.keys():
-            a, b = self.gradients[block], other.gradients[block]
+            a = self.gradients[block]
+            b = other.gradients[block]
             gradients[block] = np.where(np.abs(a + b) <= ROUNDING * np.abs(a), 0.0, a + b)
         return Contrast(self.values + other.values, gradients)
 
@@ -65,7 +66,8 @@ class Contrast:
 
     def errors(self, covariance: Covariance) -> Floats:
         """Return the standard errors; NaN where the `estimates` are."""
-        blocks, linear = list(self.gradients), covariance.fit.linear
+        blocks = list(self.gradients)
+        linear = covariance.fit.linear
         if len(blocks) == 1 or covariance.kind not in CORRELATED:
             variances = np.sum([covariance.variances(j, self.gradients[j]) for j in blocks], axis=0)
         else:

@@ -10,12 +10,12 @@ import numpy as np
 
 from segstats import limits
 from segstats.arrays import Floats
-from segstats.inference.correlated import Correlated, Meat, gather, rescaled
-from segstats.inference.dispersion import is_counted, least_dispersion, overdispersion
-from segstats.inference.fit import Fit
-from segstats.inference.innovations import Series, lagged
-from segstats.inference.noise import MODEST, PLAIN, Noise
-from segstats.summaries.window import Window
+from segstats.factors.window import Window
+from segstats.noise.correlated import Correlated, Meat, gather, rescaled
+from segstats.noise.dispersion import is_counted, least_dispersion, overdispersion
+from segstats.noise.innovations import Series, lagged
+from segstats.noise.model import MODEST, PLAIN, NoiseModel
+from segstats.structures.fit import Fit
 
 COV_TYPES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC", "auto")
 MISLEADING = 1.6  # with a variance so many times too small, a 95% interval covers 88%
@@ -80,9 +80,12 @@ class Covariance:
         """Give a fit by a family its own kind. Copies and pickles come with no fit, and keep their class."""
         return super().__new__(CountCovariance if fit is not None and is_counted(fit) else cls)
 
-    def __init__(self, fit: Fit, options: CovarianceOptions, noise: Noise | None = None) -> None:
-        self.fit, self.options, self._linear = fit, options, fit.linear
-        self.noise, self._n = noise or Noise(fit), fit.blocks.rows.n
+    def __init__(self, fit: Fit, options: CovarianceOptions, noise: NoiseModel | None = None) -> None:
+        self.fit = fit
+        self.options = options
+        self._linear = fit.linear
+        self.noise = noise or NoiseModel(fit)
+        self._n = fit.blocks.rows.n
         self._freedom = self._n - fit.rank
         self.scale = fit.ssr / self._freedom if self._freedom > 0 else np.nan
 
@@ -104,7 +107,8 @@ class Covariance:
     @cached_property
     def is_refuted(self) -> bool:
         """Whether the residuals plainly show that intervals from these errors would mislead."""
-        noise, options = self.noise, self.options
+        noise = self.noise
+        options = self.options
         if options.cov_type == "auto":
             return False
         if noise.is_plainly_correlated:
@@ -116,7 +120,7 @@ class Covariance:
                 return bool(needed > MISLEADING * 2 * (products @ options.lag_weights) / self.fit.ssr)
             if needed > MISLEADING or abs(noise.rho) > 0.5:
                 return True
-        if options.cov_type != "nonrobust" or noise.uneven_pvalue >= PLAIN:
+        if options.cov_type != "nonrobust" or noise.heteroskedasticity_pvalue >= PLAIN:
             return False
         return any(np.linalg.eigvalsh(block)[-1] > MISLEADING * self.scale for block in self._uneven.values())
 
@@ -137,28 +141,34 @@ class Covariance:
     @cached_property
     def _meat(self) -> Meat:
         """The covariance, by pair of blocks i <= j, of the coefficients of orthonormal designs."""
-        linear, options = self._linear, self.options
+        linear = self._linear
+        options = self.options
         if self.kind == "nonrobust" or self._freedom <= 0:
             return {(j, j): self.scale * np.eye(linear.width) for j in range(linear.count)}
         if self.kind == "AR1":
             meat = self._correlated.meat
-            return rescaled(meat, self._uneven, self.scale) if self.noise.is_uneven else meat
+            return rescaled(meat, self._uneven, self.scale) if self.noise.is_heteroskedastic else meat
         factor = self._n / self._freedom if options.cov_type == "HC1" or options.use_correction else 1
         parts = self.fit.blocks.rows.fold(self._products, lead=options.maxlags, width=4 * linear.width)
         return {pair: factor * part for pair, part in gather(parts).items()}
 
     def _products(self, chunk: Window) -> list[tuple[int, int, Floats]]:
         """Return, by pair of blocks, the products of the chunk's scores with the weighted ones before."""
-        e, basis, kind = self.fit.residuals(chunk), self.fit.basis(chunk), self.kind
+        e = self.fit.residuals(chunk)
+        basis = self.fit.basis(chunk)
+        kind = self.kind
         if kind in ("HC2", "HC3"):
             slack = 1 - np.einsum("ij,ij->i", basis, basis)
             # A row that fixes a coefficient by itself has no residual to inflate.
             e /= np.where(slack > 1e-12, slack, np.inf) ** (0.5 if kind == "HC2" else 1)
-        scores, pieces, products = basis * e[:, None], chunk.pieces(self._linear.edges), []
+        scores = basis * e[:, None]
+        pieces = chunk.pieces(self._linear.edges)
+        products = []
         for place, (i, own) in enumerate(pieces):
             past = np.array([np.convolve(column, self.options.lag_weights) for column in scores[own].T])
             for j, later in pieces[place : place + 1 + self.options.maxlags]:
-                start, stop = max(later.start, chunk.lead), min(later.stop, own.start + past.shape[1])
+                start = max(later.start, chunk.lead)
+                stop = min(later.stop, own.start + past.shape[1])
                 if start < stop:
                     products.append(
                         (i, j, past[:, start - own.start : stop - own.start] @ scores[start:stop])
@@ -178,7 +188,8 @@ class Covariance:
         involved = [np.flatnonzero(block.any(axis=1)) for block in whitened]
         total = np.zeros((len(contrasts), len(contrasts)))
         for (i, j), meat in self._meat.items():
-            a, b = involved[i], involved[j]
+            a = involved[i]
+            b = involved[j]
             block = whitened[i, a] @ meat @ whitened[j, b].T
             total[np.ix_(a, b)] += block
             if i != j:
@@ -187,15 +198,17 @@ class Covariance:
 
     def noise_variances(self) -> Floats:
         """Return each segment's own residual variance, SSR / rows; if correlated, its long-run variance."""
-        fit, lags = self.fit, self.options.maxlags
+        fit = self.fit
+        lags = self.options.maxlags
         if self.kind == "AR1":
             lengths = np.diff(fit.edges)
-            own = fit.segment_ssr / lengths * self._n / fit.ssr if self.noise.is_uneven else 1.0
+            own = fit.segment_ssr / lengths * self._n / fit.ssr if self.noise.is_heteroskedastic else 1.0
             # A season averages out over a segment, but not over the few rows that place a break.
             return own * self.row_variance * np.array([max(self.noise.inflation(m), 1.0) for m in lengths])
 
         def sums(chunk: Window) -> Floats:
-            e, total = fit.residuals(chunk), np.zeros(fit.k)
+            e = fit.residuals(chunk)
+            total = np.zeros(fit.k)
             for j, rows in chunk.pieces(fit.edges):
                 total[j] = lagged(e[rows], max(chunk.lead - rows.start, 0), lags) @ self.options.lag_weights
             return total
@@ -221,7 +234,7 @@ class Covariance:
 class CountCovariance(Covariance):
     """The covariance of a fit by a family, as statsmodels' GLM gives it."""
 
-    def __init__(self, fit: Fit, options: CovarianceOptions, noise: Noise | None = None) -> None:
+    def __init__(self, fit: Fit, options: CovarianceOptions, noise: NoiseModel | None = None) -> None:
         super().__init__(fit, options, noise)
         # GLM has no small-sample forms of the sandwich: HC1, HC2 and HC3 all give HC0.
         plain = replace(options, cov_type="HC0") if options.cov_type.startswith("HC") else options

@@ -10,15 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from segstats.arrays import Bools, Floats
-from segstats.inference.dispersion import is_counted, overdispersion, shows_noise
-from segstats.inference.fit import Fit
-from segstats.inference.innovations import lagged
+from segstats.factors.blocks import Blocks
+from segstats.factors.window import Window
+from segstats.inference.lack_of_fit import LackOfFit, TooFewRowsError
 from segstats.inference.medians import segment_medians
-from segstats.inference.misfit import LackOfFit, TooFewRowsError
-from segstats.inference.noise import Noise
-from segstats.inference.survey import CACHED_WIDTH, Survey
-from segstats.summaries.blocks import Blocks
-from segstats.summaries.window import Window
+from segstats.noise.dispersion import is_counted, overdispersion, shows_noise
+from segstats.noise.innovations import lagged
+from segstats.noise.model import NoiseModel
+from segstats.noise.moments import CACHED_WIDTH, ResidualMoments
+from segstats.structures.fit import Fit
 
 Outcome = tuple[float, float]  # statistic and p-value
 UNDEFINED: Outcome = (np.nan, np.nan)
@@ -34,14 +34,17 @@ class Spread(NamedTuple):
     distances: Floats  # (parts, 4) from a segment's median: the segment, the count, the mean and the variance
 
     @classmethod
-    def of(cls, noise: Noise) -> "Spread":
-        fit, rows = noise.fit, noise.fit.blocks.rows
-        unit, lags = np.sqrt(fit.ssr / rows.n), max(1, min(10, rows.end // 5))
+    def of(cls, noise: NoiseModel) -> "Spread":
+        fit = noise.fit
+        rows = noise.fit.blocks.rows
+        unit = np.sqrt(fit.ssr / rows.n)
+        lags = max(1, min(10, rows.end // 5))
         mean, pooled_mean = noise.survey.totals / [rows.n, rows.end] / unit
         medians = None if is_counted(fit) or fit.k == 1 else segment_medians(fit) / unit
 
         def sums(chunk: Window) -> Spread:
-            e, distances = _standardised(fit, chunk), []
+            e = _standardised(fit, chunk)
+            distances = []
             z = e[chunk.lead :] - mean
             squares = z * z
             for j, own in chunk.pieces(fit.edges):
@@ -59,7 +62,7 @@ class Spread(NamedTuple):
         return rows.fold(sums, merge, lags, CACHED_WIDTH // 2)
 
 
-def diagnose(noise: Noise, held: Bools, misfit: Callable[[], LackOfFit]) -> dict[str, Outcome]:
+def diagnose(noise: NoiseModel, held: Bools, misfit: Callable[[], LackOfFit]) -> dict[str, Outcome]:
     """Run every test. One that the data cannot support, as with a perfect fit, gives NaN."""
     fit = noise.fit
     if not shows_noise(fit) or fit.blocks.rows.n - fit.rank < 3:
@@ -79,16 +82,18 @@ def _standardised(fit: Fit, window: Window) -> Floats:
     return e
 
 
-def _durbin_watson(fit: Fit, survey: Survey) -> Outcome:
+def _durbin_watson(fit: Fit, survey: ResidualMoments) -> Outcome:
     """Two-sided, from a normal law with the statistic's exact mean for this design."""
     from scipy.special import ndtr
 
-    rows, squares = fit.blocks.rows, survey.same[:, -1, -1].sum()
+    rows = fit.blocks.rows
+    squares = survey.same[:, -1, -1].sum()
     used, overlap = (np.einsum("jii->", sums[:, :-1, :-1]) for sums in (survey.same, survey.lag))
     if (freedom := rows.end - used) < 2.5 or squares < 1e-12 * fit.ssr / rows.n:
         return UNDEFINED
     roughness = 2 * (used - overlap) - survey.end_leverage
-    statistic, mean = survey.steps / squares, (2 * (rows.end - 1) - roughness) / freedom
+    statistic = survey.steps / squares
+    mean = (2 * (rows.end - 1) - roughness) / freedom
     return statistic, 2 * ndtr(-abs(statistic - mean) * np.sqrt(freedom + 2) / 2)
 
 
@@ -96,7 +101,8 @@ def _ljung_box(fit: Fit, products: Floats) -> Outcome:
     """As statsmodels' ``acorr_ljungbox``, which computes all n lags to use ten."""
     from scipy.special import chdtrc
 
-    n, lags = fit.blocks.rows.end, np.arange(1, len(products))
+    n = fit.blocks.rows.end
+    lags = np.arange(1, len(products))
     if products[0] < 1e-12 or n < 4:
         return UNDEFINED
     statistic = n * (n + 2) * np.sum((products[1:] / products[0]) ** 2 / (n - lags))
@@ -116,7 +122,8 @@ def _breusch_pagan(fit: Fit) -> Outcome:
     """Koenker's form, on the regressors as one set; on the row number if there is only an intercept."""
     from scipy.special import chdtrc
 
-    rows, design = fit.blocks.rows, fit.blocks.rows.design
+    rows = fit.blocks.rows
+    design = fit.blocks.rows.design
 
     def auxiliary(chunk: Window) -> tuple[Floats, Floats, None]:
         x = design.working(chunk.x, fit.origins[0]) if design.degree else chunk.x
@@ -129,7 +136,8 @@ def _breusch_pagan(fit: Fit) -> Outcome:
     squares = rows.derive(auxiliary, int(design.order[0]) if has_intercept else 0)
     summary = Blocks(squares).summaries(np.array([0, rows.n]))[0]
     pivots = np.diagonal(summary)
-    explained, freedom = pivots[1:-1] @ summary[1:-2, -1] ** 2, np.count_nonzero(pivots[1:-1])
+    explained = pivots[1:-1] @ summary[1:-2, -1] ** 2
+    freedom = np.count_nonzero(pivots[1:-1])
     if freedom < 1 or explained + pivots[-1] < 1e-12:
         return UNDEFINED
     statistic = rows.n * explained / (explained + pivots[-1])
@@ -148,7 +156,8 @@ def _equal_variance(fit: Fit, held: Bools, distances: Floats) -> Outcome:
     within = counts @ (variances + (centres - means[group]) ** 2)
     if len(sizes) < 2 or within < 1e-12:
         return UNDEFINED
-    between, df = sizes @ (means - np.average(means, weights=sizes)) ** 2, (len(sizes) - 1, np.sum(sizes - 1))
+    between = sizes @ (means - np.average(means, weights=sizes)) ** 2
+    df = (len(sizes) - 1, np.sum(sizes - 1))
     statistic = between / df[0] / (within / df[1])
     return statistic, fdtrc(*df, statistic)
 

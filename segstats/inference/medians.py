@@ -5,9 +5,9 @@ from itertools import pairwise
 import numpy as np
 
 from segstats.arrays import Floats, Ints
-from segstats.inference.fit import Fit
-from segstats.inference.survey import CACHED_WIDTH
-from segstats.summaries.window import Window
+from segstats.factors.window import Window
+from segstats.noise.moments import CACHED_WIDTH
+from segstats.structures.fit import Fit
 
 FEW = 4096  # the residuals of a segment no longer than this are all kept
 MARGIN = 2.5  # times the root of a sample's size, in ranks: five standard errors of its median
@@ -26,10 +26,12 @@ def segment_medians(fit: Fit) -> Floats:
 
 
 def _brackets(fit: Fit) -> Floats:
-    brackets, long = np.tile([-np.inf, np.inf], (fit.k, 1)), np.flatnonzero(np.diff(fit.edges) > FEW)
+    brackets = np.tile([-np.inf, np.inf], (fit.k, 1))
+    long = np.flatnonzero(np.diff(fit.edges) > FEW)
     if len(long) == 0:
         return brackets
-    rng, sizes = np.random.default_rng(0), np.zeros(fit.k, np.int64)
+    rng = np.random.default_rng(0)
+    sizes = np.zeros(fit.k, np.int64)
     sizes[long] = np.diff(fit.edges)[long] ** (2 / 3)
     rows = np.concatenate([np.sort(rng.integers(fit.edges[j], fit.edges[j + 1], sizes[j])) for j in long])
     edges = np.append(0, np.cumsum(sizes))
@@ -44,15 +46,19 @@ def _within(fit: Fit, brackets: Floats) -> Floats:
     """Return the medians, or NaN where one is outside its bracket."""
 
     def parts(chunk: Window) -> list[Part]:
-        e, found = fit.residuals(chunk), []
+        e = fit.residuals(chunk)
+        found = []
         for j, own in chunk.pieces(fit.edges):
-            values, (low, high) = e[own], brackets[j]
-            above, below = values > low, values < high
+            values = e[own]
+            (low, high) = brackets[j]
+            above = values > low
+            below = values < high
             masks = values < low, ~above, values <= high
             found.append((j, np.array([*map(np.count_nonzero, masks)]), values[above & below]))
         return found
 
-    counts, kept = np.zeros((fit.k, 3), np.int64), [[np.empty(0)] for _ in range(fit.k)]
+    counts = np.zeros((fit.k, 3), np.int64)
+    kept = [[np.empty(0)] for _ in range(fit.k)]
     for j, some, values in fit.blocks.rows.fold(parts, width=CACHED_WIDTH // 4):
         counts[j] += some
         kept[j].append(values)

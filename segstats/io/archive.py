@@ -22,8 +22,10 @@ import numpy as np
 
 Json: TypeAlias = Any  # what a manifest holds: JSON's values, and arrays
 
-FORMAT, VERSION = "segstats", 1
-MANIFEST, ARRAY = "manifest.json", "$array"
+FORMAT = "segstats"
+VERSION = 1
+MANIFEST = "manifest.json"
+ARRAY = "$array"
 # What the readers of zips, JSON, arrays and labels raise when their input is not what it should be.
 FAULTS = (
     *(zipfile.BadZipFile, EOFError, RuntimeError, SyntaxError, TokenError),

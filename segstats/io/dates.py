@@ -30,7 +30,9 @@ MONTH_NUMBERS = {
     for length in (3, 4, None)
     if name[:length] != "jui"
 }
-YEAR, NAME, DAY = r"'?(?P<y>\d{4}|\d\d)", r"(?P<name>[^\W\d]{3,10})\.?", r"(?P<d>\d\d?)(?:st|nd|rd|th)?"
+YEAR = r"'?(?P<y>\d{4}|\d\d)"
+NAME = r"(?P<name>[^\W\d]{3,10})\.?"
+DAY = r"(?P<d>\d\d?)(?:st|nd|rd|th)?"
 DAYS = [
     re.compile(pattern)
     for pattern in (
@@ -121,7 +123,9 @@ def numbered_dates(values: pd.Series) -> pd.Series:
     """In a column called "date", read 19610401, 196104 and spreadsheet day numbers as dates."""
     if not DATE_NAME.fullmatch(str(values.name)):
         return values
-    low, high, known = values.min(), values.max(), values.dropna()
+    low = values.min()
+    high = values.max()
+    known = values.dropna()
     for form, scale in ("%Y%m%d", 10_000), ("%Y%m", 100):
         if 1700 * scale <= low <= high < 2200 * scale and (known % 1 == 0).all():
             dates = pd.to_datetime(known.astype("int64").astype(str), format=form, errors="coerce")
@@ -153,7 +157,8 @@ def _iso_days(cells: pd.Series, dayfirst: bool | None, first_year: int | None) -
     if None in parts:
         raise stray(cells[[part is None for part in parts]], "date")
     days = pd.DataFrame(parts, cells.index)
-    loose, short = days.mark != "", days.year < 100
+    loose = days.mark != ""
+    short = days.year < 100
     if dayfirst is None and (loose & short).all() and _year_is_first(days):
         days = days.rename(columns={"year": "day", "day": "year"})
     elif loose.any() and not (_day_is_first(cells[loose], days[loose]) if dayfirst is None else dayfirst):
@@ -187,7 +192,8 @@ def _year_is_first(days: pd.DataFrame) -> bool:
 
 
 def _day_is_first(cells: pd.Series, days: pd.DataFrame) -> bool:
-    day_first, month_first = cells[days.day > 12], cells[days.month > 12]
+    day_first = cells[days.day > 12]
+    month_first = cells[days.month > 12]
     if len(day_first) and len(month_first):
         raise ValueError(
             f"Column {cells.name!r} has the day first at {first_of(day_first)} but the month first at "

@@ -42,7 +42,8 @@ def _detect(data: bytes) -> str:
         if data.startswith(mark):
             return encoding
     if b"\0" in data:  # in UTF-16, every other byte of digits and separators is zero
-        even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)
+        even = data[0:4096:2].count(0)
+        odd = data[1:4096:2].count(0)
         if abs(even - odd) < min(len(data), 4096) / 8:
             raise ValueError(NOT_TEXT)
         return "utf-16-be" if even > odd else "utf-16-le"

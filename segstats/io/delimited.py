@@ -27,7 +27,8 @@ def split_rows(data: bytes, sep: str, limit: int | None = None) -> list[list[str
 def _rows(data: bytes, sep: str) -> Iterator[list[str]]:
     lines = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8")
     source = (line.strip() + "\n" for line in lines) if sep == " " else lines
-    number, widest = 0, limits.FILE_COLUMNS
+    number = 0
+    widest = limits.FILE_COLUMNS
     try:
         for number, row in enumerate(
             csv.reader(chain(source, [END]), delimiter=sep, skipinitialspace=True), 1

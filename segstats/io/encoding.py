@@ -137,7 +137,8 @@ def decode_zone(stored: Json) -> dt.tzinfo | None:
 
 def _encode_column(column: pd.Index | pd.Series | ExtensionArray) -> Json:
     """Store the values alone, with their dtype."""
-    dtype, name = column.dtype, str(column.dtype)
+    dtype = column.dtype
+    name = str(column.dtype)
     if isinstance(dtype, np.dtype) or isinstance(column, pd.arrays.NumpyExtensionArray):
         return encode(np.asarray(column))
     values = column if isinstance(column, ExtensionArray) else column.array

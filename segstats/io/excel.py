@@ -108,7 +108,8 @@ def _rows(page: "Worksheet") -> Iterator[tuple[object, ...]]:
 
 
 def _without_tail(row: tuple[object, ...]) -> tuple[object, ...]:
-    end, left = 0, len(row) - row.count(None)
+    end = 0
+    left = len(row) - row.count(None)
     while left:
         left -= row[end] is not None
         end += 1

@@ -94,7 +94,9 @@ class Layout:
 
     def cut(self, rows: Sequence[Row], chosen: dict[int, str]) -> pd.DataFrame:
         """The cells of the chosen columns, indexed by their rows in the file."""
-        width, end, footer = len(self.header), len(rows), 0
+        width = len(self.header)
+        end = len(rows)
+        footer = 0
         while end > self.start and (not any(trim(rows[end - 1])) or self.is_footer(rows[end - 1])):
             if any(trim(rows[end - 1])):
                 footer = end
@@ -175,7 +177,8 @@ def _find_header(rows: list[list[str]], data: list[list[str]], typed: list[int])
     if above := [i for i in worded if i < first_data]:
         header = above[0]
         for i in above[1:]:
-            adjacent, gain = i == header + 1, filled(rows[i]) - filled(rows[header])
+            adjacent = i == header + 1
+            gain = filled(rows[i]) - filled(rows[header])
             if adjacent and _is_units(rows[i], typed):
                 continue
             # With one column of numbers, a stray word in its first row looks like a second header.

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from segstats.caution import warn
+from segstats.warning import warn
 
 
 def option(name: str, value: object) -> str:

@@ -111,12 +111,15 @@ class Parquet:
 
 
 def _pieces(file: Any) -> Iterator[Any]:
-    numbers, rows = list[int](), 0
+    numbers = list[int]()
+    rows = 0
     for group in file.row_groups:
-        numbers, rows = [*numbers, group.id], rows + group.num_rows
+        numbers = [*numbers, group.id]
+        rows = rows + group.num_rows
         if rows >= PARTITION_ROWS:
             yield file.subset(row_group_ids=numbers)
-            numbers, rows = [], 0
+            numbers = []
+            rows = 0
     if rows:
         yield file.subset(row_group_ids=numbers)
 

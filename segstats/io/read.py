@@ -107,7 +107,8 @@ def read_table(
     reach = HEAD + (header_row or 0)
 
     if data.startswith(ZIP):
-        rows, sep = sheet_rows(data, sheet), None
+        rows = sheet_rows(data, sheet)
+        sep = None
     elif sheet is not None:
         raise ValueError(f"{option('sheet', sheet)} is for xlsx workbooks, but this file is not one.")
     else:

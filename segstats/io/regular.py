@@ -33,13 +33,16 @@ def read_regular(
     if lines is None or sep == " " or not chosen or not layout.sample:
         return None
     tail = data[-(1 << 16) :].rstrip(b"\r\n")
-    start, end = lines.end(), max(len(data) - (1 << 16), 0) + len(tail)
+    start = lines.end()
+    end = max(len(data) - (1 << 16), 0) + len(tail)
     last = next(csv.reader([tail.decode(errors="ignore").replace("\r", "\n").split("\n")[-1]], delimiter=sep))
     if not any(trim(last)) or layout.is_footer(last):
         return None
 
     mark = style.given or style.seen or ("." if sep == "," else None)
-    numeric, dated, gaps = [], [], {}
+    numeric = []
+    dated = []
+    gaps = {}
     for j in chosen:
         sample = {row[j] for row in layout.sample if j < len(row)}
         missing = {cell for cell in sample if kind_of(cell) == "missing"}

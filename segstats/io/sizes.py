@@ -16,7 +16,9 @@ SMALL = 16 << 20  # unpacked bytes that are cheap to read, however well they wer
 def read_all(file: IO[bytes], size: int = 0) -> bytes:
     """The rest of a file, of `size` bytes if known. Reading stops in a line of text that is too long."""
     chunk = file.read(min(size, 1 << 30) or CHUNK)  # a file that comes in one piece is not copied
-    data, line, is_text = io.BytesIO(chunk), 0, not chunk.startswith((ZIP, PARQUET))
+    data = io.BytesIO(chunk)
+    line = 0
+    is_text = not chunk.startswith((ZIP, PARQUET))
     data.seek(0, io.SEEK_END)
     while chunk:
         line = _check_lines(chunk, line) if is_text else 0
@@ -32,7 +34,8 @@ def _check_lines(chunk: bytes, before: int) -> int:
     """
     start = -before
     while True:
-        low, high = max(start, 0), start + limits.LINE_BYTES + 1
+        low = max(start, 0)
+        high = start + limits.LINE_BYTES + 1
         end = chunk.rfind(b"\n", low, high)
         end = max(end, chunk.rfind(b"\r", max(low, end), high))
         if end >= 0:
@@ -52,7 +55,8 @@ def check_unpacked(data: bytes) -> None:
         parts = archive.infolist()
     if any(part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for part in parts):
         raise zipfile.BadZipFile("xlsx allows no other compression")
-    size, advice = sum(part.file_size for part in parts), "Save the sheet as CSV."
+    size = sum(part.file_size for part in parts)
+    advice = "Save the sheet as CSV."
     limits.require("The workbook's unpacked size in bytes", size, limits.WORKBOOK_BYTES, advice)
     what = f"For a workbook of {len(data):,} bytes, the unpacked size"
     limits.require(what, size, max(SMALL, INFLATION * len(data)), advice)

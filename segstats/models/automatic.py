@@ -3,18 +3,19 @@
 import numpy as np
 import pandas as pd
 
-from segstats.data import dataset, seasons
+from segstats import seasons
+from segstats.data import dataset
 from segstats.data.axis import YEAR
 from segstats.data.counts import Weighing
-from segstats.data.doubts import said_once
 from segstats.data.from_arrays import from_arrays
+from segstats.data.input_warnings import said_once
 from segstats.data.inputs import Column
-from segstats.inference.selection import compare
 from segstats.models.joinpoint.model import JoinpointRegression
 from segstats.models.joinpoint.results import JoinpointResults
 from segstats.models.model import call_text
 from segstats.models.segmented.model import SegmentedRegression
 from segstats.models.segmented.results import SegmentedResults
+from segstats.selection.path import compare
 
 
 @said_once()
@@ -73,7 +74,8 @@ def auto_fit(
     columns = {key: [getattr(each, key) for each in fits.values()] for key in ("k", "ssr", "is_descriptive")}
     table = pd.DataFrame(columns, pd.Index(fits, name="model"))
     table.insert(2, "score", scores - scores.min())
-    best, given = fits[name], {"along": along, "weights": weights}
+    best = fits[name]
+    given = {"along": along, "weights": weights}
     named = ["endog", *(f"{key}={key}" for key, value in given.items() if value is not None)]
     settings = {"time_unit": None if name == "levels" else unit, "season": list(best.season) or None}
     if name == "joined":

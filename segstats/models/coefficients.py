@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from segstats.arrays import Floats
 from segstats.data.numbers import as_floats
 from segstats.models.fitted import Fitted
-from segstats.shapes.held.fit import HeldFit
+from segstats.structures.continuous.held_fit import HeldFit
 
 if TYPE_CHECKING:
     from statsmodels.stats.contrast import ContrastResults
@@ -192,7 +192,8 @@ class Coefficients:
                 "A row of r_matrix has no sampling variance: it is zero or held, or the fit is perfect."
             )
         # On the scale of correlations, the rank does not depend on the regressors' units.
-        t, correlation = (effect - null) / sd, covariance / np.outer(sd, sd)
+        t = (effect - null) / sd
+        correlation = covariance / np.outer(sd, sd)
         rank = int(np.linalg.matrix_rank(correlation, hermitian=True, rtol=1e-13))
         wald = float(t @ np.linalg.pinv(correlation, hermitian=True, rtol=1e-13) @ t)
         statistic = wald if scalar else np.array([[wald]])

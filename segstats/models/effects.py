@@ -4,12 +4,12 @@ import math
 
 import pandas as pd
 
-from segstats.caution import warn
 from segstats.data import options
 from segstats.models.fitted import Fitted
 from segstats.report.effects import breaks, growth
 from segstats.report.effects.given import degenerate
 from segstats.report.effects.lines import Lines
+from segstats.warning import warn
 
 
 class _Default(float):

@@ -11,19 +11,19 @@ import numpy as np
 import pandas as pd
 
 from segstats.arrays import Bools, Floats, Ints
+from segstats.costs.families import Family
 from segstats.data import options
 from segstats.data.axis import Axis
 from segstats.data.dataset import Dataset
-from segstats.inference.break_tests import BreakTest
+from segstats.inference.break_tests.classical import BreakTest
+from segstats.inference.break_tests.each_break import EachBreak
 from segstats.inference.covariance import Covariance, CovarianceOptions, Lags
 from segstats.inference.diagnostics import diagnose
-from segstats.inference.families import Family
-from segstats.inference.fit import Fit, log_likelihood
-from segstats.inference.misfit import LackOfFit, OptK, held_columns
-from segstats.inference.noise import Noise
+from segstats.inference.lack_of_fit import LackOfFit, OptK, held_columns
 from segstats.inference.optimism import hidden_ssr
-from segstats.inference.stretch_tests import EachBreak
+from segstats.noise.model import NoiseModel
 from segstats.report.subject import Search, Wording
+from segstats.structures.fit import Fit, log_likelihood
 
 CHUNK = 1 << 16  # rows that are predicted at a time
 
@@ -50,17 +50,21 @@ class Fitted(ABC):
     candidates: pd.DataFrame | None = None
 
     def __init__(self, fit: Fit, record: Record) -> None:
-        self.fit, self.record = fit, record
-        self.covariance = Covariance(fit, record.errors, Noise(fit, searched=record.search.method != "fixed"))
-        self.data, self.search, self.call = data, _, _ = record.data, record.search, record.call
-        self.response, self.axis, self.dropped = data.y_name, data.axis, data.dropped
-        self.axis_source = data.axis_source if isinstance(data.axis_source, str) else "regressor"
-        self.is_weighted, self.df_resid = data.weights is not None, float(data.axis.size - fit.rank)
-        self.season, self.family, self.sizes = (
-            data.season,
-            fit.family,
-            data.counts.sizes if data.counts else None,
+        self.fit = fit
+        self.record = record
+        self.covariance = Covariance(
+            fit, record.errors, NoiseModel(fit, searched=record.search.method != "fixed")
         )
+        self.data, self.search, self.call = data, _, _ = record.data, record.search, record.call
+        self.response = data.y_name
+        self.axis = data.axis
+        self.dropped = data.dropped
+        self.axis_source = data.axis_source if isinstance(data.axis_source, str) else "regressor"
+        self.is_weighted = data.weights is not None
+        self.df_resid = float(data.axis.size - fit.rank)
+        self.season = data.season
+        self.family = fit.family
+        self.sizes = data.counts.sizes if data.counts else None
         is_sound = data.counts is not None or not fit.blocks.drowns_detail
         self.is_optimal = fit.is_optimal and is_sound
         self.lower_bound = fit.deviance if self.is_optimal else min(fit.lower_bound * is_sound, fit.deviance)
@@ -116,8 +120,11 @@ class Fitted(ABC):
 
     @cached_property
     def statistics(self) -> dict[str, float]:
-        fit, n, has_constant = self.fit, self.axis.size, self.fit.spans_constant()
-        total, llf = fit.total_squares(has_constant), log_likelihood(fit.blocks, fit.ssr)
+        fit = self.fit
+        n = self.axis.size
+        has_constant = self.fit.spans_constant()
+        total = fit.total_squares(has_constant)
+        llf = log_likelihood(fit.blocks, fit.ssr)
         unexplained = fit.ssr / total if total > 0 else np.nan
         return {
             "has_constant": has_constant,
@@ -156,7 +163,8 @@ class Fitted(ABC):
 
         Further columns weigh those coefficients of the linear model that are not the user's.
         """
-        linear, estimates = self.fit.linear, self.fit.estimates
+        linear = self.fit.linear
+        estimates = self.fit.estimates
         matrix = np.pad(matrix, ((0, 0), (0, linear.coefficients.size - matrix.shape[1])))
         parts = enumerate(np.split(matrix, linear.count, axis=1))
         unknown = np.where(
@@ -186,7 +194,8 @@ class Fitted(ABC):
     ) -> pd.DataFrame:
         """Return estimates with their errors, tests and intervals."""
         with np.errstate(all="ignore"):
-            t, half = estimates / errors, self.critical(alpha) * errors
+            t = estimates / errors
+            half = self.critical(alpha) * errors
         columns = {"estimate": estimates, "std_err": errors, "statistic": t, "pvalue": self.pvalues(t)}
         return pd.DataFrame({**columns, "lower": estimates - half, "upper": estimates + half}, index)
 
@@ -208,7 +217,8 @@ class Fitted(ABC):
         """Return the mean at new rows, none of them missing, and its variance if asked."""
         if self.season is not None:
             x = np.column_stack([x, self.season.columns(axis) * seasonal])
-        (x, segments), linear = self._columns(x, axis), self.fit.linear
+        (x, segments) = self._columns(x, axis)
+        linear = self.fit.linear
         mean, variance = np.full((2, len(x)), np.nan)
         order = np.argsort(segments, kind="stable")
         stops = np.union1d(np.flatnonzero(np.diff(segments[order])) + 1, np.arange(CHUNK, len(x), CHUNK))
@@ -231,7 +241,8 @@ class Fitted(ABC):
         return self.season.columns(axis) @ self.fit.estimates[-len(self.season.names) :]
 
     def with_errors(self, cov_type: str, cov_kwds: Lags | None = None, use_t: bool | None = None) -> Self:
-        other, errors = copy(self), errors_for(self.family, cov_type, cov_kwds, use_t, self.axis.size)
+        other = copy(self)
+        errors = errors_for(self.family, cov_type, cov_kwds, use_t, self.axis.size)
         other.record = self.record._replace(errors=errors)
         other.covariance = Covariance(self.fit, errors, self.covariance.noise)
         for name in ("bse", "_diagnostics"):

@@ -11,30 +11,30 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from segstats import limits
+from segstats import limits, seasons
 from segstats.arrays import Floats, Ints
-from segstats.caution import warn
-from segstats.data import options, seasons
+from segstats.costs.families import FAMILIES, GAUSSIAN, Family, Poisson
+from segstats.data import options
 from segstats.data.axis import Axis
 from segstats.data.dataset import Dataset
 from segstats.data.inputs import Collection, Column
-from segstats.data.seasons import Season
-from segstats.inference import selection
-from segstats.inference.break_tests import BreakTest, Scan, sup_f
+from segstats.factors.blocks import Blocks
+from segstats.factors.source import Source
+from segstats.factors.window import Window
+from segstats.inference.break_tests.classical import BreakTest, Scan, sup_f
 from segstats.inference.covariance import CovarianceOptions
-from segstats.inference.families import FAMILIES, GAUSSIAN, Family, Poisson
-from segstats.inference.fit import Fit
-from segstats.inference.shape import F, Shape
+from segstats.kernels.runtime import frozen
 from segstats.models.fitted import Record, by_k, errors_for
+from segstats.out_of_core.structure import OutOfCoreStructure
 from segstats.report.progress import watching
 from segstats.report.subject import UNSEARCHED, Search
-from segstats.shapes.counts.fit import count_fit
-from segstats.shapes.counts.shape import Counts
-from segstats.shapes.outlined.shape import Outlined
-from segstats.summaries.blocks import Blocks
-from segstats.summaries.runtime import frozen
-from segstats.summaries.source import Source
-from segstats.summaries.window import Window
+from segstats.seasons import Season
+from segstats.selection import path as selection
+from segstats.structures.fit import Fit
+from segstats.structures.glm.fit import fit_glm
+from segstats.structures.glm.structure import GlmStructure
+from segstats.structures.structure import F, Structure
+from segstats.warning import warn
 
 if TYPE_CHECKING:
     from segstats.report.widget import Explorer
@@ -75,13 +75,16 @@ class Model(ABC, Generic[F]):
         """The response of the rows used, in the caller's order; lazy for Dask data."""
         data = self._data
         return (
-            frozen(data.unsort(data.y)) if data.far is None else data.far.by_row(lambda rows, start: rows.y)
+            frozen(data.unsort(data.y))
+            if data.out_of_core is None
+            else data.out_of_core.by_row(lambda rows, start: rows.y)
         )
 
     @property
     def exog(self) -> Floats:
         """The columns that ``exog_names`` name, for the same rows. A trend's are the powers of ``along``."""
-        data, degree = self._data.in_memory("exog"), self._rows.design.degree
+        data = self._data.in_memory("exog")
+        degree = self._rows.design.degree
         x = data.x if degree is None else np.vander(data.axis.elapsed(), degree + 1, increasing=True)
         return frozen(data.unsort(x[:, : len(self.exog_names)]))
 
@@ -98,12 +101,12 @@ class Model(ABC, Generic[F]):
 
     @property
     def _most_segments(self) -> int:
-        return limits.TIED_SEGMENTS
+        return limits.COUPLED_SEGMENTS
 
     @abstractmethod
     def _shape(
         self, blocks: Blocks, min_size: float | None, k: int | None, criterion: str = "auto"
-    ) -> Shape[F]:
+    ) -> Structure[F]:
         """Return the shape to search for k segments, or to choose k with. Refuse a k that has no room."""
 
     @abstractmethod
@@ -114,7 +117,7 @@ class Model(ABC, Generic[F]):
         self,
         asked: dict[str, Any],
         method: str,
-        shape_for: Callable[..., Shape[F]],
+        shape_for: Callable[..., Structure[F]],
     ) -> tuple[Fit, Record]:
         """Do the work of ``fit``, whose raw arguments are ``asked``."""
         k, breakpoints, max_k, criterion = (
@@ -125,7 +128,9 @@ class Model(ABC, Generic[F]):
             raise ValueError(
                 "max_k and criterion serve to choose k. Leave them out, or leave out k and breakpoints."
             )
-        k, blocks, columns = None if k is None else options.whole(k, "k"), self._blocks(), None
+        k = None if k is None else options.whole(k, "k")
+        blocks = self._blocks()
+        columns = None
         errors = errors_for(self._family, asked["cov_type"], asked["cov_kwds"], asked["use_t"], self.nobs)
         with watching(blocks.meter, "Searching", asked["progress"]):
             if breakpoints is not None:
@@ -135,7 +140,8 @@ class Model(ABC, Generic[F]):
                 if method not in UNSEARCHED:
                     limits.require("k", min(k, self.nobs), self._most_segments, "Lower k.")
                 shape = self._searcher(blocks, partial(shape_for, min_size=asked["min_size"], k=k), method)
-                fit, search = shape.best(k), Search(method, shape.min_size)
+                fit = shape.best(k)
+                search = Search(method, shape.min_size)
             else:
                 shaped = partial(shape_for, min_size=asked["min_size"], k=None, criterion=criterion)
                 fit, path, search = self._choose(blocks, shaped, max_k, Search(method, 0, criterion))
@@ -148,23 +154,27 @@ class Model(ABC, Generic[F]):
     def _family(self) -> Family:
         return FAMILIES[self._data.counts.family] if self._data.counts else GAUSSIAN
 
-    def _searcher(self, blocks: Blocks, shaped: Callable[[Blocks], Shape[F]], method: str) -> Shape[Any]:
+    def _searcher(
+        self, blocks: Blocks, shaped: Callable[[Blocks], Structure[F]], method: str
+    ) -> Structure[Any]:
         """Return the shape that ``shaped`` makes, ready to search these rows wherever they are."""
-        if self._data.far is None:
+        if self._data.out_of_core is None:
             return self._in_family(blocks, shaped)
-        return Outlined(shaped(blocks), partial(self._in_family, shaped=shaped), method == "exact")
+        return OutOfCoreStructure(shaped(blocks), partial(self._in_family, shaped=shaped), method == "exact")
 
-    def _in_family(self, blocks: Blocks, shaped: Callable[[Blocks], Shape[F]]) -> Shape[Any]:
+    def _in_family(self, blocks: Blocks, shaped: Callable[[Blocks], Structure[F]]) -> Structure[Any]:
         """Return the shape that ``shaped`` makes for least squares, fitted as the family asks."""
-        return shaped(blocks) if self._family is GAUSSIAN else Counts(blocks, self._family, shaped)
+        return shaped(blocks) if self._family is GAUSSIAN else GlmStructure(blocks, self._family, shaped)
 
     def _fit_at(self, blocks: Blocks, at: Callable[[Blocks], Fit]) -> Fit:
         """Return the fit that ``at`` makes by least squares, likewise."""
-        return at(blocks) if self._family is GAUSSIAN else count_fit(blocks, self._family, at)
+        return at(blocks) if self._family is GAUSSIAN else fit_glm(blocks, self._family, at)
 
     def _less(self, blocks: Blocks, season: Season, coefficients: Floats) -> Blocks:
         """Return the same regression, with a season taken from its linear predictor."""
-        design, family, axis = blocks.rows.design, self._family, self._data.axis
+        design = blocks.rows.design
+        family = self._family
+        axis = self._data.axis
 
         def shifted(rows: Window) -> tuple[Floats, Floats, Floats | None]:
             taken = season.values(axis.take(rows.start + np.arange(len(rows.y))), coefficients)
@@ -177,14 +187,12 @@ class Model(ABC, Generic[F]):
         return Blocks(blocks.rows.derive(shifted, constant, design.degree), blocks.meter)
 
     def _choose(
-        self, blocks: Blocks, shaped: Callable[[Blocks], Shape[F]], max_k: int | None, search: Search
+        self, blocks: Blocks, shaped: Callable[[Blocks], Structure[F]], max_k: int | None, search: Search
     ) -> tuple[Fit, selection.Path[Any], Search]:
         """Choose k. The default first sets aside any season that the model lacks, which would hide breaks."""
-        data, criterion, shape = (
-            self._data,
-            str(search.criterion),
-            self._searcher(blocks, shaped, search.method),
-        )
+        data = self._data
+        criterion = str(search.criterion)
+        shape = self._searcher(blocks, shaped, search.method)
         if max_k is not None and options.whole(max_k, "max_k") > (
             most := min(self._most_segments, limits.CHOSEN_SEGMENTS)
         ):
@@ -234,7 +242,8 @@ class Model(ABC, Generic[F]):
         (['ssr', 'auto', 'bic', 'lwz', 'opt_k', 'strict'], 3)
         """
         options.choice(criterion, "criterion", selection.CRITERIA)
-        blocks, shaped = self._blocks(), partial(self._shape, min_size=min_size, k=None, criterion=criterion)
+        blocks = self._blocks()
+        shaped = partial(self._shape, min_size=min_size, k=None, criterion=criterion)
         with watching(blocks.meter, "Searching", progress):
             path = self._choose(blocks, shaped, max_k, Search("auto", 0, criterion))[1]
             return by_k(path.columns(self._data.season is not None))
@@ -272,7 +281,8 @@ class Model(ABC, Generic[F]):
         chosen = self.fit(max_k=max_k, **fit_options)
         fit_options.pop("criterion", None)
         fit_options["min_size"] = chosen.min_size
-        most, is_quick = len(chosen.selection), self.nobs <= DRAGGED_ROWS
+        most = len(chosen.selection)
+        is_quick = self.nobs <= DRAGGED_ROWS
         return Explorer(
             lambda k: chosen if k == chosen.k else self.fit(k, **fit_options), chosen.k, most, is_quick
         )
@@ -325,8 +335,8 @@ class Model(ABC, Generic[F]):
     def _require_sizes(self, edges: Ints, min_size: int) -> None:
         """Refuse given breaks that leave a segment too short."""
         lengths = np.diff(edges)
-        if self._most_segments == limits.TIED_SEGMENTS:
-            limits.require("The number of breakpoints", len(edges) - 2, limits.TIED_BREAKS, "Give fewer.")
+        if self._most_segments == limits.COUPLED_SEGMENTS:
+            limits.require("The number of breakpoints", len(edges) - 2, limits.COUPLED_BREAKS, "Give fewer.")
         if lengths.min() < min_size:
             raise ValueError(
                 f"breakpoints leave segment {lengths.argmin()} with {lengths.min()} rows, fewer than "
@@ -353,7 +363,8 @@ class Model(ABC, Generic[F]):
     ) -> BreakTest:
         """Test the segments of ``fit`` for one more break of this kind."""
         self._data.require("test_break" if fit.k == 1 else "test_additional_break")
-        trim, count = options.number(trim, "trim", below=0.5), options.replications(replications)
+        trim = options.number(trim, "trim", below=0.5)
+        count = options.replications(replications)
         cov_type = CovarianceOptions.read(cov_type, None, None, self.nobs).cov_type
         with watching(fit.blocks.meter, "Simulating", progress):
             statistic, pvalue, row = sup_f(fit, kind, trim, cov_type, count, options.generator(rng))

@@ -12,10 +12,10 @@ from segstats.arrays import Floats
 from segstats.data import options
 from segstats.data.inputs import Column, Matrix, Table
 from segstats.data.numbers import as_vector
-from segstats.inference.fit import Fit
+from segstats.factors.window import Window
 from segstats.models.coefficients import Labelled
 from segstats.models.fitted import Fitted
-from segstats.summaries.window import Window
+from segstats.structures.fit import Fit
 
 if TYPE_CHECKING:
     from statsmodels.regression.linear_model import PredictionResults
@@ -30,10 +30,11 @@ class Predictions:
 
     def _by_row(self, each: Callable[[Window], Floats]) -> Labelled:
         """Return a value for each row, in the caller's order; lazily for Dask data."""
-        data, rows = self._fitted.data, self._fitted.fit.blocks.rows
-        if data.far is None:
+        data = self._fitted.data
+        rows = self._fitted.fit.blocks.rows
+        if data.out_of_core is None:
             return data.by_row(each(rows.read(slice(None))))
-        return data.far.by_row(lambda own, start: each(rows.read(slice(start, start + len(own)))))
+        return data.out_of_core.by_row(lambda own, start: each(rows.read(slice(start, start + len(own)))))
 
     @cached_property
     def resid(self) -> Labelled:
@@ -43,7 +44,8 @@ class Predictions:
     @cached_property
     def resid_pearson(self) -> Labelled:
         """The weighted residuals over their estimated standard deviation."""
-        fit, deviation = self._fitted.fit, np.sqrt(self.scale)
+        fit = self._fitted.fit
+        deviation = np.sqrt(self.scale)
         with np.errstate(all="ignore"):
             return self._by_row(lambda rows: fit.residuals(rows) / deviation)
 
@@ -171,7 +173,8 @@ class Predictions:
         """
         from statsmodels.regression.linear_model import PredictionResults
 
-        data, own_weights = self._fitted.data, None
+        data = self._fitted.data
+        own_weights = None
         if exog is None and along is None:
             data = data.in_memory("get_prediction() for the rows of the fit")
             mean, variance = map(data.unsort, self._fitted.predict(data.x, data.axis, variances=True))

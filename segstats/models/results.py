@@ -9,7 +9,7 @@ import pandas as pd
 from segstats.arrays import Ints, Keys
 from segstats.data import options
 from segstats.inference.covariance import CovarianceOptions, Lags
-from segstats.inference.misfit import OptK
+from segstats.inference.lack_of_fit import OptK
 from segstats.models.coefficients import Coefficients
 from segstats.models.effects import Effects
 from segstats.models.fitted import Fitted
@@ -56,16 +56,22 @@ class Results(Coefficients, Predictions, Effects, Views):
     """
 
     def __init__(self, model: Model, fitted: Fitted) -> None:
-        self._model, self._fitted, self.k, self.nobs = model, fitted, fitted.fit.k, model.nobs
-        self.method, self.min_size = fitted.search.method, fitted.search.min_size
-        self.family, self.scale, self.df_resid = fitted.family.name, fitted.covariance.scale, fitted.df_resid
-        self.cov_type, self.use_t = fitted.covariance.options.cov_type, fitted.covariance.options.use_t
-        self.is_optimal, self.deviance = fitted.is_optimal, fitted.fit.deviance
-        self.is_descriptive, self.call, self.candidates = (
-            fitted.search.is_descriptive,
-            fitted.call,
-            fitted.candidates,
-        )
+        self._model = model
+        self._fitted = fitted
+        self.k = fitted.fit.k
+        self.nobs = model.nobs
+        self.method = fitted.search.method
+        self.min_size = fitted.search.min_size
+        self.family = fitted.family.name
+        self.scale = fitted.covariance.scale
+        self.df_resid = fitted.df_resid
+        self.cov_type = fitted.covariance.options.cov_type
+        self.use_t = fitted.covariance.options.use_t
+        self.is_optimal = fitted.is_optimal
+        self.deviance = fitted.fit.deviance
+        self.is_descriptive = fitted.search.is_descriptive
+        self.call = fitted.call
+        self.candidates = fitted.candidates
         self.season = () if fitted.season is None else fitted.season.periods
 
     @property
@@ -99,7 +105,8 @@ class Results(Coefficients, Predictions, Effects, Views):
     @property
     def breakpoints(self) -> Keys | pd.Index:
         """The k - 1 values of ``along`` at which a new segment starts."""
-        labels, data = self._fitted.breaks.labels(), self._fitted.data
+        labels = self._fitted.breaks.labels()
+        data = self._fitted.data
         return labels.to_numpy(copy=True) if data.index is None and data.axis.kind == "number" else labels
 
     @property
@@ -208,11 +215,9 @@ class Results(Coefficients, Predictions, Effects, Views):
         >>> (model.fit(3).test_each_break()["pvalue"] < 0.05).tolist()
         [False, True]
         """
-        fitted, count, generator = (
-            self._fitted,
-            options.replications(replications),
-            options.generator(rng),
-        )
+        fitted = self._fitted
+        count = options.replications(replications)
+        generator = options.generator(rng)
         cov_type = CovarianceOptions.read(cov_type, None, None, self.nobs).cov_type
         with watching(fitted.fit.blocks.meter, "Simulating", progress):
             tests = fitted.each_break(cov_type)

@@ -9,12 +9,12 @@ import numpy as np
 from segstats.arrays import Floats, Rows
 from segstats.data.axis import Axis
 from segstats.data.dataset import Dataset
-from segstats.data.doubts import check_index
-from segstats.data.lazy.table import Lazy
-from segstats.data.seasons import Season, SeasonOption
+from segstats.data.input_warnings import check_index
 from segstats.data.shared import columns, with_season
-from segstats.summaries.memory import Memory
-from segstats.summaries.source import Source
+from segstats.factors.memory import Memory
+from segstats.factors.source import Source
+from segstats.out_of_core.reading.table import DaskTable
+from segstats.seasons import Season, SeasonOption
 
 
 @dataclass(frozen=True)
@@ -46,21 +46,26 @@ class Layout:
 
     def in_memory(self, data: Dataset) -> Memory:
         """Return the source for rows in memory."""
-        (y, weights), x, cuts = data.weighted, self.regressors(data), data.cuts
+        (y, weights) = data.weighted
+        x = self.regressors(data)
+        cuts = data.cuts
         if self.is_joined:  # whole numbers or times that differ can round to one float, and are then ties
             cuts = Rows(y, x, None, x[:, 1]).cuts
         return Memory(y, x, weights, cuts, self.constant(data), self.degree)
 
 
 def open_rows(
-    given: Dataset | Lazy, layout: Layout, season: SeasonOption | Season, check: Callable[[Dataset], None]
+    given: Dataset | DaskTable,
+    layout: Layout,
+    season: SeasonOption | Season,
+    check: Callable[[Dataset], None],
 ) -> tuple[Dataset, Source]:
     """Return the data, which must pass ``check``, with their season; and their source."""
     if isinstance(given, Dataset):
         check(given)
         data = with_season(given, season)
         return data, layout.in_memory(data)
-    from segstats.models.parted import first_pass
+    from segstats.out_of_core.first_pass import first_pass
 
     lens = partial(first_pass, regressors=layout.of_rows, in_memory=layout.in_memory)
     given, data, rows = lens(given, uses_axis=layout.is_joined or bool(layout.degree))

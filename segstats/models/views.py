@@ -161,7 +161,8 @@ class Views:
         >>> results.plot_selection().axes[0].get_xlabel()
         'segments, k'
         """
-        table, (method, min_size, *_) = self._fitted.selection, self._fitted.search
+        table = self._fitted.selection
+        (method, min_size, *_) = self._fitted.search
         if table is None:
             table = self._model.path(
                 *() if method in UNSEARCHED else (max(self._fitted.fit.k + 3, 8), min_size)

@@ -17,7 +17,7 @@ from segstats.arrays import Floats, Ints
 from segstats.data.axis import Axis
 from segstats.data.times import period_starts
 from segstats.report.formats import one_line
-from segstats.summaries.thinning import Cloud
+from segstats.report.thinning import Cloud
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, SKY, RED, GREEN, PINK, ORANGE = "#0072B2", "#56B4E9", "#D55E00", "#009E73", "#CC79A7", "#E69F00"
@@ -95,7 +95,8 @@ def _families(text: str) -> list[str]:
 
 def legend(ax: Axes) -> None:
     """Put the key in a strip cleared for it at the top, where it hides no data."""
-    room, entries = _width(ax), len(ax.get_legend_handles_labels()[1])
+    room = _width(ax)
+    entries = len(ax.get_legend_handles_labels()[1])
     for rows in range(1, max(entries, 1) + 1):
         columns = max(-(-entries // rows), 1)
         key = ax.legend(
@@ -123,7 +124,8 @@ def legend(ax: Axes) -> None:
 
 def _width(ax: Axes) -> float:
     """Return the axes' width in pixels or, if a layout will move them, about what it will leave them."""
-    place, whole = ax.get_subplotspec(), ax.figure.figure
+    place = ax.get_subplotspec()
+    whole = ax.figure.figure
     if place is None or whole.get_layout_engine() is None or place.get_topmost_subplotspec() != place:
         return float(ax.bbox.width)
     cell = len(place.colspan) / place.get_gridspec().ncols * ax.figure.bbox.width
@@ -135,14 +137,16 @@ class Ruler:
 
     def __init__(self, axis: Axis) -> None:
         along = axis.take(np.array([0, axis.size - 1])).labels()
-        self.name, self._axis = str(along.name), axis
+        self.name = str(along.name)
+        self._axis = axis
         self._is_time = isinstance(along, pd.DatetimeIndex | pd.PeriodIndex)
         self._is_whole = along.dtype.kind == "i"
         self._zone = getattr(along, "tz", None)
         if isinstance(along, pd.TimedeltaIndex):
             span = along[-1] - along[0]
             unit = next((name for name, size in SPANS.items() if span >= 3 * pd.Timedelta(size)), "seconds")
-            self.name, self._step = f"{self.name} ({unit})", pd.Timedelta(SPANS[unit])
+            self.name = f"{self.name} ({unit})"
+            self._step = pd.Timedelta(SPANS[unit])
         self.ends = self(along)
 
     def __call__(self, values: pd.Index | pd.Series) -> Floats:

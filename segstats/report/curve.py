@@ -28,19 +28,23 @@ def trace(subject: Subject, alpha: float) -> pd.DataFrame | None:
         mean, lower, upper = map(subject.family.mean, (mean, mean - half, mean + half))
         return pd.DataFrame({"piece": piece, "along": along, "mean": mean, "lower": lower, "upper": upper})
 
-    is_smooth, edges, k = subject.is_additive or subject.is_one_curve, subject.fit.edges, subject.fit.k
+    is_smooth = subject.is_additive or subject.is_one_curve
+    edges = subject.fit.edges
+    k = subject.fit.k
     if not (is_smooth or _is_short_series(subject.axis)):
         return None
     per_piece = max(CURVE_POINTS // k, 8) if is_smooth else SERIES_ROWS
     spans = [np.linspace(a, b - 1, min(per_piece, b - a)) for a, b in pairwise(edges)]
     rows = np.round(np.concatenate(spans)).astype(np.int64)
-    axis, piece = subject.axis.take(rows), np.repeat(np.arange(k), list(map(len, spans)))
+    axis = subject.axis.take(rows)
+    piece = np.repeat(np.arange(k), list(map(len, spans)))
     if not subject.is_additive:
         return points(subject.regressors(rows), axis, piece)
     if axis.kind != "period" and (axis.key.dtype.kind != "i" or np.abs(axis.key).max() < 2**53):
         first, last = (subject.axis.take(ends).key[:, None] for ends in (edges[:-1], edges[1:] - 1))
         grid = np.minimum(first + (last - first) * np.linspace(0, 1, per_piece), last).ravel()
-        axis, piece = replace(axis, stored=grid, size=len(grid)), np.repeat(np.arange(k), per_piece)
+        axis = replace(axis, stored=grid, size=len(grid))
+        piece = np.repeat(np.arange(k), per_piece)
     typical = subject.regressors()
     if k == 1 or not subject.is_joined:
         return points(typical, axis, piece)
@@ -52,14 +56,17 @@ def trace(subject: Subject, alpha: float) -> pd.DataFrame | None:
 
 def continued(subject: Subject, j: int) -> pd.DataFrame:
     """Return ``along`` and ``mean`` of piece j beyond its end, at the regressors that `trace` uses."""
-    fit, data, first = subject.fit, subject.data, subject.fit.edges[j + 1]
+    fit = subject.fit
+    data = subject.data
+    first = subject.fit.edges[j + 1]
     rows = np.linspace(first, data.axis.size - 1, min(CURVE_POINTS, data.axis.size - first))
     rows = np.round(rows).astype(np.int64)
     x = fit.blocks.rows.read(rows).x.copy()
     stop = x.shape[1] - (len(subject.season.names) if subject.season else 0)
     x[:, stop:] = 0.0
     if subject.is_additive and not subject.is_one_curve:
-        means, start = subject.regressors()[0], stop - data.x.shape[1]
+        means = subject.regressors()[0]
+        start = stop - data.x.shape[1]
         for column in data.varying:
             if subject.is_joined or column not in data.axis_columns:
                 x[:, start + column] = means[column]

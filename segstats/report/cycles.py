@@ -7,9 +7,9 @@ import pandas as pd
 
 from segstats.arrays import Floats
 from segstats.data.axis import Axis
-from segstats.data.seasons import Season
-from segstats.data.seasons.clocks import scattered, wall_times
 from segstats.report.subject import Subject
+from segstats.seasons import Season
+from segstats.seasons.clocks import scattered, wall_times
 
 TRACED_ROWS = 4000
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
@@ -25,8 +25,12 @@ class Cycle:
     """Period j of a season whose coefficients are ``estimates``, and which was fitted along ``axis``."""
 
     def __init__(self, season: Season, j: int, estimates: Floats, axis: Axis) -> None:
-        self.name, self.terms, self._period = season.words[j], season.widths[j], season.periods[j]
-        self._season, self._own, self._axis = season, season.cycles[j], axis
+        self.name = season.words[j]
+        self.terms = season.widths[j]
+        self._period = season.periods[j]
+        self._season = season
+        self._own = season.cycles[j]
+        self._axis = axis
         self._estimates = estimates * (np.repeat(np.arange(len(season.widths)), season.widths) == j)
         own = f"{axis.name}, within the period" if axis.kind == "number" else "step within the period"
         self.unit, self.ticks = CALENDAR[self._period] if isinstance(self._period, str) else (own, ())

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from segstats.inference.misfit import OptK, TooFewRowsError
+from segstats.inference.lack_of_fit import OptK, TooFewRowsError
 from segstats.report.cycles import cycles
 from segstats.report.effects import growth
 from segstats.report.effects.given import Intervention, degenerate
@@ -54,19 +54,30 @@ class Description:
         command: str | None = None,
         replaced: str | None = None,
     ) -> None:
-        self.subject, self.alpha, self.command, self.replaced = subject, alpha, command, replaced
-        self.response, self.along, self.words = subject.response, subject.axis.name, subject.wording
+        self.subject = subject
+        self.alpha = alpha
+        self.command = command
+        self.replaced = replaced
+        self.response = subject.response
+        self.along = subject.axis.name
+        self.words = subject.wording
         self.axis = "position" if self.along == "along" else self.along  # as a sentence names it
-        self.k, self.nobs, self.statistics = subject.fit.k, subject.axis.size, subject.statistics
+        self.k = subject.fit.k
+        self.nobs = subject.axis.size
+        self.statistics = subject.statistics
         self.method, self.min_size, self.criterion = subject.search[:3]
-        self.is_descriptive, self.cycles = subject.search.is_descriptive, cycles(subject)
-        self.errors, self.diagnostics = subject.covariance, subject.diagnostics()
-        self.scale, self.degenerate = Scale.of(subject), degenerate(subject)
+        self.is_descriptive = subject.search.is_descriptive
+        self.cycles = cycles(subject)
+        self.errors = subject.covariance
+        self.diagnostics = subject.diagnostics()
+        self.scale = Scale.of(subject)
+        self.degenerate = degenerate(subject)
         self.held = _held(subject)
         shown = np.arange(self.k)
         if self.k > max_segments:
             shown = np.delete(shown, slice(max_segments - max_segments // 2, self.k - max_segments // 2))
-        self.segments, table = subject.segments().iloc[shown], subject.coefficient_table(alpha)
+        self.segments = subject.segments().iloc[shown]
+        table = subject.coefficient_table(alpha)
         self.unidentified = list(table.index[table["estimate"].isna()])
         table = table.iloc[: len(table) - sum(cycle.terms for cycle in self.cycles)]
         self.coefficients = table[table["segment"].isin([-1, *shown])]
@@ -104,7 +115,8 @@ class Description:
 
     def confined(self) -> list[int]:
         """Return the breaks whose intervals reach as near to a neighbour, or an end, as a break may come."""
-        breaks, edges = self.breaks, self.subject.fit.edges
+        breaks = self.breaks
+        edges = self.subject.fit.edges
         if breaks is None or self.subject.fit.is_noiseless or "lower_open" in breaks:
             return []
         room = np.minimum(breaks["lower_index"] - edges[:-2], edges[2:] - breaks["upper_index"])
@@ -120,7 +132,9 @@ class Evidence:
     """What a report says beyond the summary."""
 
     def __init__(self, fit: Description) -> None:
-        subject, alpha, self._fit = fit.subject, fit.alpha, fit
+        subject = fit.subject
+        alpha = fit.alpha
+        self._fit = fit
         self.jumps = subject.steps(alpha)
         self.percent_change: pd.DataFrame | None = None
         if (base := growth.known_base(subject)) and not fit.degenerate:
@@ -130,7 +144,8 @@ class Evidence:
         if fit.nobs <= TESTED_ROWS and fit.method != "fixed" and not subject.fit.is_noiseless:
             with suppress(TooFewRowsError):
                 self.no_break_pvalue = subject.no_break_pvalue()
-        self.rejects, self.accepts = self.no_break_pvalue < alpha, self.no_break_pvalue >= alpha
+        self.rejects = self.no_break_pvalue < alpha
+        self.accepts = self.no_break_pvalue >= alpha
         self.breaks = list(fit.segments.index.intersection(fit.segments.index - 1))  # between shown segments
         is_confirmed = self.rejects and fit.k == 2  # the test is of that very break, and is the better judge
         self.faint = [] if is_confirmed else [j for j in self.breaks if self._is_faint(j)]
@@ -140,7 +155,8 @@ class Evidence:
 
         Segments that may jump are taken as independent.
         """
-        before, after = self._fit.terms(j), self._fit.terms(j + 1)
+        before = self._fit.terms(j)
+        after = self._fit.terms(j + 1)
         if self._fit.subject.is_joined:
             change = after.loc[["change"]].rename({"change": "slope"})
             return change["estimate"].abs() / (

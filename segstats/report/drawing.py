@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from segstats.arrays import Floats
 from segstats.data import options
 from segstats.data.axis import Axis
-from segstats.inference.innovations import Series
+from segstats.factors.window import Window
+from segstats.noise.innovations import Series
 from segstats.report import canvas, pages, plots
 from segstats.report.canvas import Sheet
 from segstats.report.curve import continued, trace
@@ -20,11 +21,12 @@ from segstats.report.describe import Description, Evidence, with_sound_errors
 from segstats.report.effects.given import degenerate
 from segstats.report.scales import Scale, observed
 from segstats.report.subject import UNSEARCHED, Subject
-from segstats.summaries.thinning import ALL_POINTS, Cloud, quantiles, thin
-from segstats.summaries.window import Window
+from segstats.report.thinning import ALL_POINTS, Cloud, quantiles, thin
 
 FITTED_POINTS = 3000
-CARD_SEGMENTS, REPORT_SEGMENTS, REPORT_TERMS = 10, 30, 12
+CARD_SEGMENTS = 10
+REPORT_SEGMENTS = 30
+REPORT_TERMS = 12
 
 
 class Drawing:
@@ -32,17 +34,17 @@ class Drawing:
 
     def __init__(self, subject: Subject, alpha: float = 0.05) -> None:
         self._alpha = options.number(alpha, "alpha", below=1)
-        self._subject, self._fit, self._rows = (
-            with_sound_errors(subject),
-            subject.fit,
-            subject.fit.blocks.rows,
-        )
-        self._scale, self._ruler = Scale.of(subject), canvas.Ruler(subject.axis)
+        self._subject = with_sound_errors(subject)
+        self._fit = subject.fit
+        self._rows = subject.fit.blocks.rows
+        self._scale = Scale.of(subject)
+        self._ruler = canvas.Ruler(subject.axis)
         self._replaced = None if self._subject is subject else subject.covariance.kind
 
     @cached_property
     def _picture(self) -> plots.Picture:
-        subject, search = self._subject, self._subject.search
+        subject = self._subject
+        search = self._subject.search
         if search.method in UNSEARCHED or search.is_descriptive:
             breaks = pd.DataFrame({"breakpoint": subject.breaks.labels()})
         else:
@@ -65,7 +67,8 @@ class Drawing:
         return self._along(chunk), observed(self._subject, slice(chunk.start, chunk.start + len(chunk.y)))
 
     def _adjusted(self, chunk: Window) -> tuple[Floats, Floats]:
-        (along, y), family = self._observed(chunk), self._subject.family
+        (along, y) = self._observed(chunk)
+        family = self._subject.family
         return along, family.mean(family.link(y) - self._subject.seasonal(self._axis(chunk)))
 
     def _fitted(self, chunk: Window) -> Floats:
@@ -73,15 +76,19 @@ class Drawing:
 
     def fit(self, ax: Axes | None, key: bool = True, counterfactual: int | None = None) -> Figure:
         """Draw the fit and, from the break numbered ``counterfactual``, the piece before it continued."""
-        subject, fitted, n = self._subject, None, self._rows.n
-        curve, at_means = trace(subject, self._alpha), subject.is_additive and not subject.is_one_curve
+        subject = self._subject
+        fitted = None
+        n = self._rows.n
+        curve = trace(subject, self._alpha)
+        at_means = subject.is_additive and not subject.is_one_curve
         if curve is None or at_means:  # a solid mass of fitted values would hide the data
             rows = np.arange(0, n, 1 if n <= ALL_POINTS else n // FITTED_POINTS)
             values = subject.band(subject.regressors(rows), subject.axis.take(rows), self._alpha)[0]
             fitted = Cloud(
                 self._ruler.at(rows), subject.family.mean(values), step=int(rows[1]) if n > 1 else 1
             )
-        rest, ax = None if counterfactual is None else continued(subject, counterfactual), canvas.axes(ax)
+        rest = None if counterfactual is None else continued(subject, counterfactual)
+        ax = canvas.axes(ax)
         adjusted = None if subject.season is None else thin(self._rows, self._adjusted)
         points = plots.Points(thin(self._rows, self._observed), adjusted, fitted)
         plots.draw_fit(ax, self._picture, points, curve, "fit" + " at mean covariates" * at_means, key, rest)
@@ -119,7 +126,9 @@ class Drawing:
         return fig.figure
 
     def diagnostics(self, fig: Sheet | None) -> Figure:
-        fig, fit, n = canvas.figure(fig, (8, 5.5)), self._fit, self._rows.n
+        fig = canvas.figure(fig, (8, 5.5))
+        fit = self._fit
+        n = self._rows.n
         clouds = (
             thin(self._rows, lambda chunk: (self._along(chunk), fit.residuals(chunk))),
             thin(self._rows, lambda chunk: (fit.family.mean(self._fitted(chunk)), fit.residuals(chunk))),
@@ -139,7 +148,8 @@ class Drawing:
     def profile(self, ax: Axes | None) -> Figure:
         if self._fit.k == 1:
             raise ValueError("A fit with one segment has no break to move. Fit with k=2 or more.")
-        profiles, ax = [self._subject.profile(j) for j in range(self._fit.k - 1)], canvas.axes(ax)
+        profiles = [self._subject.profile(j) for j in range(self._fit.k - 1)]
+        ax = canvas.axes(ax)
         plots.draw_profile(ax, self._picture, profiles, self._scale.loss)
         return ax.figure.figure
 
@@ -152,7 +162,8 @@ class Drawing:
 
     def report(self, command: str | None = None) -> str:
         """Return the whole page."""
-        subject, new = self._subject, canvas.offscreen
+        subject = self._subject
+        new = canvas.offscreen
         clear = ", less the season; in grey, as observed" * (subject.season is not None)
         last = self._fit.k - 2 if subject.search.method == "fixed" and self._fit.k > 1 else None
         rest = " The counterfactual continues the piece before the last break." * (last is not None)

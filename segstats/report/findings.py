@@ -13,7 +13,8 @@ NAMED = 3  # the most coefficients that one sentence names
 
 def headline(fit: Description, evidence: Evidence) -> str:
     """Say in one line what was found, and claim no more than the evidence below it."""
-    noun, name = fit.words.noun, fit.response
+    noun = fit.words.noun
+    name = fit.response
     if fit.is_descriptive:
         caveat = f"{noun}s not established" if fit.k > 1 else "a description only"
         return f"{name}: described by {count(fit.k, 'segment')} along {fit.axis}; {caveat}"
@@ -21,7 +22,8 @@ def headline(fit: Description, evidence: Evidence) -> str:
         return f"{name}: one segment along {fit.axis}, with signs of a {noun}"
     if fit.k == 1:
         return f"{name}: {f'no {noun} found' if fit.criterion else 'one segment'} along {fit.axis}"
-    found, faint = count(fit.k - 1, noun), len(evidence.faint)
+    found = count(fit.k - 1, noun)
+    faint = len(evidence.faint)
     if fit.method == "fixed":
         found = count(fit.k - 1, f"given {noun}")
     elif evidence.accepts or faint == fit.k - 1:
@@ -69,7 +71,8 @@ def _average_change(fit: Description, average: pd.Series) -> list[str]:
     estimate, lower, upper = average[["estimate", "lower", "upper"]]
     if np.isnan(estimate):
         return []
-    axis, sure = fit.subject.axis, f"{format_level(fit.alpha)} interval {lower:.3g}% to {upper:.3g}%"
+    axis = fit.subject.axis
+    sure = f"{format_level(fit.alpha)} interval {lower:.3g}% to {upper:.3g}%"
     opening = "Before taking logarithms, the average change"
     if fit.scale.is_counts:
         opening = f"The average change in the {fit.scale.link.removeprefix('log ')}"
@@ -144,11 +147,10 @@ def changes(fit: Description, evidence: Evidence) -> list[str]:
     for j in evidence.breaks:
         sure = doubt = ""
         if texts:
-            low, high = texts[0][j], texts[1][j]
-            low, high = (
-                low + notes.OPEN * fit.is_open(j, "lower"),
-                high + notes.OPEN * fit.is_open(j, "upper"),
-            )
+            low = texts[0][j]
+            high = texts[1][j]
+            low = low + notes.OPEN * fit.is_open(j, "lower")
+            high = high + notes.OPEN * fit.is_open(j, "upper")
             span = "holds no other value" if low == high else f"{low} to {high}"
             sure = f" ({'its ' * (low == high)}{format_level(fit.alpha)} interval {span})"
         if j in evidence.faint and not fit.is_descriptive:
@@ -162,12 +164,15 @@ def changes(fit: Description, evidence: Evidence) -> list[str]:
 
 
 def _change(fit: Description, evidence: Evidence, j: int) -> str:
-    before, after, clarity = fit.terms(j), fit.terms(j + 1), evidence.clarity(j)
+    before = fit.terms(j)
+    after = fit.terms(j + 1)
+    clarity = evidence.clarity(j)
     if fit.intervention and (parts := fit.intervention.change(j)):
         if fit.subject.is_additive or fit.subject.is_one_curve or fit.degenerate:
             return "; ".join(parts)
         return "; ".join(parts + _coefficient_changes(before, after, clarity))
-    parts, scale = [], fit.scale
+    parts = []
+    scale = fit.scale
     if evidence.jumps is not None:
         old, new = fit.subject.family.mean(linked := evidence.jumps.iloc[j, :2].to_numpy(float))
         adjusted = ", clear of the season," * bool(fit.cycles)
@@ -183,7 +188,8 @@ def _change(fit: Description, evidence: Evidence, j: int) -> str:
         parts[0] += f" ({scale.ratio} {format_brief(np.exp(linked[1] - linked[0]))})"
     slope = f"the slope of the {scale.link}" if scale.is_counts else "the slope"
     if fit.words.slope_unit and "slope" in before.index:
-        old, new = before.loc["slope", "estimate"], after.loc["slope", "estimate"]
+        old = before.loc["slope", "estimate"]
+        new = after.loc["slope", "estimate"]
         is_claimed = j not in evidence.faint and not fit.is_descriptive
         if clarity["slope"] <= 1 and is_claimed and evidence.jumps is not None:
             slopes = f"{format_brief(old)}, then {format_brief(new)} per {fit.words.slope_unit}"

@@ -109,7 +109,8 @@ def format_labels(values: pd.Index) -> list[str]:
 def format_together(*columns: pd.Series | pd.Index) -> list[list[str]]:
     """Format equally long columns of the axis's values alike."""
     first, *others = (pd.Index(column) for column in columns)
-    texts, size = format_labels(first.append(others)), len(first)
+    texts = format_labels(first.append(others))
+    size = len(first)
     return [texts[i * size : (i + 1) * size] for i in range(len(columns))]
 
 
@@ -125,7 +126,8 @@ def as_flags(text: str) -> str:
     text = re.sub(r"\bseason=\[(.*?)\]", lambda match: "season=" + re.sub("[ '\"]", "", match[1]), text)
 
     def respell(match: re.Match[str]) -> str:
-        word, has_value = match[1], match[2] is not None
+        word = match[1]
+        has_value = match[2] is not None
         return match[0] if word not in IN_SHELL else IN_SHELL[word] + " " * (has_value and word.endswith("="))
 
     return re.sub(rf"{QUOTED}|(\w+=?)(?=(\S)?)", respell, text)

@@ -26,7 +26,8 @@ def name_of(label: object) -> str:
 
 def troubles(table: pd.DataFrame) -> str:
     """Count the groups that failed or warned, and quote the first message of each kind."""
-    counts, examples = [], []
+    counts = []
+    examples = []
     for column, verb, noun in (("error", "failed", "error"), ("warnings", "warned", "warning")):
         if len(messages := table[column].dropna()):
             counts.append(f"{len(messages):,} {verb}")

@@ -14,7 +14,8 @@ from segstats.report.groups import Overview
 from segstats.report.subject import Subject
 from segstats.report.tables import NO_MATH
 
-CARD_GROUPS, REPORT_GROUPS = 8, 200
+CARD_GROUPS = 8
+REPORT_GROUPS = 200
 BINS = 60
 TITLE = 32  # characters that fit over a panel
 PAGE = """<!DOCTYPE html>
@@ -39,7 +40,8 @@ def _size(panels: int) -> tuple[float, float]:
 
 def small_multiples(fig: Sheet | None, subjects: dict[str, Subject]) -> Figure:
     """Draw each fit in a panel under its name."""
-    fig, names = canvas.figure(fig, _size(len(subjects))), set()
+    fig = canvas.figure(fig, _size(len(subjects)))
+    names = set()
     for place, (name, subject) in enumerate(subjects.items(), 1):
         ax = fig.add_subplot(*_grid(len(subjects)), place)
         Drawing(subject).fit(ax, key=False)
@@ -63,8 +65,10 @@ def _timeline(groups: Overview, size: tuple[float, float], any_theme: bool) -> p
     if len(table) < 2 or table["breakpoint"].dtype == object:
         return None
     places = table["breakpoint"].sort_values()
-    ruler, rises = canvas.Ruler(Axis.of(places)), table["change"].to_numpy() >= 0
-    at, (first, last) = ruler(table["breakpoint"]), ruler.ends
+    ruler = canvas.Ruler(Axis.of(places))
+    rises = table["change"].to_numpy() >= 0
+    at = ruler(table["breakpoint"])
+    (first, last) = ruler.ends
     step = np.diff(np.unique(at)).min() if last > first else 1.0
     width = step * np.ceil((last - first + step) / step / BINS)  # as many of the axis's steps in every bar
     edges = first - step / 2 + width * np.arange(np.ceil((last - first + step) / width) + 1)

@@ -7,7 +7,8 @@ from segstats.report.groups import Overview, name_of
 from segstats.report.tables import SafeSummary, Table
 
 MOST_SEGMENTS = 6  # groups with more are counted together
-NAMES_SHOWN, MESSAGES_SHOWN = 5, 10
+NAMES_SHOWN = 5
+MESSAGES_SHOWN = 10
 
 
 def segment_counts(groups: Overview, title: str) -> Table:
@@ -20,7 +21,8 @@ def segment_counts(groups: Overview, title: str) -> Table:
 
 def largest_changes(groups: Overview, top: int) -> list[Table]:
     """Return a table with a row for each of the first groups, unless none was fitted."""
-    shown, rows = groups.ranked.head(top), []
+    shown = groups.ranked.head(top)
+    rows = []
     for label, row, at in zip(shown.index, shown.itertuples(), groups.largest_breaks(top), strict=True):
         segments = f"{row.k}{' (descriptive)' * row.is_descriptive}"
         change = ["none", ""] if at is None else [format_brief(row.change), _place(at)]

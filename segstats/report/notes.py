@@ -4,14 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from segstats.data.seasons import Season
 from segstats.report.describe import Description, rounded_breaks
 from segstats.report.formats import as_flags, count, format_labels, listed
 from segstats.report.scales import Scale
 from segstats.report.subject import Subject
+from segstats.seasons import Season
 
 DOUBT = 0.01  # six tests are run, so a note needs stronger evidence than 5%
-CORRELATION, VARIANCE = ("Durbin-Watson", "Ljung-Box"), ("Breusch-Pagan", "Equal variance")
+CORRELATION = ("Durbin-Watson", "Ljung-Box")
+VARIANCE = ("Breusch-Pagan", "Equal variance")
 DISPERSION = "Overdispersion"
 MOST_ADVICE = 2
 OPEN = " (open)"
@@ -19,7 +20,8 @@ OPEN = " (open)"
 
 def in_brief(subject: Subject) -> str:
     """Say in one line what was fitted."""
-    breaks, fit = format_labels(rounded_breaks(subject)), subject.fit
+    breaks = format_labels(rounded_breaks(subject))
+    fit = subject.fit
     breaks = breaks if len(breaks) <= 6 else [*breaks[:3], "...", *breaks[-2:]]
     where = f", breaks at {subject.axis.name} = {', '.join(breaks)}" if breaks else ""
     facts = [f"{count(fit.k, 'segment')} of {subject.response}{where}"]
@@ -37,7 +39,8 @@ def in_brief(subject: Subject) -> str:
 
 def optimality(fit: Description) -> str:
     """Say in a few words how good the breaks are known to be."""
-    ssr, bound = fit.subject.fit.deviance, fit.subject.lower_bound
+    ssr = fit.subject.fit.deviance
+    bound = fit.subject.lower_bound
     if fit.subject.is_optimal:
         return "optimum proved"
     if fit.subject.search.aside is not None:
@@ -81,7 +84,10 @@ def _absent_pieces(fit: Description) -> list[str]:
     if not fit.held or fit.k == 1 or fit.method == "fixed":
         return []
     first, last = joined.blocks.rows.value_at(np.array([0, fit.nobs - 1]))
-    knots, slopes, near, notes = joined.spline.knots, joined.held.slopes, 1e-9 * (last - first), []
+    knots = joined.spline.knots
+    slopes = joined.held.slopes
+    near = 1e-9 * (last - first)
+    notes = []
     for end, room, slope in (("first", knots[0] - first, slopes[0]), ("last", last - knots[-1], slopes[-1])):
         if room <= near and not np.isnan(slope):
             piece = "flat piece" if slope == 0 else f"piece with slope {slope:g}"
@@ -91,7 +97,9 @@ def _absent_pieces(fit: Description) -> list[str]:
 
 def advice(fit: Description) -> list[str]:
     """Return the one or two things that the reader should do, the more pressing first."""
-    failed, aside, notes = set(failed_tests(fit)), fit.subject.search.aside, []
+    failed = set(failed_tests(fit))
+    aside = fit.subject.search.aside
+    notes = []
     is_correlated = bool(failed.intersection(CORRELATION))
     if aside is not None:
         notes.append(
@@ -189,7 +197,8 @@ def remarks(fit: Description) -> list[str]:
 
 def _exceptions(fit: Description) -> list[str]:
     """Return a remark for each way in which this fit, or its tables, are unusual."""
-    subject, notes = fit.subject, []
+    subject = fit.subject
+    notes = []
     if subject.dropped:
         notes.append(f"{count(subject.dropped, 'row')} with missing values dropped.")
     if confined := [f"{j} | {j + 1}" for j in fit.confined()]:

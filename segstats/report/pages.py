@@ -78,7 +78,8 @@ def _card_shared(fit: Description) -> list[str]:
 
 
 def _card_rows(fit: Description) -> list[list[str]]:
-    segments, later = fit.segments, fit.segments.index[1:] - 1
+    segments = fit.segments
+    later = fit.segments.index[1:] - 1
     starts, ends = format_together(segments["start"], segments["end"])
     columns = {"segment": list(map(str, segments.index)), "start": starts, "end": ends}
     if fit.k > 1 and fit.breaks is not None:

@@ -30,7 +30,7 @@ from segstats.report.canvas import (
 )
 from segstats.report.cycles import Cycle
 from segstats.report.formats import format_level
-from segstats.summaries.thinning import Cloud
+from segstats.report.thinning import Cloud
 
 CRITERIA = {"auto": (BLUE, "o"), "strict": (PINK, "v"), "bic": (ORANGE, "s"), "lwz": (GREEN, "^")}
 
@@ -75,7 +75,8 @@ def draw_fit(
     continued: pd.DataFrame | None = None,
 ) -> None:
     """Draw the data, the fit as a named curve or as a value for each row or both, and the breaks."""
-    ruler, (observed, adjusted, fitted) = picture.ruler, points
+    ruler = picture.ruler
+    (observed, adjusted, fitted) = points
     if adjusted is None:
         cloud(ax, observed, "observed")
     else:
@@ -92,7 +93,8 @@ def draw_fit(
         if not picture.is_descriptive:
             _draw_band(ax, picture, at, (lower, upper), float(np.ptp(observed[1])))
     if continued is not None:
-        at, mean = ruler(continued["along"]), continued["mean"]
+        at = ruler(continued["along"])
+        mean = continued["mean"]
         ax.plot(at, mean, "." if curve is None else "--", color=BLUE, label="counterfactual", zorder=3)
     _draw_breaks(ax, picture, BELOW_KEY if key else 1)
     ruler.mark(ax)
@@ -102,7 +104,8 @@ def draw_fit(
 
 
 def _draw_band(ax: Axes, picture: Picture, at: Floats, limits: tuple[Floats, Floats], spread: float) -> None:
-    (lower, upper), name = limits, picture.sure("band")
+    (lower, upper) = limits
+    name = picture.sure("band")
     if picture.is_wandering and np.mean(upper - lower > spread) > 0.5:  # it would flatten the data
         ax.plot([], [], linestyle="none", label=f"{name} too wide to draw")
     else:
@@ -110,10 +113,12 @@ def _draw_band(ax: Axes, picture: Picture, at: Floats, limits: tuple[Floats, Flo
 
 
 def _draw_breaks(ax: Axes, picture: Picture, top: float = 1) -> None:
-    breaks, ruler = picture.breaks, picture.ruler
+    breaks = picture.breaks
+    ruler = picture.ruler
     if breaks.empty:
         return
-    name, height = "break", ax.get_xaxis_transform()
+    name = "break"
+    height = ax.get_xaxis_transform()
     if "lower" in breaks:
         name = f"break, {format_level(picture.alpha)} interval"
         if not any("band" in text for text in ax.get_legend_handles_labels()[1]):  # which names the errors
@@ -136,10 +141,13 @@ def _boxes(left: Floats, right: Floats, bottom: Floats | float, top: Floats | fl
 
 def draw_coefficients(fig: Sheet, picture: Picture, terms: dict[str, pd.DataFrame]) -> None:
     """Draw a panel a term, with its estimate and interval over each segment."""
-    ruler, (rows, columns) = picture.ruler, panel_grid(len(terms))
+    ruler = picture.ruler
+    (rows, columns) = panel_grid(len(terms))
     edges = np.insert(ruler.ends, 1, ruler(picture.breaks["breakpoint"]))
     for place, (name, table) in enumerate(terms.items(), 1):
-        ax, left, right = fig.add_subplot(rows, columns, place), edges[:-1], edges[1:]
+        ax = fig.add_subplot(rows, columns, place)
+        left = edges[:-1]
+        right = edges[1:]
         limits = table[["estimate", "lower", "upper"]].to_numpy()
         finite = limits[np.isfinite(limits)] if np.isfinite(limits).any() else np.zeros(1)
         reach = 0.25 * (np.ptp(finite) or 1.0)  # an infinite limit runs off the panel
@@ -210,7 +218,8 @@ def _draw_quantiles(ax: Axes, shares: Floats, standard: Floats) -> None:
 def _draw_autocorrelation(ax: Axes, correlations: Floats, n: int, alpha: float) -> None:
     from scipy.special import ndtri
 
-    lags, limit = np.arange(1, len(correlations) + 1), ndtri(1 - alpha / 2) / np.sqrt(n)
+    lags = np.arange(1, len(correlations) + 1)
+    limit = ndtri(1 - alpha / 2) / np.sqrt(n)
     ax.axhspan(-limit, limit, color=GREY, alpha=0.2, linewidth=0)
     ax.vlines(lags, 0, correlations, color=SKY)
     ax.plot(lags, correlations, "o", color=BLUE, markersize=3)

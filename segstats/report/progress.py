@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from segstats.caution import warn
-from segstats.summaries.runtime import Meter
+from segstats.kernels.runtime import Meter
+from segstats.warning import warn
 
 if TYPE_CHECKING:
     from tqdm.auto import tqdm
@@ -17,8 +17,10 @@ OPERATIONS_PER_HOUR = 2.5e13  # roughly, on one core
 
 class _Bar:
     def __init__(self, label: str, progress: bool | None) -> None:
-        self._label, self._progress = label, progress
-        self._started, self._warned = time.monotonic(), False
+        self._label = label
+        self._progress = progress
+        self._started = time.monotonic()
+        self._warned = False
         self._bar: tqdm | None = None
 
     def __call__(self, done: float, total: float) -> None:

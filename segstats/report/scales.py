@@ -17,7 +17,8 @@ class Scale(NamedTuple):
 
     @classmethod
     def of(cls, subject: Subject) -> "Scale":
-        name, is_rate = subject.response, subject.sizes is not None
+        name = subject.response
+        is_rate = subject.sizes is not None
         if subject.family.name == "gaussian":
             return cls(name, name, None, "SSR", "squared error")
         if subject.family.name == "binomial":

@@ -5,13 +5,13 @@ from typing import NamedTuple, Protocol
 import pandas as pd
 
 from segstats.arrays import Floats, Ints
+from segstats.costs.families import Family
 from segstats.data.axis import Axis
 from segstats.data.dataset import Dataset
-from segstats.data.seasons import Season
 from segstats.inference.covariance import Covariance
-from segstats.inference.families import Family
-from segstats.inference.fit import Fit
-from segstats.inference.misfit import OptK
+from segstats.inference.lack_of_fit import OptK
+from segstats.seasons import Season
+from segstats.structures.fit import Fit
 
 UNSEARCHED = ("fixed", "greedy", "bucket")  # methods whose breaks are given, or mostly spare
 

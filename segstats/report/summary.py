@@ -29,7 +29,8 @@ def summarise(fit: Description, title: str | None = None) -> SafeSummary:
 
 def header_table(fit: Description, title: str | None = None) -> Table:
     """Say what was fitted, and how well."""
-    values, errors = fit.statistics, fit.errors
+    values = fit.statistics
+    errors = fit.errors
     how = "descriptive" if fit.is_descriptive else f"chosen: {fit.criterion}"
     left = {
         "Dep. Variable": fit.response,
@@ -78,7 +79,8 @@ def break_table(fit: Description) -> Table:
     """Show the break at the start of each segment, with its interval if it has one."""
     shown = fit.segments.index[1:] - 1
     if fit.breaks is None:
-        columns, headers = format_together(fit.breakpoints[shown]), []
+        columns = format_together(fit.breakpoints[shown])
+        headers = []
     else:
         columns = format_together(
             *(fit.breaks[name].iloc[shown] for name in ("breakpoint", "lower", "upper"))
@@ -96,7 +98,9 @@ def effect_tables(fit: Description) -> list[Table]:
     """Show how much changes at each break, if the breaks were given."""
     if fit.intervention is None:
         return []
-    places, rows, numbers = format_labels(fit.breakpoints), [], []
+    places = format_labels(fit.breakpoints)
+    rows = []
+    numbers = []
     for j in fit.segments.index[1:] - 1:
         for name, row in fit.intervention.rows(j, places[j]).items():
             cells = _estimate(row, is_held=row["std_err"] == 0 and bool(fit.held))

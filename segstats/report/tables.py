@@ -21,9 +21,11 @@ class Table(SimpleTable):
     """Rows of text. With ``headers`` the first column names the rows; without, names and values alternate."""
 
     def __init__(self, rows: list[list[str]], headers: list[str] | None = None, title: str = "") -> None:
-        rows, headers = [list(map(one_line, row)) for row in rows], headers and list(map(one_line, headers))
+        rows = [list(map(one_line, row)) for row in rows]
+        headers = headers and list(map(one_line, headers))
         super().__init__(rows, headers, title=one_line(title))
-        self._rows, self._headers = rows, headers
+        self._rows = rows
+        self._headers = headers
         self._all = [headers, *rows] if headers else rows
         self._is_name = [i == 0 if headers else i % 2 == 0 for i in range(len(rows[0]))]
         self._widths = [max(map(len, column)) for column in zip(*self._all, strict=True)]
@@ -37,7 +39,8 @@ class Table(SimpleTable):
         return sum(self._widths) + 2 * (len(self._widths) - 1)
 
     def as_text(self, width: int = WIDTH) -> str:
-        width, widths = max(width, self.width), list(self._widths)
+        width = max(width, self.width)
+        widths = list(self._widths)
         values = [i for i, is_name in enumerate(self._is_name) if not is_name]
         for extra in range(width - self.width):
             widths[values[extra % len(values)]] += 1
@@ -91,7 +94,8 @@ class SafeSummary(Summary):
 
     def __init__(self, tables: list[Table], notes: list[str], lead: Sequence[Table] = ()) -> None:
         super().__init__()
-        self.tables, self._lead = [*tables, *lead], lead
+        self.tables = [*tables, *lead]
+        self._lead = lead
         self.extra_txt = "\n".join(
             ["Notes:", *(f"[{i}] {one_line(note)}" for i, note in enumerate(notes, 1))]
         )

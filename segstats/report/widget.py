@@ -32,7 +32,8 @@ class Explorer(VBox):
             try:
                 self.results, self.view.value = shown(self.slider.value)
             except ValueError as error:  # Jupyter would hide it in a log, and leave the last fit on show
-                self.results, self.view.value = None, f"<p>{escape(str(error))}</p>"
+                self.results = None
+                self.view.value = f"<p>{escape(str(error))}</p>"
 
         self.slider.observe(redraw, "value")
         redraw()

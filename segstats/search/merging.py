@@ -10,8 +10,8 @@ from collections.abc import Callable
 import numpy as np
 
 from segstats.arrays import Bools, Floats, Ints
-from segstats.search.jumps.program import select
-from segstats.summaries.blocks import Blocks
+from segstats.factors.blocks import Blocks
+from segstats.search.dynamic_programming import select
 
 
 def greedy_merging(blocks: Blocks, edges: Ints, pieces: float, held: int, variance: float) -> Ints:
@@ -52,7 +52,8 @@ def merge_by_increase(blocks: Blocks, edges: Ints, pieces: int) -> Ints:
     def hold(edges: Ints, pairs: Ints) -> Ints:
         nonlocal ssr
         joined = blocks.ssr(pairs)
-        left, right = ssr[: 2 * len(joined) : 2], ssr[1::2]
+        left = ssr[: 2 * len(joined) : 2]
+        right = ssr[1::2]
         held = largest(joined - left - right, min(pieces // 3, len(joined) - 1))
         joined[held] = left[held]
         left[:] = joined
@@ -73,7 +74,9 @@ def merge_until(blocks: Blocks, edges: Ints, pieces: float, hold: Callable[[Ints
 def _staying(count: int, held: Ints) -> Bools:
     """Say which of ``count`` edges outlast a round that spares the ``held`` pairs."""
     stays = np.empty(count, bool)
-    stays[::2], stays[1::2], stays[-1] = True, False, True
+    stays[::2] = True
+    stays[1::2] = False
+    stays[-1] = True
     stays[1::2][held] = True
     return stays
 
@@ -83,17 +86,20 @@ def largest(values: Floats, count: int) -> Ints:
     if count <= 0 or count >= len(values):
         return np.arange(len(values) if count > 0 else 0)
     threshold = np.partition(values, -count)[-count]
-    above, level = (values > threshold).nonzero()[0], (values == threshold).nonzero()[0]
+    above = (values > threshold).nonzero()[0]
+    level = (values == threshold).nonzero()[0]
     return np.concatenate([above, level[: count - len(above)]])
 
 
 def estimate_variance(blocks: Blocks, k: int) -> float:
     """Pool the residual variance of short runs of rows, less the k - 1 worst, which may hold the jumps."""
-    n, d = blocks.rows.n, blocks.rows.d
+    n = blocks.rows.n
+    d = blocks.rows.d
     runs = max(1, n // max(2 * d + 2, min(blocks.size, n // (8 * k))))
     edges = np.arange(runs + 1) * n // runs
     pivots = np.diagonal(blocks.summaries(edges), axis1=1, axis2=2)
-    ssr, freedom = pivots[:, -1], np.diff(edges) - np.count_nonzero(pivots[:, :-1], axis=1)
+    ssr = pivots[:, -1]
+    freedom = np.diff(edges) - np.count_nonzero(pivots[:, :-1], axis=1)
     flat = np.ones(runs, bool)
     flat[largest(ssr, min(k - 1, runs // 2))] = False
     return float(ssr[flat].sum() / max(freedom[flat].sum(), 1))

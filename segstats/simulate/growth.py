@@ -37,7 +37,9 @@ def exponent(table: pd.DataFrame, along: str, value: str, quantile: Quantile, se
     """
     if table[along].nunique() < 2 or not (table[along] > 0).all():
         raise ValueError(f"An exponent needs at least two values of {along}, all positive.")
-    rng, places, curves = np.random.default_rng(seed), [], []
+    rng = np.random.default_rng(seed)
+    places = []
+    curves = []
     for place, trials, level in settings(table, along, value, quantile):
         places.append(place)
         curves.append(statistic(np.vstack([trials, rng.choice(trials, (DRAWS, len(trials)))]), level))

@@ -107,7 +107,8 @@ class Sample:
         """
         results = SegmentedRegression(self.y, self.X).fit(k, method=method, **options)
         drawn = figures.panels([""])[1][0] if ax is None else ax
-        fitted, breaks = np.asarray(results.fittedvalues), np.asarray(results.break_indices)
+        fitted = np.asarray(results.fittedvalues)
+        breaks = np.asarray(results.break_indices)
         figures.sample(drawn, self.y, self.f, fitted, breaks)
         if ax is None:
             figures.legend_below(drawn)
@@ -138,7 +139,8 @@ def piecewise_constant(
     >>> piecewise_constant(100, k=4, rng=1).break_indices.tolist()
     [25, 50, 75]
     """
-    edges, generator = _edges(n, k), np.random.default_rng(rng)
+    edges = _edges(n, k)
+    generator = np.random.default_rng(rng)
     levels = generator.integers(1, 11, k)
     if distinct:
         levels = (levels[0] + np.cumsum(generator.integers(1, 10, k))) % 10 + 1
@@ -168,7 +170,8 @@ def piecewise_linear(
     >>> bool((data.y == data.f).all())
     True
     """
-    edges, generator = _edges(n, k), np.random.default_rng(rng)
+    edges = _edges(n, k)
+    generator = np.random.default_rng(rng)
     coefficients = generator.uniform(-1, 1, (k, whole(d, "d")))
     X = generator.standard_normal((n, d))
     parts = np.split(X, edges[1:-1])
@@ -203,12 +206,14 @@ def piecewise_polynomial(
     >>> data.X.shape, data.measure(3)["mse"] < 1e-20
     ((1000, 3), True)
     """
-    edges, generator = _edges(n, k), np.random.default_rng(rng)
+    edges = _edges(n, k)
+    generator = np.random.default_rng(rng)
     room = (n // k - 1) * 0.4
     edges[1:-1] += generator.uniform(-room, room, k - 1).astype(int)
     shapes = generator.uniform(-1, 1, (k, whole(degree, "degree", least=0) + 1))
     jumps = generator.uniform(1, 3, k) * generator.choice([-1, 1], k)
-    pieces, level = [], 0.0
+    pieces = []
+    level = 0.0
     for length, shape, jump in zip(np.diff(edges), shapes, jumps, strict=True):
         curve = np.polynomial.legendre.legval(np.linspace(-1, 1, length), shape)
         pieces.append(curve - curve[0] + level + jump)

@@ -58,7 +58,8 @@ class Study:
         seed = os.environ.get("SEGSTATS_SEED") or "0"
         if not seed.isdecimal():
             raise ValueError(f"SEGSTATS_SEED must be a whole number, such as 1, not {seed!r}.")
-        self.name, self.seed = name, int(seed)
+        self.name = name
+        self.seed = int(seed)
         scale = os.environ.get("SEGSTATS_SCALE") or "quick"
         self.scale: str = choice(scale, "SEGSTATS_SCALE", ("quick", "full"))
         self._verdicts: dict[str, pd.DataFrame] = {}
@@ -182,7 +183,8 @@ class Study:
             )
         for each in tables:
             _require(each, along, value, "bound", quantile)
-        table, ratio = pd.concat(tables, ignore_index=True), f"{value} / bound"
+        table = pd.concat(tables, ignore_index=True)
+        ratio = f"{value} / bound"
         table[ratio] = table[value] / table["bound"]
         measured, ratios = (self.exponents(along, table, value=v, quantile=quantile) for v in (value, ratio))
         self._verdicts[title] = measured.join(growth.judge(ratios))

@@ -19,8 +19,8 @@ from segstats.data import dataset
 from segstats.data.axis import Axis
 from segstats.data.containers import to_pandas
 from segstats.data.counts import Weighing
-from segstats.data.doubts import said_once
 from segstats.data.from_arrays import from_arrays
+from segstats.data.input_warnings import said_once
 from segstats.data.times import duration, period_starts
 
 T = np.arange(30)

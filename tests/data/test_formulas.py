@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 from segstats import JoinpointRegression, SegmentedRegression
 from segstats.data.formula import Formula
 
-Segmented, Joined = SegmentedRegression.from_formula, JoinpointRegression.from_formula
+Segmented, Continuous = SegmentedRegression.from_formula, JoinpointRegression.from_formula
 N, RNG = 60, np.random.default_rng(0)
 T = np.arange(N)
 df = pd.DataFrame({"t": T, "x": RNG.uniform(1, 5, N), "z": RNG.normal(size=N), "i": T % 3 + 9})
@@ -172,13 +172,14 @@ def test_subset_is_read_as_statsmodels_reads_it(subset):
     expected = smf.wls("y ~ center(z) + g", df, subset=subset, weights=df["x"].loc[subset])
     assert_same(Segmented("y ~ center(z) + g", df, along=T, weights=weights, subset=subset), expected)
     assert_allclose(
-        Joined("y ~ t", df, subset=subset).fit(2).params, Joined("y ~ t", df.loc[subset]).fit(2).params
+        Continuous("y ~ t", df, subset=subset).fit(2).params,
+        Continuous("y ~ t", df.loc[subset]).fit(2).params,
     )
 
 
 @pytest.mark.parametrize("formula", ["y ~ t * g", "y ~ g * t + z", "y ~ t + t:h"])
 def test_joined_lines_with_an_interaction(formula):
-    found = Joined(formula, df, along="t").fit(2)
+    found = Continuous(formula, df, along="t").fit(2)
     dense = smf.ols(f"{formula} + hinge", df.assign(hinge=np.maximum(T - found.breakpoints[0], 0))).fit()
     names = found.model.exog_names
     assert_allclose(found.params[["slope[0]", *names]], dense.params[["t", *names]])
@@ -187,7 +188,7 @@ def test_joined_lines_with_an_interaction(formula):
 
 @pytest.mark.parametrize("along", [None, "np.log(x)", "np.log( x )", np.log(df["x"])])
 def test_joined_lines_bend_along_a_term(along):
-    found = Joined("np.log(y) ~ np.log(x)", df, along=along).fit(2)
+    found = Continuous("np.log(y) ~ np.log(x)", df, along=along).fit(2)
     expected = JoinpointRegression(np.log(df["y"]), np.log(df["x"])).fit(2)
     assert_allclose(found.params, expected.params)
     again = pickle.loads(pickle.dumps(found))
@@ -203,7 +204,7 @@ def test_a_number_in_a_hypothesis_is_a_number():
         found.t_test("1 = 0")
 
 
-@pytest.mark.parametrize("model", [Segmented, Joined])
+@pytest.mark.parametrize("model", [Segmented, Continuous])
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [

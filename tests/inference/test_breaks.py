@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 from segstats import JoinpointRegression, SegmentedRegression
-from segstats.shapes.jumps.intervals import bai_cdf, bai_quantile
+from segstats.inference.break_intervals.jumps import bai_cdf, bai_quantile
 from tests import oracles
 
 

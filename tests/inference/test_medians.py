@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from segstats.factors.blocks import Blocks
+from segstats.factors.memory import Memory
 from segstats.inference import medians
-from segstats.inference.pieces import Pieces
-from segstats.summaries.blocks import Blocks
-from segstats.summaries.memory import Memory
+from segstats.inference.refitting import Pieces
 
 
 @pytest.mark.parametrize("margin", [medians.MARGIN, 0.0], ids=["bracketed", "missed"])

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from segstats import Greedy, JoinpointRegression, SegmentedRegression
 from segstats.inference import optimism
-from segstats.inference.pieces import Pieces
+from segstats.inference.refitting import Pieces
 from segstats.models.results import subject_of
 
 trend = SegmentedRegression.from_trend

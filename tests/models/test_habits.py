@@ -105,7 +105,7 @@ def test_sizes_past_the_limits_are_refused(rng, call, cause):
 
 
 def test_a_search_counts_its_memory_first(rng, monkeypatch):
-    monkeypatch.setattr(limits, "SUMMARY_BYTES", 1 << 20)
+    monkeypatch.setattr(limits, "FACTOR_BYTES", 1 << 20)
     with pytest.raises(ValueError, match=r"memory.*20 regressors"):
         SegmentedRegression(rng.normal(size=900), rng.normal(size=(900, 20))).fit(2, method="dp")
 

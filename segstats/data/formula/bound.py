@@ -116,7 +116,8 @@ class Formula:
         """Put a formula together again. Nothing is evaluated or imported until new rows need a design."""
         self = cls.__new__(cls)
         given = {name: functions[name] for name in [*parts.functions, *parts.modules] if name in functions}
-        self._settings, self._data = Settings(**parts.settings), parts.data
+        self._settings = Settings(**parts.settings)
+        self._data = parts.data
         self._scope = Scope(dict(parts.values), dict(parts.modules), [*parts.functions], given, True)
         return self
 
@@ -153,7 +154,8 @@ class Formula:
 
     def _coded(self, response: "Coding", values: dict[str, "Value"], index: pd.Index) -> Arrays:
         coding, own, shared, _ = self._learnt
-        y, x = response.matrix(values, len(index))[:, 0], coding.matrix(values, len(index))
+        y = response.matrix(values, len(index))[:, 0]
+        x = coding.matrix(values, len(index))
         gaps = np.isnan(y) | np.isnan(x[:, :1]).any(axis=1)
         if gaps.any():
             y[gaps] = x[gaps] = np.nan
@@ -192,7 +194,8 @@ class Formula:
     @property
     def _right(self) -> list[Term]:
         """The terms that are coded. The bending one is among them if it decides how others are coded."""
-        right, bends = self._terms.right + self._terms.shared, self._settings.bends
+        right = self._terms.right + self._terms.shared
+        bends = self._settings.bends
         others = [term for term in right if term != (bends,)]
         return right if bends in terms.factors(others) else others
 
@@ -215,7 +218,8 @@ class Formula:
         from segstats.data.formula.factors import Factor, Rows
         from segstats.data.formula.transforms import Transforms
 
-        settings, rows = self._settings, Rows(self._data, self._scope.values)
+        settings = self._settings
+        rows = Rows(self._data, self._scope.values)
         names = {
             code: settings.names[code] for code in terms.factors([*left, *self._right, *self._axis_terms])
         }
@@ -277,7 +281,8 @@ def _hint(cause: str, text: str, table: pd.DataFrame) -> str:
     """Say what was probably meant by a name that was not found."""
     if "NameError" not in cause and "AttributeError" not in cause:
         return ""
-    quoting, found = terms.quoting_hint(text, table.columns), re.search(r"name '(\w+)' is not defined", cause)
+    quoting = terms.quoting_hint(text, table.columns)
+    found = re.search(r"name '(\w+)' is not defined", cause)
     if quoting or "NameError" not in cause:
         return quoting
     name = found[1] if found else ""

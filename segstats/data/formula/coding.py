@@ -69,7 +69,8 @@ def _fill(columns: Iterator[Floats], subterm: patsy.SubtermInfo, values: Mapping
         tuple[Floats, np.ndarray | None]
     ] = []  # for each factor, a table of columns and the rows to take from it
     for factor in subterm.factors:
-        value, contrast = values[factor.name()], subterm.contrast_matrices.get(factor)
+        value = values[factor.name()]
+        contrast = subterm.contrast_matrices.get(factor)
         if isinstance(value, np.ndarray):
             parts.append((value, None))
         else:
@@ -91,7 +92,8 @@ def _require_few_columns(
     terms: list[Term], factors: Mapping[str, Factor], values: Mapping[str, Value]
 ) -> None:
     """Count as patsy codes: each set of a term's categories comes once beside the same numeric factors."""
-    widths, levels = {}, {}
+    widths = {}
+    levels = {}
     for code, factor in factors.items():
         if not isinstance(value := values[code], pd.Categorical):
             widths[code] = value.shape[1]
@@ -99,9 +101,11 @@ def _require_few_columns(
             widths[code] = prod(np.asarray(getattr(factor.contrast, "matrix", factor.contrast)).shape[1:])
         else:
             levels[code] = len(value.categories)
-    advice, counts = "Use fewer levels or interactions.", {}
+    advice = "Use fewer levels or interactions."
+    counts = {}
     for term in terms:
-        numeric, categories = frozenset(widths.keys() & term), sorted(levels.keys() & term)
+        numeric = frozenset(widths.keys() & term)
+        categories = sorted(levels.keys() & term)
         width = prod(widths[code] for code in numeric)
         alone = width * prod(max(levels[code], 2) for code in categories)
         limits.require(f"The number of columns for {':'.join(term)}", alone, limits.COLUMNS, advice)

@@ -44,7 +44,8 @@ class Rows:
 
     def without_gaps(self) -> "Rows":
         """Return the complete rows."""
-        rows, others = self.complete, dict(self.others)
+        rows = self.complete
+        others = dict(self.others)
         for name, value in others.items():
             if has_rows(value, len(rows)):
                 others[name] = (np.asarray(value) if isinstance(value, list | tuple | range) else value)[rows]
@@ -55,8 +56,10 @@ class Factor:
     """A piece of Python code, with what its transforms and categories learn from the first rows it sees."""
 
     def __init__(self, code: str, names: list[str], functions: Mapping[str, object]) -> None:
-        self.code, self._names = code, names
-        self._factor, self._environment = patsy.EvalFactor(code), patsy.EvalEnvironment([functions])
+        self.code = code
+        self._names = names
+        self._factor = patsy.EvalFactor(code)
+        self._environment = patsy.EvalEnvironment([functions])
         self._state: dict[str, object] = {}
         self._levels: pd.Index | None = None
         self.contrast: Any = None
@@ -65,7 +68,9 @@ class Factor:
         """Return the value for the rows of the fit."""
         result, known = self._result(rows, learning=True)
         if isinstance(result, Marked):
-            self.contrast, levels, result = result.contrast, result.levels, result.data
+            self.contrast = result.contrast
+            levels = result.levels
+            result = result.data
         elif (numbers := _numbers(result)) is not None:
             return _spread(numbers, known)
         else:

@@ -20,7 +20,8 @@ class Transforms:
     """Stand-ins for the transforms, which learn from the given ``rows`` only, or from all."""
 
     def __init__(self, rows: Bools | None) -> None:
-        self.rows, self.met_gap = rows, False
+        self.rows = rows
+        self.met_gap = False
         self.lesson: Floats | None = None  # if set, they learn from this alone
 
     def namespace(self) -> dict[str, Callable[..., Any]]:
@@ -34,7 +35,8 @@ class Transforms:
 
 class _OverGaps:
     def __init__(self, name: str, owner: Transforms) -> None:
-        self._name, self._owner = name, owner
+        self._name = name
+        self._owner = owner
         self._inner = getattr(builtins, name).__patsy_stateful_transform__()
 
     def _split(self, arguments: tuple[Any, ...]) -> tuple[list[Any], tuple[Any, ...], Bools]:

@@ -63,7 +63,8 @@ def unmasked(values: Any) -> Any:
     """Write a masked array's gaps as NaN, NaT or None."""
     if not np.ma.isMaskedArray(values):
         return values
-    data, mask = values.data, np.ma.getmaskarray(values)
+    data = values.data
+    mask = np.ma.getmaskarray(values)
     if not mask.any():
         return data
     if data.dtype.kind in "mM":

@@ -6,21 +6,22 @@ import numpy as np
 import pandas as pd
 
 from segstats.arrays import Bools, Floats
+from segstats.inference.break_intervals import glm as intervals
 from segstats.models.fitted import Fitted
 from segstats.models.joinpoint.fitted import FittedJoined
 from segstats.models.segmented.fitted import FittedJumps
-from segstats.shapes.counts import intervals
-from segstats.shapes.counts.fit import CountFit
+from segstats.structures.glm.fit import GlmFit
 
 
 class FittedCounts(Fitted):
     """What the deviance takes over from the SSR."""
 
-    fit: CountFit
+    fit: GlmFit
 
     @cached_property
     def statistics(self) -> dict[str, float]:
-        fit, has_constant = self.fit, self.fit.spans_constant()
+        fit = self.fit
+        has_constant = self.fit.spans_constant()
         llf = np.nan if fit.family.is_scaled else fit.llf  # a quasi-likelihood is no likelihood
         return {
             "has_constant": has_constant,

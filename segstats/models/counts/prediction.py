@@ -30,7 +30,8 @@ class Prediction:
     def se_mean(self) -> Floats:
         return np.sqrt(self.var_pred_mean)
 
-    predicted, se = predicted_mean, se_mean
+    predicted = predicted_mean
+    se = se_mean
 
     def conf_int(self, alpha: float = 0.05) -> Floats:
         """Return the lower and upper limits of each mean, from an interval on the link's scale."""

@@ -38,7 +38,8 @@ class CountResults(Results):
 
     _fitted: FittedCounts
 
-    ssr, mse_resid = _refused("ssr", "deviance"), _refused("mse_resid", "scale or pearson_chi2")
+    ssr = _refused("ssr", "deviance")
+    mse_resid = _refused("mse_resid", "scale or pearson_chi2")
     rsquared = _refused("rsquared", "deviance and null_deviance")
     rsquared_adj = _refused("rsquared_adj", "deviance and null_deviance")
     ssr_lower_bound = _refused("ssr_lower_bound", "deviance_lower_bound")
@@ -72,7 +73,8 @@ class CountResults(Results):
     @cached_property
     def resid_deviance(self) -> Labelled:
         """The signed root of each row's deviance."""
-        fitted, (y, sizes) = self._fitted, self._fitted.data.weighted
+        fitted = self._fitted
+        (y, sizes) = self._fitted.data.weighted
         deviances = np.maximum(fitted.family.deviance(y, fitted.rates, sizes), 0)
         return fitted.data.by_row(np.sign(y - fitted.rates) * np.sqrt(deviances))
 
@@ -85,13 +87,15 @@ class CountResults(Results):
         self, exog: Matrix | Table | None, along: Column | None, exposure: Column | None, variances: bool
     ) -> tuple[Floats, Floats, pd.Index | None]:
         """Return the linear predictor with the exposure's offset, its variance, and the rows' labels."""
-        fitted, data = self._fitted, self._fitted.data
+        fitted = self._fitted
+        data = self._fitted.data
         if exposure is not None and self.family == "binomial":
             raise ValueError("exposure is for Poisson counts. Multiply the predicted chances by the trials.")
         usual: Column
         if exog is None and along is None:
             eta, variance = map(data.unsort, fitted.predict(data.x, data.axis, variances))
-            index, usual = data.index, data.unsort(self._own_exposure * np.ones(self.nobs))
+            index = data.index
+            usual = data.unsort(self._own_exposure * np.ones(self.nobs))
         else:
             eta, variance, index = self._predict_new(exog, along, variances)
             name = data.counts.column if data.counts and self.family != "binomial" else None

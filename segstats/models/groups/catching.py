@@ -36,7 +36,8 @@ class _Router:
             self.usual(message, category, *place, **named)
 
 
-_lock, _listeners = threading.Lock(), 0
+_lock = threading.Lock()
+_listeners = 0
 
 
 @contextmanager

@@ -59,14 +59,18 @@ def discover(
     keys: list[Key], simulate: Callable[[frozenset[Key], int], Outcomes], alpha: float, method: str
 ) -> pd.DataFrame:
     """Return a row a key. ``simulate`` tests some groups with a number of series."""
-    pvalues, series = np.full(len(keys), np.nan), np.zeros(len(keys), np.int64)
-    errors, due, count = np.full(len(keys), None), np.arange(len(keys)), FIRST
+    pvalues = np.full(len(keys), np.nan)
+    series = np.zeros(len(keys), np.int64)
+    errors = np.full(len(keys), None)
+    due = np.arange(len(keys))
+    count = FIRST
     adjusted = pvalues.copy()
     while len(due):
         found = simulate(frozenset(keys[j] for j in due), count)
         for j in due:
             pvalues[j], errors[j] = found[keys[j]]
-        series[due], adjusted = count, _adjust(pvalues, method)
+        series[due] = count
+        adjusted = _adjust(pvalues, method)
         tested = max(int(np.isfinite(pvalues).sum()), 1)
         cutoff = alpha * max((adjusted <= alpha).sum(), 1) / tested
         if method == "fdr_by":
@@ -80,7 +84,8 @@ def discover(
 def _adjust(pvalues: Floats, method: str) -> Floats:
     from statsmodels.stats.multitest import multipletests
 
-    adjusted, known = pvalues.copy(), np.isfinite(pvalues)
+    adjusted = pvalues.copy()
+    known = np.isfinite(pvalues)
     if known.any():
         adjusted[known] = multipletests(pvalues[known], method=method)[1]
     return adjusted

@@ -5,8 +5,8 @@ from functools import partial
 
 import pandas as pd
 
-from segstats.caution import warn
 from segstats.data.inputs import Table
+from segstats.kernels.runtime import Meter
 from segstats.models.groups.frames import frame_of
 from segstats.models.groups.recipe import Recipe
 from segstats.models.groups.results import GroupResults
@@ -14,7 +14,7 @@ from segstats.models.groups.tabulating import assemble, tabulate
 from segstats.models.results import Results
 from segstats.report.groups import troubles
 from segstats.report.progress import watching
-from segstats.summaries.runtime import Meter
+from segstats.warning import warn
 
 
 def fit_groups(
@@ -75,7 +75,9 @@ def fit_groups(
             f"fit must be a function from a group to results, not {type(fit).__name__}. "
             "For example: lambda group: segstats.auto_fit(group.sold, group.day)."
         )
-    frame, recipe, meter = frame_of(data, by), Recipe(fit), Meter()
+    frame = frame_of(data, by)
+    recipe = Recipe(fit)
+    meter = Meter()
     with watching(meter, "Fitting groups", progress):
         batches = frame.map(partial(tabulate, recipe, frame.by), meter)
     if not batches:

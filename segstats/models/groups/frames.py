@@ -13,9 +13,9 @@ import pandas as pd
 
 from segstats.arrays import Ints
 from segstats.data.containers import to_pandas
+from segstats.kernels.runtime import Meter
 from segstats.models.groups import running
 from segstats.models.groups.keys import Key, Split
-from segstats.summaries.runtime import Meter
 
 T = TypeVar("T")
 Job = Callable[[pd.DataFrame], T]
@@ -62,14 +62,16 @@ def frame_of(data: Any, by: object) -> Frame:
 
 class InMemory:
     def __init__(self, table: pd.DataFrame, by: Sequence[Hashable]) -> None:
-        self.by, self._split = list(by), Split(table.copy(deep=False), by)
+        self.by = list(by)
+        self._split = Split(table.copy(deep=False), by)
         self._row_bytes = max(table.head(1000).memory_usage(deep=True).sum() / max(len(table[:1000]), 1), 1)
 
     def rows(self, wanted: frozenset[Key]) -> pd.DataFrame:
         return self._split.take(self._split.find(wanted))
 
     def map(self, job: Job[T], meter: Meter, wanted: frozenset[Key] | None = None) -> list[T]:
-        groups, done = self._split.find(wanted), 0
+        groups = self._split.find(wanted)
+        done = 0
 
         def advance(count: int) -> None:
             nonlocal done
@@ -77,16 +79,21 @@ class InMemory:
 
         if (workers := running.chosen()) is not None:
             return self._spread(job, groups, BATCH_GROUPS, workers, advance)
-        answers, size, spent, is_bound = list[T](), 1, 0.0, False
+        answers = list[T]()
+        size = 1
+        spent = 0.0
+        is_bound = False
         while done < len(groups):
-            batch, start = next(self._batches(groups[done:], size)), time.perf_counter()
+            batch = next(self._batches(groups[done:], size))
+            start = time.perf_counter()
             answers.append(job(self._split.take(batch)))
             advance(len(batch))
             if done == 1:  # which also loaded the kernels
                 continue
             spent += time.perf_counter() - start
             each = spent / (done - 1)
-            size, left = int(np.clip(BATCH_SECONDS / each, 1, 4 * size)), len(groups) - done
+            size = int(np.clip(BATCH_SECONDS / each, 1, 4 * size))
+            left = len(groups) - done
             if not is_bound and spent > TRIAL_SECONDS and left > 1 and left * each > WORTH_SECONDS:
                 if running.can_spread(job):
                     with running.processes() as workers:
@@ -109,7 +116,8 @@ class InMemory:
         from dask import delayed
 
         size = int(np.clip(len(groups) / (4 * workers.count), 1, size))
-        batches, answers = self._batches(groups, size), list[T]()
+        batches = self._batches(groups, size)
+        answers = list[T]()
         task = delayed(job, pure=False, traverse=False)
         while wave := list(islice(batches, TASKS_PER_WORKER * workers.count)):
             tasks = [task(self._split.take(batch)) for batch in wave]
@@ -122,7 +130,9 @@ class OnDask:
         from dask.dataframe.dispatch import make_meta
         from dask.dataframe.utils import has_known_categories
 
-        self.by, self._table, self._empty = list(by), table.copy(), make_meta(table)
+        self.by = list(by)
+        self._table = table.copy()
+        self._empty = make_meta(table)
         coded = self._empty.select_dtypes("category").items()
         self._settle = partial(
             _sort_categories, [name for name, each in coded if not has_known_categories(each)]
@@ -140,11 +150,13 @@ class OnDask:
         """Number the rows, shuffle each group into one partition, and put its rows back in order there."""
         from dask import config, delayed
 
-        table, given = self._only(wanted), running.chosen()
+        table = self._only(wanted)
+        given = running.chosen()
         is_free = given is None and running.can_spread(job)
         with running.processes() if is_free else nullcontext(given or running.threads()) as workers:
             numbered = table.map_partitions(_number, meta=_number(self._empty))
-            count, ended = max(table.npartitions, TASKS_PER_WORKER * workers.count), set()
+            count = max(table.npartitions, TASKS_PER_WORKER * workers.count)
+            ended = set()
             # Dask would pick a cluster's method whenever a client is open, even if the work stays here.
             method = None if workers.client else config.get("dataframe.shuffle.method", None) or "disk"
             parts = numbered.shuffle(self.by, npartitions=count, shuffle_method=method).to_delayed()

@@ -42,7 +42,8 @@ class Split:
     def __init__(self, frame: pd.DataFrame, by: Sequence[Hashable]) -> None:
         keys = key_columns(frame, by)
         codes = keys.groupby(list(by), dropna=False, observed=True).ngroup().to_numpy(np.int64)
-        self._frame, self.order = frame, np.argsort(codes, kind="stable")
+        self._frame = frame
+        self.order = np.argsort(codes, kind="stable")
         self.sizes = np.bincount(codes)
         self._bounds = np.append(0, np.cumsum(self.sizes))
         self.labels = keys.take(self.order[self._bounds[:-1]]).reset_index(drop=True)

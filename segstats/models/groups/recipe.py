@@ -44,7 +44,8 @@ def _named_in_text(function: object, seen: set[int]) -> Iterator[tuple[FunctionT
     """Yield the function, and those of its own script that it calls, with the globals in their formulas."""
     given: list[object] = []
     while isinstance(function, partial):
-        given, function = [*given, *function.args, *function.keywords.values()], function.func
+        given = [*given, *function.args, *function.keywords.values()]
+        function = function.func
     if not isinstance(function, FunctionType) or id(function) in seen or not _goes_by_value(function):
         return
     seen.add(id(function))

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from segstats.caution import warn
 from segstats.data import options
 from segstats.inference.covariance import CovarianceOptions
+from segstats.kernels.runtime import Meter
 from segstats.models.groups import discoveries
 from segstats.models.groups.catching import listening
 from segstats.models.groups.frames import Frame
@@ -23,13 +23,14 @@ from segstats.models.results import Results
 from segstats.report.groups import Overview, name_of, troubles
 from segstats.report.progress import watching
 from segstats.report.subject import Subject
-from segstats.summaries.runtime import Meter
+from segstats.warning import warn
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
 
-PANELS, MOST_PANELS = 12, 100
+PANELS = 12
+MOST_PANELS = 100
 
 
 class GroupResults:
@@ -65,8 +66,13 @@ class GroupResults:
         self, frame: Frame, recipe: Recipe, table: pd.DataFrame, segments: pd.DataFrame, breaks: pd.DataFrame
     ) -> None:
         # Users sort and extend their copies.
-        self.table, self.segments, self.breakpoints = table.copy(), segments, breaks.copy()
-        self._frame, self._recipe, self._table, self._breaks = frame, recipe, table, breaks
+        self.table = table.copy()
+        self.segments = segments
+        self.breakpoints = breaks.copy()
+        self._frame = frame
+        self._recipe = recipe
+        self._table = table
+        self._breaks = breaks
 
     @cached_property
     def _places(self) -> dict[Key, int]:
@@ -86,7 +92,8 @@ class GroupResults:
         return True
 
     def _key(self, label: object) -> Key:
-        index, key = self._table.index, as_key(label, len(self._frame.by))
+        index = self._table.index
+        key = as_key(label, len(self._frame.by))
         if isinstance(label, Hashable) and len(key) == index.nlevels:
             is_time = [isinstance(level, pd.DatetimeIndex | pd.PeriodIndex) for level in _levels(index)]
             read = zip(key, _levels(index), is_time, strict=True)
@@ -100,7 +107,8 @@ class GroupResults:
 
     def _refit(self, keys: list[Key]) -> list[Results]:
         split = Split(self._frame.rows(frozenset(keys)), self._frame.by)
-        groups, fits = dict(zip(split.keys(), split, strict=True)), []
+        groups = dict(zip(split.keys(), split, strict=True))
+        fits = []
         for key in keys:
             with listening():  # the table has its warnings
                 fits.append(results := self._recipe(groups[key]))
@@ -154,12 +162,11 @@ class GroupResults:
         >>> segstats.fit_groups(data, "sensor", levels).test_breaks().query("reject").index.tolist()
         [2]
         """
-        alpha, method = (
-            options.number(alpha, "alpha", below=1),
-            options.choice(method, "method", discoveries.METHODS),
-        )
+        alpha = options.number(alpha, "alpha", below=1)
+        method = options.choice(method, "method", discoveries.METHODS)
         cov_type = CovarianceOptions.read(cov_type, None, None, 1).cov_type
-        seed, meter = int(options.generator(rng).integers(2**63)), Meter()
+        seed = int(options.generator(rng).integers(2**63))
+        meter = Meter()
 
         def simulate(wanted: frozenset[Key], series: int) -> discoveries.Outcomes:
             job = partial(discoveries.simulate_batch, self._recipe, self._frame.by, cov_type, seed, series)

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from segstats.arrays import Floats, Ints
-from segstats.inference.fit import Fit
 from segstats.models.groups.catching import listening
 from segstats.models.groups.keys import Split, as_index
 from segstats.models.groups.recipe import Recipe
 from segstats.models.results import Results
+from segstats.structures.fit import Fit
 
 T = TypeVar("T")
 COMPARED_ROWS = 200  # the most at which two pieces are compared
@@ -51,7 +51,11 @@ def attempt(work: Callable[..., T], *arguments: object) -> tuple[T | None, str |
 
 
 def tabulate(recipe: Recipe, by: Sequence[Hashable], batch: pd.DataFrame) -> Tables:
-    split, rows, segments, limits, sizes = Split(batch, by), [], [], [], list[float]()
+    split = Split(batch, by)
+    rows = []
+    segments = []
+    limits = []
+    sizes = list[float]()
     for group in split:
         found, warnings, error = attempt(lambda rows: _describe(recipe(rows)), group)
         facts, pieces, cuts, gaps = found or ({"is_optimal": False, "is_descriptive": False}, None, None, ())
@@ -67,7 +71,8 @@ def tabulate(recipe: Recipe, by: Sequence[Hashable], batch: pd.DataFrame) -> Tab
 
 def _describe(results: Results) -> tuple[dict[str, object], pd.DataFrame, pd.DataFrame | None, Floats]:
     fitted = results._fitted
-    segments, sizes = fitted.segments(), changes(fitted.fit)
+    segments = fitted.segments()
+    sizes = changes(fitted.fit)
     if fitted.axis.kind != "number" and fitted.wording.slope_unit:  # auto_fit picks it group by group
         segments["slope_per"] = fitted.wording.slope_unit
     facts = {name: getattr(results, name) for name in ("k", "nobs", "is_optimal", "is_descriptive")}
@@ -82,7 +87,8 @@ def changes(fit: Fit) -> Floats:
     That is the root mean square of the gap, with the sign of its mean. It runs over the later piece's rows,
     but no further than the earlier piece is long, since a short piece says little about distant rows.
     """
-    sizes, lengths = np.empty(fit.k - 1), np.diff(fit.edges)
+    sizes = np.empty(fit.k - 1)
+    lengths = np.diff(fit.edges)
     for j, (first, reach) in enumerate(
         zip(fit.edges[1:-1], np.minimum(lengths[:-1], lengths[1:]), strict=True)
     ):
@@ -103,8 +109,10 @@ def assemble(batches: list[Tables]) -> tuple[pd.DataFrame, pd.DataFrame, pd.Data
     """Return the tables of the groups, the segments and the breakpoints, in the order of the keys."""
     keys = pd.concat([batch.keys for batch in batches], ignore_index=True)
     groups = pd.concat([batch.groups for batch in batches], ignore_index=True)
-    segments, breaks = _stack([b.segments for b in batches]), _stack([b.breakpoints for b in batches])
-    order, ks = Split(keys, list(keys)).order, groups["k"].to_numpy(np.int64, na_value=0)
+    segments = _stack([b.segments for b in batches])
+    breaks = _stack([b.breakpoints for b in batches])
+    order = Split(keys, list(keys)).order
+    ks = groups["k"].to_numpy(np.int64, na_value=0)
     if groups["deviance"].isna().all():
         del groups["deviance"]
     if segments is not None and "slope_per" in segments:
@@ -121,7 +129,8 @@ def _labelled(
 ) -> pd.DataFrame:
     """Sort a table that has ``counts`` rows for each group, and index it by the key and the row's number."""
     table = pd.DataFrame(columns=BARE[kind], dtype=float) if table is None else table
-    owners, name = np.repeat(order, counts[order]), "segment" if kind == "segments" else "break"
+    owners = np.repeat(order, counts[order])
+    name = "segment" if kind == "segments" else "break"
     numbers = np.arange(len(owners)) - np.repeat(np.cumsum(counts[order]) - counts[order], counts[order])
     while name in keys:
         name += "_number"

@@ -10,12 +10,12 @@ from segstats.arrays import Bools, Floats, Ints
 from segstats.data import options
 from segstats.data.axis import Axis
 from segstats.data.times import period_starts
-from segstats.inference.fit import Fit
-from segstats.inference.stretch_tests import EachBreak
+from segstats.inference.break_intervals.knots import KnotProfile, knot_limits, slope_limits
+from segstats.inference.break_tests.each_break import EachBreak
 from segstats.models.fitted import Fitted, Record
 from segstats.report.subject import Wording
-from segstats.shapes.joined.intervals import KnotProfile, knot_limits, slope_limits
-from segstats.shapes.joined.shape import JoinedFit
+from segstats.structures.continuous.structure import ContinuousFit
+from segstats.structures.fit import Fit
 
 LIMITS = ["lower", "upper"]
 GIVEN = ("Standard errors treat the given breaks as known.",)
@@ -31,8 +31,10 @@ class FittedJoined(Fitted):
 
     def __init__(self, whole: Fit, record: Record) -> None:
         super().__init__(whole, record)
-        fit = cast(JoinedFit, whole.working)
-        self._fit, self._spline, self._rows = fit, fit.spline, fit.blocks.rows
+        fit = cast(ContinuousFit, whole.working)
+        self._fit = fit
+        self._spline = fit.spline
+        self._rows = fit.blocks.rows
         self._shared = [*self.data.x_names, *(self.season.names if self.season else ())]
         self.names = ["Intercept", *(f"slope[{j}]" for j in range(fit.k)), *self._shared]
         self.breaks = self.axis.from_elapsed(fit.spline.knots.copy())
@@ -45,15 +47,14 @@ class FittedJoined(Fitted):
 
     def _columns(self, x: Floats, axis: Axis) -> tuple[Floats, Ints]:
         # The lines agree at a knot but their errors do not, so a row on one stays on its fitted side.
-        t, past_last_row = (
-            self.axis.elapsed(axis),
-            np.nextafter(self._rows.value_at(self.fit.edges[1:-1] - 1), np.inf),
-        )
+        t = self.axis.elapsed(axis)
+        past_last_row = np.nextafter(self._rows.value_at(self.fit.edges[1:-1] - 1), np.inf)
         segments = np.maximum(self._spline.knots, past_last_row).searchsorted(t, "right")
         return np.column_stack([np.ones(len(t)), t, x]), segments
 
     def _pieces(self) -> dict[str, Floats]:
-        k, starts = self.fit.k, self.axis.take(self.fit.edges[:-1])
+        k = self.fit.k
+        starts = self.axis.take(self.fit.edges[:-1])
         levels = self.predict(np.zeros((k, len(self.data.x_names))), starts, variances=False, seasonal=False)[
             0
         ]
@@ -92,19 +93,23 @@ class FittedJoined(Fitted):
 
     def _cutoffs(self, alpha: float, variances: Floats) -> Floats:
         """Return by how many noise variances the SSR may rise as each knot moves."""
-        plain, df = self.critical(alpha) ** 2, self.covariance.df if self.record.errors.use_t else np.inf
+        plain = self.critical(alpha) ** 2
+        df = self.covariance.df if self.record.errors.use_t else np.inf
         if not self._fit.estimated:
             return np.full(len(variances), plain)
         return np.array([self._profile(j).cutoff(noise, alpha, df) for j, noise in enumerate(variances)])
 
     def _slope_tables(self, alpha: float, method: str) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Tabulate the slopes and their changes."""
-        k, method = self.fit.k, options.choice(method, "method", ("profile", "wald"))
+        k = self.fit.k
+        method = options.choice(method, "method", ("profile", "wald"))
         matrix = np.vstack([np.eye(k), np.diff(np.eye(k), axis=0)])
         table = self.combine(matrix, alpha, pd.Index([*range(k), *range(k - 1)]))
         if method == "profile" and self._fit.estimated and k > 1:
-            errors, variances = table["std_err"].to_numpy(), self.covariance.break_variances()
-            profiles, cutoffs = list(map(self._profile, range(k - 1))), self._cutoffs(alpha, variances)
+            errors = table["std_err"].to_numpy()
+            variances = self.covariance.break_variances()
+            profiles = list(map(self._profile, range(k - 1)))
+            cutoffs = self._cutoffs(alpha, variances)
             limits = slope_limits(self._fit, profiles, np.nan_to_num(cutoffs), variances, errors)
             # With no error there is nothing to add, unless the rows leave the slope free.
             stays = np.isnan(errors) | ((errors == 0) & np.isfinite(limits))
@@ -122,7 +127,8 @@ class FittedJoined(Fitted):
         return self._slope_tables(alpha, method)[1]
 
     def coefficient_table(self, alpha: float) -> pd.DataFrame:
-        k, table = self.fit.k, self.tabulate(self.params, self.bse, alpha, self.names)
+        k = self.fit.k
+        table = self.tabulate(self.params, self.bse, alpha, self.names)
         table["segment"] = np.concatenate([[-1], np.arange(k), np.full(len(self._shared), -1)])
         slopes, changes = self._slope_tables(alpha, "profile")
         table.iloc[1 : k + 1, table.columns.get_indexer(LIMITS)] = slopes[LIMITS].to_numpy()
@@ -148,7 +154,9 @@ class FittedJoined(Fitted):
         return self._profile(j).interval(rise)
 
     def break_table(self, alpha: float, method: str = "profile") -> pd.DataFrame:
-        knots, critical, inner = self._spline.knots, self.critical(alpha), self.fit.edges[1:-1]
+        knots = self._spline.knots
+        critical = self.critical(alpha)
+        inner = self.fit.edges[1:-1]
         if options.choice(method, "method", ("profile", "delta")) == "delta":
             first, last = self._rows.value_at(np.array([0, -1]))
             half = np.nan_to_num(critical * self.knot_errors(), nan=last - first)
@@ -159,10 +167,8 @@ class FittedJoined(Fitted):
             rises = self._cutoffs(alpha, variances) * variances
             found = [self._knot_interval(j, rise) for j, rise in enumerate(rises)]
             limits, is_open = knot_limits(self._fit, found, rises)
-        (lower, upper), (before, after) = (
-            map(self.axis.from_elapsed, limits),
-            map(self._rows.rows_below, limits),
-        )
+        (lower, upper) = map(self.axis.from_elapsed, limits)
+        (before, after) = map(self._rows.rows_below, limits)
         table = self._break_table(lower, upper, np.minimum(before, inner), np.maximum(after, inner))
         # Not booleans, which would turn a row of numbers into one of objects.
         return table.assign(lower_open=is_open[0].astype(int), upper_open=is_open[1].astype(int))

@@ -8,15 +8,15 @@ import numpy as np
 
 from segstats.arrays import Floats
 from segstats.data import options
-from segstats.search.held.spline import Held
+from segstats.structures.continuous.held_spline import Constraints
 
 Slopes: TypeAlias = Sequence[float | None] | Floats
 
 
-def read(slopes: Slopes | None, intercept: float | None, origin: float) -> Held:
+def read(slopes: Slopes | None, intercept: float | None, origin: float) -> Constraints:
     """Check what is to be held. Without ``slopes`` the answer has none, and suits any k."""
     values = np.empty(0) if slopes is None else _slopes(slopes)
-    return Held(values, _value(intercept, "intercept"), origin)
+    return Constraints(values, _value(intercept, "intercept"), origin)
 
 
 def segments(count: int, k: int | None, max_k: int | None, criterion: str) -> int:

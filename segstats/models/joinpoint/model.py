@@ -11,13 +11,10 @@ from segstats.arrays import Floats, Ints
 from segstats.data import covariates, dataset, options
 from segstats.data.counts import Weighing
 from segstats.data.inputs import Column, FamilyOption, Matrix, Table
-from segstats.data.lazy import table
-from segstats.data.seasons import Season, SeasonOption
 from segstats.data.shared import season_argument
-from segstats.inference.break_tests import BendScan, BreakTest
+from segstats.factors.blocks import Blocks
+from segstats.inference.break_tests.classical import BendScan, BreakTest
 from segstats.inference.covariance import Lags
-from segstats.inference.fit import Fit
-from segstats.inference.shape import Shape
 from segstats.models.counts.fitted import FittedCountJoined
 from segstats.models.counts.results import JoinpointCountResults
 from segstats.models.fitted import Record
@@ -26,20 +23,23 @@ from segstats.models.joinpoint.fitted import FittedJoined
 from segstats.models.joinpoint.results import JoinpointResults
 from segstats.models.model import Model, Seed, call_text, callers_names
 from segstats.models.sources import Layout, open_rows
-from segstats.search.held.spline import Held, HeldSpline
-from segstats.search.joined.spline import Spline
-from segstats.shapes.counts.shape import Counts
-from segstats.shapes.held.fit import HeldFit
-from segstats.shapes.held.shape import HeldLines
-from segstats.shapes.joined.proved import Proved
-from segstats.shapes.joined.shape import Joined, JoinedFit
-from segstats.shapes.jumps.shape import SegmentFit
-from segstats.summaries.blocks import Blocks
+from segstats.out_of_core.reading import table
+from segstats.seasons import Season, SeasonOption
+from segstats.structures.continuous.held_fit import HeldFit
+from segstats.structures.continuous.held_spline import Constraints, HeldSpline
+from segstats.structures.continuous.held_structure import HeldLines
+from segstats.structures.continuous.proved import Proved
+from segstats.structures.continuous.spline import Spline
+from segstats.structures.continuous.structure import Continuous, ContinuousFit
+from segstats.structures.fit import Fit
+from segstats.structures.glm.structure import GlmStructure
+from segstats.structures.pure import PureChangeFit
+from segstats.structures.structure import Structure
 
 MIN_SIZE = 3
 
 
-class JoinpointRegression(Model[JoinedFit]):
+class JoinpointRegression(Model[ContinuousFit]):
     """A continuous piecewise-linear function of ``along``, plus covariates that all segments share.
 
     Parameters
@@ -77,7 +77,7 @@ class JoinpointRegression(Model[JoinedFit]):
     """
 
     # These are only ever set on the copy that `_holding` makes for one fit.
-    _held: Held | None = None
+    _held: Constraints | None = None
     _method = "auto"
 
     def __init__(
@@ -156,10 +156,11 @@ class JoinpointRegression(Model[JoinedFit]):
         return cls.__new__(cls)._set_up(found, call, season)
 
     def _set_up(
-        self, data: dataset.Dataset | table.Lazy, call: Callable[..., str], season: SeasonOption | Season
+        self, data: dataset.Dataset | table.DaskTable, call: Callable[..., str], season: SeasonOption | Season
     ) -> Self:
         data, self._rows = open_rows(data, Layout(is_joined=True), season, covariates.check)
-        self._data, self._call = data, call(season=season_argument(data))
+        self._data = data
+        self._call = call(season=season_argument(data))
         zero = data.axis.elapsed(data.axis.read(0, "along"))[0] if data.axis.kind == "number" else 0.0
         self._origin = float(zero)
         return self
@@ -230,7 +231,8 @@ class JoinpointRegression(Model[JoinedFit]):
         >>> JoinpointRegression([1, 3, 5, 7, 8, 8, 8, 8]).fit(slopes=[None, 0]).breakpoints.round(6).tolist()
         [3.5]
         """
-        asked, held = dict(locals()), holding.read(slopes, intercept, self._origin)
+        asked = dict(locals())
+        held = holding.read(slopes, intercept, self._origin)
         if count := len(held.slopes):
             asked["k"] = holding.segments(count, k, max_k, criterion)
             if breakpoints is not None:
@@ -246,25 +248,29 @@ class JoinpointRegression(Model[JoinedFit]):
             return JoinpointCountResults(self, FittedCountJoined(fit, record))
         return JoinpointResults(self, FittedJoined(fit, record))
 
-    def _holding(self, held: Held, method: str = "auto") -> Self:
+    def _holding(self, held: Constraints, method: str = "auto") -> Self:
         """Return a model of the same rows, whose shapes and fits have these holds."""
         model = copy(self)
-        model._held, model._method = held if held.mask.any() else None, method
+        model._held = held if held.mask.any() else None
+        model._method = method
         return model
 
-    def _in_family(self, blocks: Blocks, shaped: Callable[[Blocks], Shape[JoinedFit]]) -> Shape[Any]:
+    def _in_family(
+        self, blocks: Blocks, shaped: Callable[[Blocks], Structure[ContinuousFit]]
+    ) -> Structure[Any]:
         """Only least squares gets its proof here. Counts have their own, and use these fits as starts."""
         if self._data.counts:
-            return Counts(blocks, self._family, shaped, self._method)
-        return Proved(cast(Joined | HeldLines, shaped(blocks)), self._method)
+            return GlmStructure(blocks, self._family, shaped, self._method)
+        return Proved(cast(Continuous | HeldLines, shaped(blocks)), self._method)
 
     def _shape(
         self, blocks: Blocks, min_size: float | None, k: int | None, criterion: str = "auto"
-    ) -> Joined | HeldLines:
+    ) -> Continuous | HeldLines:
         # Three rows a segment would leave the bends of a very short table hardly any choice of place.
         is_short = self.nobs < MIN_SIZE * min(k or 2, 3) + 2 and k != 1 and criterion == "auto"
-        size, k = options.segment_size(min_size, self.nobs, 2 if is_short else MIN_SIZE, least=2), k or 1
-        shape: Joined | HeldLines = Joined(blocks, size, self._origin)
+        size = options.segment_size(min_size, self.nobs, 2 if is_short else MIN_SIZE, least=2)
+        k = k or 1
+        shape: Continuous | HeldLines = Continuous(blocks, size, self._origin)
         needs = f"min_size={size} rows and two distinct values of along"
         if self._held is not None:
             shape = HeldLines(blocks, self._held, size, size - (min_size is None))
@@ -278,8 +284,9 @@ class JoinpointRegression(Model[JoinedFit]):
             )
         return shape
 
-    def _at(self, blocks: Blocks, breakpoints: Column, k: int | None, min_size: int) -> JoinedFit:
-        rows, given = self._rows, self._data.axis.elapsed(self._read_breakpoints(breakpoints, k, True))
+    def _at(self, blocks: Blocks, breakpoints: Column, k: int | None, min_size: int) -> ContinuousFit:
+        rows = self._rows
+        given = self._data.axis.elapsed(self._read_breakpoints(breakpoints, k, True))
         first, last = rows.value_at(np.array([0, -1]))
         if ((given <= first) | (given >= last)).any():
             raise ValueError(f"breakpoints must lie inside the data, which have {self._describe_span()}.")
@@ -290,9 +297,9 @@ class JoinpointRegression(Model[JoinedFit]):
         self._require_sizes(edges, min_size)
         return self._with_knots(blocks, given, edges, estimated=False)
 
-    def _with_knots(self, blocks: Blocks, knots: Floats, edges: Ints, estimated: bool) -> JoinedFit:
+    def _with_knots(self, blocks: Blocks, knots: Floats, edges: Ints, estimated: bool) -> ContinuousFit:
         if self._held is None:
-            return JoinedFit(Spline(blocks, knots, edges), self._origin, estimated)
+            return ContinuousFit(Spline(blocks, knots, edges), self._origin, estimated)
         return HeldFit(HeldSpline(blocks, knots, edges, self._held.resized(len(edges) - 1)), estimated)
 
     def test_break(
@@ -330,5 +337,5 @@ class JoinpointRegression(Model[JoinedFit]):
         >>> test.breakpoint, test.pvalue
         (40, 0.001)
         """
-        line = self._fit_at(self._blocks(), partial(SegmentFit, edges=np.array([0, self.nobs])))
+        line = self._fit_at(self._blocks(), partial(PureChangeFit, edges=np.array([0, self.nobs])))
         return self._test(line, BendScan, trim, rng, cov_type, replications, progress)

@@ -10,12 +10,12 @@ from segstats.arrays import Floats, Ints
 from segstats.data import options
 from segstats.data.axis import Axis
 from segstats.data.shared import shared_names
-from segstats.inference.fit import Fit
+from segstats.factors.window import Window
+from segstats.inference.break_intervals import jumps as intervals
 from segstats.models.fitted import Fitted, Record
 from segstats.report.subject import Wording
-from segstats.shapes.jumps import intervals
-from segstats.shapes.jumps.shape import SegmentFit
-from segstats.summaries.window import Window
+from segstats.structures.fit import Fit
+from segstats.structures.pure import PureChangeFit
 
 KNOWN = ("Standard errors treat the breaks as known.",)
 SEARCHED = (*KNOWN, "A break is put where the change looks largest, so its size is overstated.")
@@ -26,7 +26,8 @@ class FittedJumps(Fitted):
 
     def __init__(self, fit: Fit, record: Record, terms: list[str]) -> None:
         super().__init__(fit, record)
-        self._fit, self._terms = cast(SegmentFit, fit.working), terms
+        self._fit = cast(PureChangeFit, fit.working)
+        self._terms = terms
         self._shared = shared_names(self.data)
         self.names = [f"{term}[{j}]" for j in range(fit.k) for term in terms] + self._shared
         self.breaks = self.axis.take(fit.edges[1:-1])
@@ -39,7 +40,8 @@ class FittedJumps(Fitted):
 
     @cached_property
     def is_one_curve(self) -> bool:
-        data, varying = self.data, self.data.varying
+        data = self.data
+        varying = self.data.varying
         if not varying or data.axis.kind != "number":
             return not varying
         if data.formula and data.axis_source == "column" and data.formula.variables == {data.axis.name}:
@@ -86,7 +88,9 @@ class FittedJumps(Fitted):
         return intervals.profile_interval(self._fit, j + 1, self.search.min_size, rise)
 
     def break_table(self, alpha: float, method: str = "profile") -> pd.DataFrame:
-        alpha, fit, breaks = options.number(alpha, "alpha", below=1), self._fit, range(1, self.fit.k)
+        alpha = options.number(alpha, "alpha", below=1)
+        fit = self._fit
+        breaks = range(1, self.fit.k)
         if options.choice(method, "method", ("profile", "bai")) == "bai":
             variances = self.covariance.noise_variances()
             limits: list[tuple[float, float]] = [
@@ -100,10 +104,12 @@ class FittedJumps(Fitted):
 
     def steps(self, alpha: float) -> pd.DataFrame:
         """Compare the two sides of each break; with regressors, at the later segment's mean ones."""
-        x, edges = self.data.x, self.fit.edges
+        x = self.data.x
+        edges = self.fit.edges
 
         def sums(chunk: Window) -> Floats:
-            own, total = x[chunk.start : chunk.start + len(chunk.y)], np.zeros((self.fit.k, x.shape[1]))
+            own = x[chunk.start : chunk.start + len(chunk.y)]
+            total = np.zeros((self.fit.k, x.shape[1]))
             for j, rows in chunk.pieces(edges):
                 total[j] = own[rows].sum(axis=0)
             return total

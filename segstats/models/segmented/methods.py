@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 from segstats.data.options import number, whole
+from segstats.factors.blocks import Blocks
 from segstats.search import merging
-from segstats.shapes.jumps.shape import Jumps, SegmentFit
-from segstats.summaries.blocks import Blocks
+from segstats.structures.pure import PureChange, PureChangeFit
 
 
 @dataclass(frozen=True)
@@ -101,20 +101,21 @@ class Bucket:
         _require_bool(self.postprocess)
 
 
-class Merged(Jumps):
-    """The `Shape` that a merging algorithm finds, from intervals of ``min_size`` rows."""
+class Merged(PureChange):
+    """The `Structure` that a merging algorithm finds, from intervals of ``min_size`` rows."""
 
     def __init__(self, blocks: Blocks, min_size: int, method: Greedy | Bucket) -> None:
         super().__init__(blocks, min_size, type(method).__name__.lower())
         self._settings = method
 
-    def each(self, most: int, known: list[SegmentFit]) -> list[SegmentFit]:
+    def each(self, most: int, known: list[PureChangeFit]) -> list[PureChangeFit]:
         raise ValueError(
             f"method={self.method!r} cannot choose the number of segments. Pass k, or use method='auto'."
         )
 
-    def best(self, k: int, start: SegmentFit | None = None) -> SegmentFit:
-        blocks, method = self.blocks, self._settings
+    def best(self, k: int, start: PureChangeFit | None = None) -> PureChangeFit:
+        blocks = self.blocks
+        method = self._settings
         edges = blocks.rows.row_at(blocks.rows.pack(self.min_size))
         if isinstance(method, Bucket):
             edges = merging.bucket_merging(blocks, edges, k, method.gamma)
@@ -125,7 +126,9 @@ class Merged(Jumps):
             pieces = method.pieces or 2 * held + method.gamma
             spare = math.ceil(held - 1e-9) if method.spare is None else method.spare
             edges = merging.greedy_merging(blocks, edges, pieces, spare, variance)
-        return SegmentFit(blocks, merging.postprocessing(blocks, edges, k) if method.postprocess else edges)
+        return PureChangeFit(
+            blocks, merging.postprocessing(blocks, edges, k) if method.postprocess else edges
+        )
 
 
 def _require_bool(postprocess: object) -> None:

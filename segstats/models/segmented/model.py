@@ -12,18 +12,15 @@ from segstats.data import dataset, options
 from segstats.data.counts import Weighing
 from segstats.data.from_formula import from_formula
 from segstats.data.inputs import Column, FamilyOption, Matrix, Table
-from segstats.data.lazy import table
-from segstats.data.seasons import Season, SeasonOption
 from segstats.data.shared import (
     check_names,
     check_overlap,
     season_argument,
     shared_names,
 )
-from segstats.inference.break_tests import BreakTest, JumpScan
+from segstats.factors.blocks import Blocks
+from segstats.inference.break_tests.classical import BreakTest, JumpScan
 from segstats.inference.covariance import Lags
-from segstats.inference.fit import Fit
-from segstats.inference.shape import Shape
 from segstats.models.counts.fitted import FittedCountJumps
 from segstats.models.counts.results import SegmentedCountResults
 from segstats.models.fitted import Record
@@ -32,15 +29,18 @@ from segstats.models.segmented.fitted import FittedJumps
 from segstats.models.segmented.methods import Bucket, Greedy, Merged
 from segstats.models.segmented.results import SegmentedResults
 from segstats.models.sources import Layout, open_rows
-from segstats.shapes.jumps.shape import Jumps, SegmentFit
-from segstats.shapes.shared.shape import Shared, SharedFit
-from segstats.summaries.blocks import Blocks
+from segstats.out_of_core.reading import table
+from segstats.seasons import Season, SeasonOption
+from segstats.structures.fit import Fit
+from segstats.structures.partial.structure import PartialChange, PartialChangeFit
+from segstats.structures.pure import PureChange, PureChangeFit
+from segstats.structures.structure import Structure
 
 METHODS = ("auto", "exact", "dp", "greedy", "bucket")
 TREND_NAMES = ("level", "slope", "power2", "power3", "power4", "power5")
 
 
-class SegmentedRegression(Model[SegmentFit]):
+class SegmentedRegression(Model[PureChangeFit]):
     """A linear regression whose coefficients change at unknown points.
 
     Parameters
@@ -232,13 +232,14 @@ class SegmentedRegression(Model[SegmentFit]):
 
     def _set_up(
         self,
-        data: dataset.Dataset | table.Lazy,
+        data: dataset.Dataset | table.DaskTable,
         call: Callable[..., str],
         season: SeasonOption | Season,
         degree: int | None = None,
     ) -> Self:
         data, self._rows = open_rows(data, Layout(degree), season, partial(check_overlap, degree=degree))
-        self._data, self._call = data, call(season=season_argument(data))
+        self._data = data
+        self._call = call(season=season_argument(data))
         self._names = data.x_names[: data.breaking] if degree is None else list(TREND_NAMES[: degree + 1])
         check_names(data, self._names)
         return self
@@ -324,7 +325,7 @@ class SegmentedRegression(Model[SegmentFit]):
                 f"method={name!r} merges segments that are fitted apart, so it cannot hold "
                 f"{'shared terms' if self._data.shared else 'a season'}. Use method='auto'."
             )
-        if self._data.far and name not in ("auto", "exact"):
+        if self._data.out_of_core and name not in ("auto", "exact"):
             raise ValueError(f"method={name!r} goes row by row, so it takes no Dask data. Use method='auto'.")
         if self._data.counts and not isinstance(method, str):
             raise ValueError(
@@ -339,7 +340,7 @@ class SegmentedRegression(Model[SegmentFit]):
 
     @property
     def _most_segments(self) -> int:
-        return limits.TIED_SEGMENTS if self._q else limits.SEGMENTS
+        return limits.COUPLED_SEGMENTS if self._q else limits.SEGMENTS
 
     def _shape(
         self,
@@ -348,7 +349,7 @@ class SegmentedRegression(Model[SegmentFit]):
         k: int | None,
         criterion: str = "auto",
         method: str | Greedy | Bucket = "auto",
-    ) -> Shape[SegmentFit]:
+    ) -> Structure[PureChangeFit]:
         d = len(self._names)
         usual = d + 1 if k else max(d + 1, min(2 * d + (1 if criterion == "auto" else 3), self.nobs // 4))
         size = options.segment_size(
@@ -357,16 +358,16 @@ class SegmentedRegression(Model[SegmentFit]):
         self._require_room(k or 1, size)
         if not isinstance(method, str):
             return Merged(blocks, size, method)
-        return Shared(blocks, size, self._q, method) if self._q else Jumps(blocks, size, method)
+        return PartialChange(blocks, size, self._q, method) if self._q else PureChange(blocks, size, method)
 
-    def _at(self, blocks: Blocks, breakpoints: Column, k: int | None, min_size: int) -> SegmentFit:
+    def _at(self, blocks: Blocks, breakpoints: Column, k: int | None, min_size: int) -> PureChangeFit:
         given = self._read_breakpoints(breakpoints, k)
         edges = np.concatenate([[0], self._data.axis.key.searchsorted(given.key), [self.nobs]])
         self._require_sizes(edges, min_size)
         return self._between(blocks, edges)
 
-    def _between(self, blocks: Blocks, edges: Ints) -> SegmentFit:
-        return SharedFit(blocks, edges, self._q) if self._q else SegmentFit(blocks, edges)
+    def _between(self, blocks: Blocks, edges: Ints) -> PureChangeFit:
+        return PartialChangeFit(blocks, edges, self._q) if self._q else PureChangeFit(blocks, edges)
 
     def test_break(
         self,

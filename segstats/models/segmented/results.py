@@ -1,11 +1,11 @@
 """The results of a fit whose pieces may jump."""
 
-from segstats.inference.break_tests import BreakTest, JumpScan
+from segstats.inference.break_tests.classical import BreakTest, JumpScan
 from segstats.models.fitted import Fitted
 from segstats.models.model import Model, Seed
 from segstats.models.results import Results
 from segstats.models.storing.saving import Saving
-from segstats.shapes.jumps.shape import SegmentFit
+from segstats.structures.pure import PureChangeFit
 
 
 class SegmentedResults(Results, Saving):
@@ -27,7 +27,7 @@ class SegmentedResults(Results, Saving):
     <SegmentedResults: 2 segments of y, breaks at row = 3; 6 rows, SSR 4, optimum proved>
     """
 
-    def __init__(self, model: Model[SegmentFit], fitted: Fitted) -> None:
+    def __init__(self, model: Model[PureChangeFit], fitted: Fitted) -> None:
         super().__init__(model, fitted)
         meter = fitted.fit.blocks.meter
         self.work = {"rounds": meter.rounds, "span_costs": meter.span_costs, "table_steps": meter.table_steps}

@@ -11,7 +11,8 @@ import numpy as np
 from segstats.io.archive import Json, NewerError, require
 
 Entries = dict[str, type | UnionType]
-Array, Number = np.ndarray, int | float
+Array = np.ndarray
+Number = int | float
 
 REQUIRED: dict[str, Entries] = {
     "model": {"kind": str, "degree": int | None, "call": str},

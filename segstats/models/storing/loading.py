@@ -9,16 +9,11 @@ import numpy as np
 import pandas as pd
 
 from segstats.arrays import Floats, Ints
-from segstats.caution import warn
 from segstats.data.axis import Axis, duration
 from segstats.data.counts import Counts
 from segstats.data.dataset import Dataset
 from segstats.data.formula import Formula, Parts
-from segstats.data.seasons.clocks import Grid
-from segstats.data.seasons.cycles import Cycle, Season
 from segstats.inference.covariance import COV_TYPES, CovarianceOptions, Lags
-from segstats.inference.selection import CRITERIA
-from segstats.inference.shape import F
 from segstats.io import archive
 from segstats.io.archive import Json, require
 from segstats.io.encoding import decode, decode_zone
@@ -31,7 +26,12 @@ from segstats.models.segmented.results import SegmentedResults
 from segstats.models.storing import layout
 from segstats.models.storing.layout import one_of
 from segstats.report.subject import Search
-from segstats.search.held.spline import Held
+from segstats.seasons.clocks import Grid
+from segstats.seasons.cycles import Cycle, Season
+from segstats.selection.path import CRITERIA
+from segstats.structures.continuous.held_spline import Constraints
+from segstats.structures.structure import F
+from segstats.warning import warn
 
 R = TypeVar("R", SegmentedResults, JoinpointResults)
 Sections = dict[str, Json]
@@ -84,7 +84,8 @@ def load(
 
 
 def _jumps(sections: Sections, data: Dataset) -> SegmentedResults:
-    degree, call = sections["model"]["degree"], sections["model"]["call"]
+    degree = sections["model"]["degree"]
+    call = sections["model"]["call"]
     require("held" not in sections, "it holds slopes of lines that do not meet")
     require(data.breaking > 0 if degree is None else 0 <= degree < len(TREND_NAMES), "no terms break")
     model = SegmentedRegression.__new__(SegmentedRegression)
@@ -98,7 +99,8 @@ def _jumps(sections: Sections, data: Dataset) -> SegmentedResults:
 def _joined(sections: Sections, data: Dataset) -> JoinpointResults:
     model = JoinpointRegression.__new__(JoinpointRegression)
     model._set_up(data, lambda season: sections["model"]["call"], data.season)
-    edges, record = _edges(sections, data), _record(sections, model)
+    edges = _edges(sections, data)
+    record = _record(sections, model)
     knots = _floats(sections["knots"]["values"], (len(edges) - 2,), "knots")
     require((np.diff(knots) >= 0).all(), "its knots are out of order")
     is_searched = record.search.method != "fixed"
@@ -109,11 +111,11 @@ def _joined(sections: Sections, data: Dataset) -> JoinpointResults:
     return _with_candidates(model._results(_with_proof(fit, sections), record), sections)
 
 
-def _held(sections: Sections, count: int, origin: float) -> Held:
+def _held(sections: Sections, count: int, origin: float) -> Constraints:
     values = sections["held"]["values"] if "held" in sections else np.full(count, np.nan)
     is_sound = values.shape == (count,) and values.dtype == np.float64 and not np.isinf(values).any()
     require(is_sound, "its held values do not suit its segments")
-    return Held(values[1:], float(values[0]), origin)
+    return Constraints(values[1:], float(values[0]), origin)
 
 
 def _edges(sections: Sections, data: Dataset) -> Ints:
@@ -129,9 +131,11 @@ def _edges(sections: Sections, data: Dataset) -> Ints:
 
 def _with_proof(fit: F, sections: Sections) -> F:
     """Restore what the search proved, which holds only if the fit is still the one that it found."""
-    stored, rounding = sections["fit"], 1e-8 if "counts" in sections else fit.blocks.noiseless_ssr
+    stored = sections["fit"]
+    rounding = 1e-8 if "counts" in sections else fit.blocks.noiseless_ssr
     if abs(fit.deviance - stored["ssr"]) <= 1e-6 * fit.deviance + rounding:
-        fit.is_optimal, fit.lower_bound = stored["is_optimal"], float(stored["lower_bound"])
+        fit.is_optimal = stored["is_optimal"]
+        fit.lower_bound = float(stored["lower_bound"])
     else:
         warn(
             f"The saved fit had an SSR of {stored['ssr']:.7g}, but its rows now give {fit.deviance:.7g}. "
@@ -174,13 +178,19 @@ def _with_candidates(results: R, sections: Sections) -> R:
 
 
 def _data(sections: Sections, namespace: Mapping[str, object]) -> Dataset:
-    rows, labels, source = sections["rows"], sections["labels"], sections["axis"]["source"]
-    n, width = len(rows["response"]), len(labels["regressors"])
+    rows = sections["rows"]
+    labels = sections["labels"]
+    source = sections["axis"]["source"]
+    n = len(rows["response"])
+    width = len(labels["regressors"])
     require(n > 0, "it has no rows")
-    y, x = _floats(rows["response"], (n,), "responses"), _floats(rows["regressors"], (n, width), "regressors")
+    y = _floats(rows["response"], (n,), "responses")
+    x = _floats(rows["regressors"], (n, width), "regressors")
     weights = _floats(sections["weights"]["values"], (n,), "weights") if "weights" in sections else None
     require(weights is None or weights.min() > 0, "its weights are not positive")
-    order, index, columns = rows["order"], decode(labels["index"]), decode(labels["columns"])
+    order = rows["order"]
+    index = decode(labels["index"])
+    columns = decode(labels["columns"])
     is_order = order is None or (order.dtype.kind == "i" and np.array_equal(np.sort(order), np.arange(n)))
     require(is_order, "its order does not suit its rows")
     require(
@@ -231,7 +241,8 @@ def _floats(values: np.ndarray, shape: tuple[int, ...], name: str) -> Floats:
 
 
 def _axis(stored: Json, n: int) -> Axis:
-    kind, values = one_of(stored["kind"], "kind of axis", tuple(AXIS_DTYPES)), stored["values"]
+    kind = one_of(stored["kind"], "kind of axis", tuple(AXIS_DTYPES))
+    values = stored["values"]
     if values is None:
         require(kind == "number", "its axis has no values")
     else:
@@ -261,7 +272,9 @@ def _cycle(stored: Json) -> Cycle:
     layout.check_entries("a season", stored, layout.CYCLE)
     if not stored["clock"].startswith("period["):
         one_of(stored["clock"], "clock", CLOCKS)
-    slots, skipped, waves = stored["slots"], tuple(stored["skipped"]), tuple(stored["waves"])
+    slots = stored["slots"]
+    skipped = tuple(stored["skipped"])
+    waves = tuple(stored["waves"])
     require(stored["step"] > 0 and 0 < len(waves) <= slots - len(skipped), "its season has no cycle")
     grid = Grid(*(stored[name] for name in ("clock", "origin", "shift", "step", "slack")))
     return Cycle(stored["period"], grid, slots, skipped, waves)

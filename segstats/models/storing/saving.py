@@ -7,15 +7,15 @@ import numpy as np
 from segstats.data.axis import Axis
 from segstats.data.dataset import Dataset
 from segstats.data.formula import Formula
-from segstats.data.seasons import Season
 from segstats.io import archive
 from segstats.io.archive import Json
 from segstats.io.encoding import UnstorableError, encode, encode_zone
 from segstats.models.fitted import Fitted
 from segstats.models.model import Model
 from segstats.models.storing.layout import REQUIRED
-from segstats.shapes.held.fit import HeldFit
-from segstats.shapes.joined.shape import JoinedFit
+from segstats.seasons import Season
+from segstats.structures.continuous.held_fit import HeldFit
+from segstats.structures.continuous.structure import ContinuousFit
 
 
 class Saving:
@@ -48,8 +48,9 @@ class Saving:
         ...     segstats.load(f"{folder}/steps.segstats").breakpoints.tolist()
         [3]
         """
-        target, fitted = archive.as_path(path), self._fitted
-        if fitted.data.far is not None:
+        target = archive.as_path(path)
+        fitted = self._fitted
+        if fitted.data.out_of_core is not None:
             raise ValueError(
                 "save stores every row, so it is not offered for Dask data. Keep the breakpoints, and "
                 "pass them to fit(breakpoints=...) to have the fit again; or keep the report, with to_html."
@@ -125,7 +126,7 @@ def _fit(fitted: Fitted) -> dict[str, Json]:
     proof = {"is_optimal": fitted.is_optimal, "lower_bound": fitted.lower_bound}
     return {
         "fit": {"edges": fit.edges, "ssr": fitted.fit.deviance, **proof, "call": fitted.call},
-        "knots": {"values": fit.spline.knots} if isinstance(fit, JoinedFit) else None,
+        "knots": {"values": fit.spline.knots} if isinstance(fit, ContinuousFit) else None,
         "held": {"values": fit.held.values} if isinstance(fit, HeldFit) else None,
         "errors": {name: getattr(fitted.record.errors, name) for name in REQUIRED["errors"]}
         | {"use_correction": bool(fitted.record.errors.use_correction)},
@@ -133,7 +134,8 @@ def _fit(fitted: Fitted) -> dict[str, Json]:
 
 
 def _search(fitted: Fitted) -> dict[str, Json]:
-    search, table = fitted.search, fitted.selection
+    search = fitted.search
+    table = fitted.selection
     sections = {
         "search": {"method": search.method, "min_size": search.min_size},
         "aside": _season(search.aside),

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from segstats.arrays import Floats
+from segstats.factors.window import Window
 from segstats.inference.contrasts import Contrast
 from segstats.report.subject import Subject
-from segstats.summaries.window import Window
 
 CHUNK = 1 << 13
 
@@ -27,7 +27,8 @@ def tabulated(subject: Subject, contrasts: list[Contrast], alpha: float, name: s
 
 def jumps(subject: Subject, alpha: float) -> pd.DataFrame:
     """Return the later piece less the earlier one, at the mean regressors of each breakpoint's own rows."""
-    fit, found = subject.fit, []
+    fit = subject.fit
+    found = []
     if subject.is_joined:
         zeros = np.zeros(fit.k - 1)
         return subject.tabulate(zeros, zeros, alpha, pd.RangeIndex(fit.k - 1, name="break"))
@@ -45,12 +46,15 @@ def _ends_of_ties(subject: Subject) -> list[int]:
 
 def counterfactual(subject: Subject, j: int, alpha: float) -> pd.DataFrame:
     """Return, for each row from break j on, the fit, piece j continued, their gap and its running total."""
-    fit, critical, parts = subject.fit, subject.critical(alpha), []
+    fit = subject.fit
+    critical = subject.critical(alpha)
+    parts = []
     subject.data.require("counterfactual", int(fit.edges[-1] - fit.edges[j + 1]))
     for fitted, continued, total in _walk(subject, j, fit.edges[j + 1], fit.edges[-1]):
         columns = {"fitted": fitted.estimates(fit), "counterfactual": continued.estimates(fit)}
         for name, prefix, gap in (("effect", "", fitted - continued), ("cumulative", "cumulative_", total)):
-            values, errors = gap.estimates(fit), gap.errors(subject.covariance)
+            values = gap.estimates(fit)
+            errors = gap.errors(subject.covariance)
             columns |= {name: values, f"{prefix}std_err": errors}
             columns[f"{prefix}lower"] = values - critical * errors
             columns[f"{prefix}upper"] = values + critical * errors
@@ -73,16 +77,20 @@ def total_effect(subject: Subject, j: int, alpha: float) -> pd.Series:
 
 def _walk(subject: Subject, j: int, first: int, stop: int) -> Iterator[tuple[Contrast, Contrast, Contrast]]:
     """Yield the fit, piece j and the running total of their gap, for a run of rows at a time."""
-    fit, total, window = subject.fit, None, subject.fit.blocks.rows.read(slice(first, stop))
+    fit = subject.fit
+    total = None
+    window = subject.fit.blocks.rows.read(slice(first, stop))
     for segment, own in window.pieces(fit.edges):
         for start in range(own.start, own.stop, CHUNK):
             rows = slice(start, min(start + CHUNK, own.stop))
-            x, sizes = window.x[rows], 1.0 if subject.sizes is None else subject.sizes[first:][rows]
+            x = window.x[rows]
+            sizes = 1.0 if subject.sizes is None else subject.sizes[first:][rows]
             fitted, continued = (_response(subject, piece, x) * sizes for piece in (segment, j))
             total = (fitted - continued).cumulative(total)
             yield fitted, continued, total
 
 
 def _response(subject: Subject, segment: int, x: Floats) -> Contrast:
-    piece, family = Contrast.piece(subject.fit, segment, x), subject.family
+    piece = Contrast.piece(subject.fit, segment, x)
+    family = subject.family
     return piece.through(family.mean(piece.values), family.slope(piece.values))

@@ -18,7 +18,9 @@ class Intervention:
     """The jumps and changes of slope that the pieces can have, and the total effect of the last break."""
 
     def __init__(self, subject: Subject, alpha: float) -> None:
-        self._subject, self._alpha, self._scale = subject, alpha, Scale.of(subject)
+        self._subject = subject
+        self._alpha = alpha
+        self._scale = Scale.of(subject)
         self.jumps = None if subject.is_joined else breaks.jumps(subject, alpha)
         self.slope_changes: pd.DataFrame | None = None
         with suppress(NotLinesError):
@@ -49,7 +51,9 @@ class Intervention:
 
     def change(self, j: int) -> list[str]:
         """Say how much changes at break j."""
-        subject, scale, parts = self._subject, self._scale, []
+        subject = self._subject
+        scale = self._scale
+        parts = []
         if self.is_unbounded(j):
             return [f"the change in the {scale.link} has no finite estimate"]
         if self.jumps is not None and not np.isnan((jump := self.jumps.iloc[j])["estimate"]):

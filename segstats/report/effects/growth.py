@@ -7,13 +7,13 @@ from operator import add
 import numpy as np
 import pandas as pd
 
-from segstats.caution import warn
 from segstats.data.axis import Axis
 from segstats.inference.contrasts import Contrast
 from segstats.report.effects.breaks import tabulated
 from segstats.report.effects.lines import Lines, NotLinesError
 from segstats.report.formats import format_labels
 from segstats.report.subject import Subject
+from segstats.warning import warn
 
 BASES = {"": np.e, "1p": np.e, "2": 2.0, "10": 10.0}
 LOG_CALL = re.compile(r"(?:\w+\.)?log(|1p|2|10)\((.*)\)")
@@ -34,7 +34,8 @@ def known_base(subject: Subject) -> float | None:
 
 def choose_base(subject: Subject, given: float | None) -> float:
     """Return the base to use, with a warning if the response speaks against it."""
-    known, name = known_base(subject), subject.response
+    known = known_base(subject)
+    name = subject.response
     if given is not None and subject.family.name != "gaussian":
         raise ValueError(f"base has no meaning for family={subject.family.name!r}, whose link sets it.")
     if given is not None and known is not None and not np.isclose(given, known, rtol=1e-3):
@@ -43,7 +44,8 @@ def choose_base(subject: Subject, given: float | None) -> float:
         return base
     named = None if "(" in name else LOG_NAME.search(name)
     ends = subject.data.fold(lambda part: [(part.y.min(), part.y.max(), (part.y % 1).max())])
-    low, (_, high, fraction) = np.min(ends, axis=0)[0], np.max(ends, axis=0)
+    low = np.min(ends, axis=0)[0]
+    (_, high, fraction) = np.max(ends, axis=0)
     is_raw = max(high, -low) > LARGEST_LOG or (low < high and fraction == 0)
     if is_raw or (subject.data.formula and not named):
         warn(
@@ -57,8 +59,10 @@ def percent_change(
     subject: Subject, alpha: float, base: float, start: object = None, end: object = None
 ) -> pd.DataFrame:
     """Return each segment's percent change, and the average from ``start`` to ``end``."""
-    lines, axis = Lines(subject), subject.axis
-    slopes, (starts, ends) = lines.slopes(alpha), lines.spans()
+    lines = Lines(subject)
+    axis = subject.axis
+    slopes = lines.slopes(alpha)
+    (starts, ends) = lines.spans()
     low, first = _limit(subject, lines, start, "start") or (lines.nodes[0], starts[:1])
     high, last = _limit(subject, lines, end, "end") or (lines.nodes[-1], ends[-1:])
     if low == high and start is end is None:
@@ -90,7 +94,8 @@ def _limit(subject: Subject, lines: Lines, value: object, name: str) -> tuple[fl
     axis = subject.axis
     place: Axis = axis.read(value, name, between=subject.is_joined)
     is_one = place.size == 1 and not pd.isna(place.key[0])
-    t, slack = axis.elapsed(place) if is_one else np.full(1, np.nan), 1e-12 * np.ptp(lines.nodes)
+    t = axis.elapsed(place) if is_one else np.full(1, np.nan)
+    slack = 1e-12 * np.ptp(lines.nodes)
     if not lines.nodes[0] - slack <= t[0] <= lines.nodes[-1] + slack:
         first, last = format_labels(axis.take(np.array([0, axis.size - 1])).labels())
         raise ValueError(f"{name} must be one value of {axis.name} from {first} to {last}, not {value!r}.")

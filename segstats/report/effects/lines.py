@@ -22,8 +22,11 @@ class Lines:
     """The pieces as the axis alone moves, with other regressors and any season at zero."""
 
     def __init__(self, subject: Subject) -> None:
-        self._subject, self._fit, data = subject, subject.fit, subject.data
-        degree, sample = subject.fit.blocks.rows.design.degree, data.sample(1000)
+        self._subject = subject
+        self._fit = subject.fit
+        data = subject.data
+        degree = subject.fit.blocks.rows.design.degree
+        sample = data.sample(1000)
         t = sample.axis.elapsed()
         if not subject.is_joined and (degree or 0) > 1:
             raise NotLinesError(f"Pieces of degree {degree} have no one slope. Fit with degree=1.")
@@ -47,7 +50,8 @@ class Lines:
     def _is_curved(self, j: int, column: Floats, t: Floats) -> bool:
         """Say whether regressor j, which is not straight, depends on the axis other than as a season."""
         data = self._subject.data
-        name, axis = data.x_names[j], re.escape(data.axis.name)
+        name = data.x_names[j]
+        axis = re.escape(data.axis.name)
         if data.formula and re.search(rf"(?<![\w.]){axis}(?![\w.(])", name):
             return not (j >= data.breaking and PERIODIC.search(name))
         return _is_cubic(column, t)
@@ -58,7 +62,8 @@ class Lines:
 
     def slope(self, segment: int) -> Contrast:
         """Return a line's slope."""
-        fit, first = self._fit, self.nodes[0]
+        fit = self._fit
+        first = self.nodes[0]
         length = (self.nodes[-1] - first) or 1.0
         rise = self.at(segment, first + length) - self.at(segment, first)
         # The difference of two heights would lose the digits of a small slope at a high level.
@@ -89,7 +94,8 @@ class Lines:
 
     def spans(self) -> tuple[pd.Index, pd.Index]:
         """Return where each line starts and ends: at the bends, or else at its first and last rows."""
-        axis, edges = self._subject.axis, self._fit.edges
+        axis = self._subject.axis
+        edges = self._fit.edges
         if self._subject.is_joined:
             nodes = axis.from_elapsed(self.nodes).labels()
             return nodes[:-1], nodes[1:]
@@ -97,18 +103,23 @@ class Lines:
 
     def equations(self) -> pd.DataFrame:
         """Return each line's span, intercept, slope and text."""
-        subject, fit, axis = self._subject, self._fit, self._subject.axis
+        subject = self._subject
+        fit = self._fit
+        axis = self._subject.axis
         if axis.kind == "number":
-            zero, variable = float(axis.elapsed(axis.read(0, "along"))[0]), axis.name
+            zero = float(axis.elapsed(axis.read(0, "along"))[0])
+            variable = axis.name
         else:
             first = format_labels(axis.take(np.zeros(1, np.int64)).labels())[0]
             units = f"{axis.unit}s" if axis.unit.isalpha() else f"units of {axis.unit}"
-            zero, variable = 0.0, f"({units} since {first})"
+            zero = 0.0
+            variable = f"({units} since {first})"
         intercepts = [self.at(j, zero).estimates(fit)[0] for j in range(fit.k)]
         slopes = [self.slope(j).estimates(fit)[0] for j in range(fit.k)]
         # Far from zero the two terms nearly cancel, so they need more digits.
         reach = np.abs(self.nodes - zero).max() / (np.ptp(self.nodes) or np.inf)
-        digits, left = 5 + int(np.log10(max(reach, 1))), _linked(subject)
+        digits = 5 + int(np.log10(max(reach, 1)))
+        left = _linked(subject)
         texts = [
             "not identified"
             if np.isnan(a + b)
@@ -123,7 +134,8 @@ class Lines:
 
 
 def _linked(subject: Subject) -> str:
-    name, family = subject.response, subject.family.name
+    name = subject.response
+    family = subject.family.name
     if family == "gaussian":
         return name
     if family == "binomial":

@@ -1,0 +1,1 @@
+"""What a segment costs: its sum of squared residuals, or its deviance."""

@@ -1,0 +1,164 @@
+"""The source whose rows are arrays in memory."""
+
+import operator
+from collections.abc import Callable
+from functools import cached_property, reduce
+
+import numpy as np
+
+from segstats.arrays import Floats, Ints
+from segstats.factors.design import Design
+from segstats.factors.source import T, Tree
+from segstats.factors.window import Window
+from segstats.kernels import qr as factors
+from segstats.kernels.packing import pack_tied
+from segstats.kernels.runtime import aligned, frozen, run_all
+
+JOB_VALUES = 1 << 20  # values that one thread reads at a time
+THREADED_VALUES = 5e6  # below this, waking a thread takes longer than it saves
+ALIGNED_VALUES = 1 << 15
+CENTRE_SAMPLE = 31
+
+
+class Memory:
+    """A `Source` over ``y`` (n,) and ``x`` (n, regressors).
+
+    ``cuts`` holds the row at each position if there are ties. ``constant`` is the column of ``x`` that is
+    a non-zero constant. With a ``degree``, the design is instead a polynomial in the first column,
+    followed by the other columns.
+    """
+
+    reach = np.inf
+
+    def __init__(
+        self,
+        y: Floats,
+        x: Floats,
+        weights: Floats | None = None,
+        cuts: Ints | None = None,
+        constant: int | None = None,
+        degree: int | None = None,
+    ) -> None:
+        sample = slice(None, None, max(1, len(y) // CENTRE_SAMPLE))
+        design = Design.of(y[sample], x[sample], constant, degree)
+        self._hold(Window(design, y, design.laid_out(x), weights, 0, cuts))
+
+    @classmethod
+    def over(cls, window: Window) -> "Memory":
+        """Return the source of a window's rows. Its chunks keep the window's design, numbering and lead."""
+        self = cls.__new__(cls)
+        self._hold(window)
+        return self
+
+    def _hold(self, window: Window) -> None:
+        self._all = window
+        self.design = window.design
+        self._cuts = window.cuts
+        self.n, self.d, self.degree = len(window.y), len(self.design.order), self.design.degree or 0
+        self.end = self.n if window.cuts is None else len(window.cuts) - 1
+
+    @cached_property
+    def _axis(self) -> Floats:
+        return np.ascontiguousarray(self._all.x[:, 0 if self.degree else self.design.order[1]])
+
+    def grow(self, size: int) -> Tree:
+        edges = np.arange(0, self.n + 1, size)
+        nodes = np.empty((2 * (self.n // size), self.d + 2, self.d + 1))
+        self._summarise(edges, nodes[:0], size, nodes, step=2)
+        factors.build_tree(nodes, self.degree, np.empty(self.d + 1))
+        return Tree(edges, nodes, size)
+
+    def summarise(self, edges: Ints, tree: Tree, out: Floats | None = None) -> Floats:
+        return self._summarise(edges, tree.nodes, tree.size, out)
+
+    def _summarise(self, edges: Ints, tree: Floats, size: int, out: Floats | None, step: int = 1) -> Floats:
+        spans = len(edges) - 1
+        p = self.d + 1
+        ssr = np.empty(spans)
+        columns = self._all.columns
+        general = None if self.d <= 2 and self.design.constant and self._all.weights is None else True
+        rows_each = min(size, (edges.item(-1) - edges.item(0)) // max(spans, 1)) + 16
+        chunk = max(1, JOB_VALUES // (rows_each * p))
+
+        def job(first: int) -> None:
+            into, stride = (np.empty((1, p + 1, p)), 0) if out is None else (out[step * first :], step)
+            some = edges[first : first + chunk + 1]
+            spare = np.empty((p + 1, p))
+            # Alignment costs more than it saves on a few rows.
+            make = aligned if spans * rows_each * p > ALIGNED_VALUES else lambda *shape: np.empty(shape)
+            rows = make(p + 1, max(2 * size, p))
+            factors.summarise(columns, general, tree, size, some, into, stride, ssr[first:], spare, rows)
+
+        if spans <= chunk:
+            job(0)
+        else:
+            run_all(job, range(0, spans, chunk), threaded=spans * rows_each * p > THREADED_VALUES)
+        return ssr
+
+    def read(self, rows: slice | Ints, lead: int = 0) -> Window:
+        whole = self._all
+        start = 0
+        cuts = None
+        if isinstance(rows, slice):
+            start, stop, _ = rows.indices(self.n)
+            if self._cuts is not None:
+                cuts = self._cuts[slice(*self.position_at(np.array([start, stop + 1])))] - start
+        weights = None if whole.weights is None else whole.weights[rows]
+        return Window(self.design, whole.y[rows], whole.x[rows], weights, whole.start + start, cuts, lead)
+
+    def fold(
+        self,
+        each: Callable[[Window], T],
+        merge: Callable[[T, T], T] = operator.add,
+        lead: int = 0,
+        width: int = 0,
+    ) -> T:
+        size = self._chunk_rows(width, lead)
+        if size >= self.n:
+            return each(self._all)
+        marks = np.unique(self.position_at(np.append(np.arange(self._all.lead, self.n, size), self.n)))
+        limits = zip(
+            *map(self.row_at, (np.maximum(marks[:-1] - lead, 0), marks[:-1], marks[1:])), strict=True
+        )
+        return reduce(merge, (each(self.read(slice(a, c), int(b - a))) for a, b, c in limits))
+
+    def _chunk_rows(self, width: int, lead: int) -> int:
+        return max(JOB_VALUES // width, 8 * lead, 64) if width else self.n
+
+    def derive(
+        self,
+        each: Callable[[Window], tuple[Floats, Floats, Floats | None]],
+        constant: int | None,
+        degree: int | None = None,
+    ) -> "Memory":
+        return type(self)(*each(self._all), self._cuts, constant, degree)
+
+    def without(self, coefficients: Floats) -> "Memory":
+        design = self.design
+        constant = int(design.order[0]) if design.constant and design.degree is None else None
+        return self.derive(lambda chunk: chunk.without(coefficients), constant, design.degree)
+
+    def row_at(self, positions: Ints) -> Ints:
+        return positions if self._cuts is None else self._cuts[positions]
+
+    def position_at(self, rows: Ints) -> Ints:
+        return rows if self._cuts is None else np.searchsorted(self._cuts, rows)
+
+    def value_at(self, rows: Ints) -> Floats:
+        return self._axis[rows]
+
+    def rows_below(self, values: Floats) -> Ints:
+        return self._axis.searchsorted(values)
+
+    def pack(self, min_size: int, most: int | None = None) -> Ints:
+        return pack(self.n, self._cuts, min_size, most)
+
+
+def pack(n: int, cuts: Ints | None, min_size: int, most: int | None) -> Ints:
+    """Do `Source.pack` for n rows with these cuts."""
+    edges = np.arange(min(n // min_size, most or n) + 1) * min_size
+    if cuts is not None:
+        edges = edges[: pack_tied(frozen(cuts), min_size, edges) + 1]
+    if len(edges) > 1:
+        edges[-1] = n if cuts is None else len(cuts) - 1
+    return edges

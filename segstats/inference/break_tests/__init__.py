@@ -1,0 +1,1 @@
+"""Tests for a break: supF, and the test of each fitted break."""

@@ -1,0 +1,225 @@
+"""Tests for a break that hold shared terms fixed, and take the noise from the residuals.
+
+The noise is read with the break in the model, since a real break would pass for correlation. But a chance
+break is made of slow noise, so as much as chance could have put into it is handed back before whitening.
+"""
+
+import numpy as np
+
+from segstats.arrays import Floats, Ints
+from segstats.inference.break_tests.glm import GlmNoBreakFit
+from segstats.inference.break_tests.gls import GlsSupF, NoBreakFit, Whitening
+from segstats.inference.refitting import Pieces
+from segstats.noise.autoregression import levinson
+from segstats.noise.dispersion import is_counted
+from segstats.noise.innovations import lagged
+from segstats.noise.model import NoiseModel
+from segstats.noise.resampling import simulate
+from segstats.structures.fit import Fit
+
+GRID = 300  # the most splits that a simulated series is searched over
+BUDGET = 4_000_000  # numbers for all the splits' columns; wide designs get fewer splits
+CHANCE = 8.0  # about the gain of the best chance break, in long-run variances
+FEW = 24  # with fewer degrees of freedom, rows count as independent unless they are plainly not
+
+
+def one_more(
+    fit: Fit, splits: dict[int, Ints], bends: bool, cov_type: str, replications: int, rng: np.random.Generator
+) -> tuple[float, float, int]:
+    """Test the segments for a break before one of their ``splits``. Return statistic, p-value and row."""
+    if fit.is_noiseless:
+        return 0.0, 1.0, int(next(iter(splits.values()))[0])
+    stretches = {j: _stretch(fit, j, j, bends) for j in splits}
+    found = {j: _locate(stretches[j], splits[j]) for j in splits}
+    top = max(found, key=lambda j: found[j][0])
+    if found[top][0] > 1e12 and stretches[top].is_exact:
+        return np.inf, 1 / (replications + 1), found[top][1]
+    noise = None
+    if cov_type != "nonrobust":
+        noise = NoiseModel(Pieces.of(fit, np.union1d(fit.edges, [found[top][1]]), fit.shared))
+    scans = list[GlsSupF]()
+    rivals = 1.0
+    for j, stretch in stretches.items():
+        whitening = _whitening(stretch, found[j][1], noise, cov_type)
+        scan, missed = _scan(stretch, splits[j], found[j][1], whitening)
+        scans = [*scans, scan]
+        rivals = max(rivals, missed)
+    best = max(scans, key=lambda scan: scan.statistics.max())
+    pvalue = _pvalue(scans, _discounted(best, rivals), replications, rng, fit)
+    return float(best.statistics.max()), pvalue, int(best.splits[best.best])
+
+
+class EachBreak:
+    """Tests of a fit's breaks, each against one piece between its neighbours.
+
+    ``knots`` are where lines that meet bend, on the source's axis. ``min_size`` is that of the search, or
+    None if the breaks were given.
+    """
+
+    def __init__(self, noise: NoiseModel, cov_type: str, min_size: int | None, knots: Floats | None) -> None:
+        self._fit = noise.fit
+        self._noise = noise
+        self._cov_type = cov_type
+        self._min_size = min_size
+        self._knots = None if knots is None else knots - self._fit.blocks.rows.design.centres[1]
+        self._tails = np.array([_tail(self._at(j)[2]) for j in range(self._fit.k - 1)])
+
+    def _at(self, j: int) -> tuple[NoBreakFit, Whitening, GlsSupF]:
+        """Return break j's stretch, its noise, and the test of that one place."""
+        stretch = _stretch(self._fit, j, j + 1, self._knots is not None)
+        row = self._fit.edges[j + 1 : j + 2]
+        whitening = _whitening(stretch, int(row[0]), self._noise, self._cov_type, self._min_size is not None)
+        return (
+            stretch,
+            whitening,
+            stretch.search(row, whitening, None if self._knots is None else self._knots[j : j + 1]),
+        )
+
+    @property
+    def strongest(self) -> int:
+        return int(self._tails.argmin())
+
+    def test(self, j: int, replications: int, rng: np.random.Generator) -> tuple[float, float]:
+        """Return the statistic and p-value of break j."""
+        (stretch, whitening, here) = self._at(j)
+        rows = self._fit.blocks.rows
+        statistic = float(here.statistics[0])
+        if here.freedom[0] < 1:
+            return np.nan, np.nan
+        if not here.ranks[0] or (stretch.columns[:, -1] ** 2).sum() <= 100 * self._fit.blocks.noiseless_ssr:
+            return 0.0, 1.0
+        if self._min_size is None:
+            pvalue = (
+                _pvalue([here], statistic, replications, rng, self._fit)
+                if whitening.is_heteroskedastic
+                else _tail(here)
+            )
+        else:
+            row = int(here.splits[0])
+            limits = [min(stretch.start + self._min_size, row), max(stretch.stop - self._min_size, row) + 1]
+            splits = rows.row_at(np.arange(*rows.position_at(np.array(limits))))
+            scan, missed = _scan(stretch, splits, row, whitening)
+            pvalue = _pvalue(
+                [scan], _discounted(here, missed * self._rivals(j)), replications, rng, self._fit
+            )
+        return np.inf if statistic > 1e12 else statistic, pvalue
+
+    def _rivals(self, j: int) -> float:
+        """Return how many stretches like break j's the search had to choose from.
+
+        A neighbour that is beyond doubt is fixed by the data. Any other may have been placed to suit this
+        break, as the two ends of a chance bump are, and the bump could have lain anywhere.
+        """
+        rows = self._fit.blocks.rows
+        lengths = np.diff(self._fit.edges)
+        doubtful = np.pad(self._tails * rows.end**2 > 0.05, 1)[[j, j + 2]]
+        return float(rows.n / lengths[j : j + 2][doubtful].min(initial=lengths[j : j + 2].sum()))
+
+
+def _stretch(fit: Fit, first: int, last: int, bends: bool) -> NoBreakFit:
+    return (GlmNoBreakFit if is_counted(fit) else NoBreakFit)(fit, first, last, bends)
+
+
+def _locate(stretch: NoBreakFit, splits: Ints) -> tuple[float, int]:
+    """Return the largest classical statistic and its row, by ever finer grids."""
+    while True:
+        chosen = _thinned(stretch, len(splits), 0)
+        scan = stretch.search(splits[chosen], Whitening())
+        if len(chosen) == len(splits):
+            return float(scan.statistics.max()), int(splits[scan.best])
+        splits = splits[chosen[max(scan.best - 1, 0)] : chosen[min(scan.best + 1, len(chosen) - 1)] + 1]
+
+
+def _thinned(stretch: NoBreakFit, count: int, order: int) -> Ints:
+    each = BUDGET / len(stretch.changing)
+    fitting = max(each / len(stretch.columns), np.sqrt(each / (stretch.columns.shape[1] + 1 + order)), 20)
+    return np.linspace(0, count - 1, int(min(GRID, count, fitting))).round().astype(np.int64)
+
+
+def _scan(stretch: NoBreakFit, splits: Ints, row: int, whitening: Whitening) -> tuple[GlsSupF, float]:
+    """Search a grid and ``row``. Also return how many times more chances all the splits would give."""
+    grid = np.union1d(splits[_thinned(stretch, len(splits), len(whitening.filters) - 1)], [row])
+    # In noise near a random walk each row's step is a new chance; otherwise neighbours share theirs.
+    last = whitening.filters[-1]
+    sharpness = 0.0 if stretch.bends else min(abs(1 - last.sum() / last[0]), 1.0) ** 4
+    return stretch.search(grid, whitening), max(len(splits) / len(grid), 1.0) ** sharpness
+
+
+def _tail(scan: GlsSupF) -> float:
+    """Return the p-value of the best split, had it been the only one."""
+    from scipy.special import fdtrc
+
+    rank = max(scan.ranks[scan.best], 1)
+    return float(fdtrc(rank, max(scan.freedom[scan.best], 1), scan.statistics[scan.best] / rank))
+
+
+def _discounted(scan: GlsSupF, rivals: float) -> float:
+    """Return the statistic that is as rare in one search as the observed one is in ``rivals`` of them."""
+    from scipy.special import betaincinv
+
+    if rivals <= 1 or (tail := _tail(scan)) < 1e-100:
+        return float(scan.statistics.max() * (1 - 1e-9))
+    rank = max(scan.ranks[scan.best], 1)
+    freedom = max(scan.freedom[scan.best], 1)
+    return float(freedom * (1 / betaincinv(freedom / 2, rank / 2, min(tail * rivals, 1.0)) - 1))
+
+
+def _pvalue(
+    scans: list[GlsSupF], observed: float, replications: int, rng: np.random.Generator, fit: Fit
+) -> float:
+    def draw(count: int) -> Floats:
+        return np.max([scan.draw(count, rng) for scan in scans], axis=0)
+
+    return simulate(draw, observed, replications, max(scan.size for scan in scans), fit.blocks.meter)
+
+
+def _whitening(
+    stretch: NoBreakFit, row: int, noise: NoiseModel | None, cov_type: str, searched: bool = True
+) -> Whitening:
+    """Return what ``cov_type`` allows for of the ``noise``, which was read with a break before ``row``."""
+    if noise is None or cov_type == "nonrobust":
+        return Whitening()
+    if cov_type.startswith("HC"):
+        return Whitening(is_heteroskedastic=True, pools=False)
+    is_heteroskedastic = cov_type == "HAC" or noise.is_heteroskedastic
+    ties = noise.ties
+    is_serial = noise.is_plainly_correlated if ties.df_between < FEW else True
+    filters = (
+        _filters(stretch, row, noise, searched)
+        if is_serial and not noise.fit.is_noiseless
+        else np.ones((1, 1))
+    )
+    sizes = None
+    if noise.is_clustered or (len(filters) > 1 and ties.within > 0):
+        sizes = noise.run_sizes(stretch.window) * np.sqrt(
+            max(ties.between / ties.df_between / ties.within, 1.0)
+        )
+    is_white = noise.kind == "nonrobust" and not is_heteroskedastic
+    return Whitening(
+        filters, sizes, max(noise.inflation(len(stretch.columns)), 1.0), is_heteroskedastic, is_white
+    )
+
+
+def _filters(stretch: NoBreakFit, row: int, noise: NoiseModel, searched: bool) -> Floats:
+    """Return the whitening filter of each order, which keeps the noise's variance."""
+    process = noise.process if noise.is_serial else noise.likeliest
+    if not process.order:
+        return np.ones((1, 1))
+    absorbed = stretch.window.pooled(stretch.columns[:, -1] - stretch.residuals_with(row))
+    chance = (
+        CHANCE
+        * searched
+        * max(process.inflation(len(absorbed)), 1.0)
+        * noise.ties.between
+        / noise.ties.df_between
+    )
+    lags = np.arange(process.order + 1)
+    # Scaled so that the ends of the stretch do not read as steps.
+    slow = lagged(absorbed, 0, process.order) * len(absorbed) / np.maximum(len(absorbed) - lags, 1)
+    share = min(chance / max(slow[0], 1e-300), 1.0)
+    moments = noise.ties.between * process.start / process.start[0] + share * slow
+    if process.order == 1 and moments[1] <= 0:
+        return np.ones((1, 1))
+    filters, variances = levinson(moments / moments[0])
+    table = np.array([np.pad(each, (0, len(filters) - len(each))) for each in filters])
+    return np.asarray(table / np.sqrt(variances)[:, None])

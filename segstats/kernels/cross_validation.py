@@ -1,0 +1,93 @@
+"""The dynamic program for many responses at once."""
+
+import math
+
+import numpy as np
+
+from segstats.arrays import Floats, Ints
+from segstats.kernels.runtime import kernel
+
+REACH = 3  # a rival piece crosses at most so many of the fit's breaks, and is renumbered by at most so many
+
+
+@kernel()
+def cross_validate(
+    x: Floats,
+    y: Floats,
+    floors: Floats,
+    places: Ints,
+    edges: Ints,
+    segment: Ints,
+    min_size: int,
+    table: Floats,
+    upper: Floats,
+    lanes: Floats,
+) -> None:
+    """Run the dynamic program over the cells ``x`` (cells, rows, d) for all halves ``y`` at once.
+
+    A break may follow ``places`` cells, which hold ``edges`` rows. ``table[b, j]`` is for the cells before
+    place b, in ``segment[b] + j - REACH`` pieces. It holds each half's least SSR, and how much more those
+    pieces leave on the opposite half.
+    """
+    d = x.shape[2]
+    count = y.shape[2]
+    last = len(places) - 1
+    ssr = lanes[d + 1]
+    excess = lanes[d + 2]
+    for a in range(last):
+        upper[:] = 0.0
+        lanes[:] = 0.0
+        for b in range(a + 1, last + 1):
+            if segment[b - 1] - segment[a] > REACH:
+                break
+            for cell in range(places[b - 1], places[b]):
+                _absorb(x[cell], y[cell], floors[cell], upper, lanes)
+            if edges[b] - edges[a] < min_size:
+                continue
+            for h in range(count // 2):
+                excess[h] = ssr[h + count // 2] - ssr[h]
+                excess[h + count // 2] = -excess[h]
+            step = 1 - (segment[b] - segment[a])
+            room = segment[-1] - segment[b] - (b < last)  # for further pieces
+            for j in range(max(-step, 0), min(2 * REACH + min(-step, 0), REACH + room - step) + 1):
+                if table[a, j, 0, 0] < np.inf:
+                    _improve(table[a, j], ssr, excess, table[b, j + step])
+
+
+@kernel(inline=True)
+def _improve(before: Floats, ssr: Floats, excess: Floats, after: Floats) -> None:
+    for h in range(len(ssr)):
+        total = before[0, h] + ssr[h]
+        carried = before[1, h] + excess[h]
+        best = after[0, h]
+        kept = after[1, h]
+        after[0, h] = total if total < best else best
+        after[1, h] = carried if total < best else kept
+
+
+@kernel(inline=True)
+def _absorb(x: Floats, y: Floats, floors: Floats, upper: Floats, lanes: Floats) -> None:
+    """Rotate a cell's rows into the factor ``upper[:d]`` and its responses ``lanes[:d]``; add to the SSR."""
+    d = x.shape[1]
+    count = y.shape[1]
+    for i in range(len(x)):
+        for j in range(d):
+            upper[d, j] = x[i, j]
+        for h in range(count):
+            lanes[d, h] = y[i, h]
+        for j in range(d):
+            if abs(upper[d, j]) <= floors[j]:
+                continue
+            length = math.sqrt(upper[j, j] ** 2 + upper[d, j] ** 2)
+            cos = upper[j, j] / length
+            sin = upper[d, j] / length
+            for c in range(j, d):
+                kept = upper[j, c]
+                new = upper[d, c]
+                upper[j, c], upper[d, c] = cos * kept + sin * new, cos * new - sin * kept
+            for h in range(count):
+                kept = lanes[j, h]
+                new = lanes[d, h]
+                lanes[j, h], lanes[d, h] = cos * kept + sin * new, cos * new - sin * kept
+        for h in range(count):
+            lanes[d + 1, h] += lanes[d, h] ** 2

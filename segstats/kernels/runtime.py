@@ -1,0 +1,148 @@
+"""How kernels are compiled and run, and how their work is counted."""
+
+import hashlib
+import math
+import sys
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cache, wraps
+from pathlib import Path
+from typing import ParamSpec, TypeVar
+
+import numba
+import numpy as np
+from numba.core import event
+from numba.extending import overload
+from numpy.typing import NDArray
+
+from segstats.arrays import Floats
+from segstats.kernels import linking
+
+P = ParamSpec("P")
+Job = TypeVar("Job")
+Answer = TypeVar("Answer")
+Scalar = TypeVar("Scalar", bound=np.generic)
+
+COMPILING = "segstats is compiling for this kind of fit. That takes some seconds, and is kept for next time."
+
+
+def kernel(*fastmath: str, inline: bool = False) -> Callable[[Callable[P, Answer]], Callable[P, Answer]]:
+    """Compile on first use, without the GIL, cached on disk where a folder is writable.
+
+    numba would notice only a change to a kernel's own file. It names its cache files after the function,
+    so the digest of this whole folder goes into that name, and a kernel may call any other here.
+    Kernels allocate nothing: that lets them drop reference counting, which dominates on tiny arrays.
+    """
+    compiler: Callable[..., Callable[..., Callable[P, Answer]]] = numba.njit
+    options = dict(nogil=True, error_model="numpy", fastmath={"contract", *fastmath}, forceinline=inline)
+
+    def decorate(function: Callable[P, Answer]) -> Callable[P, Answer]:
+        function.__qualname__ += f"_{_folder_digest()}"
+        compiled: Callable[P, Answer]
+        try:
+            compiled = compiler(cache=True, **options, **_shortcuts())(function)
+        except RuntimeError:  # no cache folder is writable
+            compiled = compiler(**options, **_shortcuts())(function)
+
+        @wraps(function)
+        def entry(*arguments: P.args, **keywords: P.kwargs) -> Answer:
+            return compiled(*arguments, **keywords)
+
+        # Called from another kernel, it needs no wrapper for Python and no cache, and compiles far sooner.
+        register: Callable[..., Callable[..., object]] = overload
+        inner = options | _shortcuts() | linking.options()
+        register(entry, inner, strict=False)(lambda *arguments, **keywords: function)
+        return entry
+
+    return decorate
+
+
+@cache
+def _folder_digest() -> str:
+    """Return a short hash of the source of every kernel."""
+    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+    return hashlib.sha256(b"".join(sources)).hexdigest()[:10]
+
+
+class _Notice(event.Listener):
+    """Says once that kernels are being compiled, if a person is there to wait for them."""
+
+    is_due = True
+
+    def on_start(self, started: event.Event) -> None:
+        if self.is_due and started.data["dispatcher"].py_func.__module__.startswith("segstats."):
+            self.is_due = False
+            if "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty()):
+                print(COMPILING, file=sys.stderr, flush=True)
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", NOTICE := _Notice())
+
+
+def _shortcuts() -> dict[str, bool]:
+    """Return those of numba's undocumented options that it still has. Kernels are only slower without."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    wanted = {"no_cfunc_wrapper": True, "_nrt": False}
+    return {name: value for name, value in wanted.items() if hasattr(CPUTargetOptions, name)}
+
+
+def _threads() -> int:
+    """Return the threads allowed by ``numba.set_num_threads`` or else ``NUMBA_NUM_THREADS``."""
+    # Asking starts numba's own pool, which is unsafe after a fork; if it never started, nothing was set.
+    try:
+        numba.threading_layer()
+    except ValueError:
+        return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    return int(numba.get_num_threads())
+
+
+def frozen(array: NDArray[Scalar]) -> NDArray[Scalar]:
+    """Return a contiguous read-only view, so that every input meets the same compiled signature."""
+    view = np.ascontiguousarray(array).view()
+    view.setflags(write=False)
+    return view
+
+
+def aligned(*shape: int) -> Floats:
+    """Return zeros whose rows start on cache lines; the last axis may be longer than asked."""
+    shape = (*shape[:-1], (shape[-1] + 7) // 8 * 8 | 8)  # an odd count of lines spreads rows over the cache
+    flat = np.zeros(math.prod(shape) + 8)
+    start = -flat.__array_interface__["data"][0] // 8 % 8
+    return flat[start : start + len(flat) - 8].reshape(shape)
+
+
+def run_all(task: Callable[[Job], Answer], jobs: Sequence[Job], threaded: bool) -> list[Answer]:
+    """Map ``task`` over ``jobs`` on as many threads as numba is allowed.
+
+    The pool lives for one call only, which keeps forked children safe.
+    """
+    threads = min(len(jobs), _threads()) if threaded else 1
+    if threads <= 1:
+        return [task(job) for job in jobs]
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return list(pool.map(task, jobs))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@dataclass
+class Meter:
+    """Counts of the work that one search did, and a listener for the progress of long stages."""
+
+    rounds: int = 0
+    span_costs: int = 0
+    table_steps: int = 0
+    listener: Callable[[float, float], None] | None = None
+
+    def report(self, done: float, total: float) -> None:
+        """Tell the listener that ``done`` of the current stage's ``total`` operations are over."""
+        if self.listener is not None:
+            self.listener(done, total)

@@ -1,0 +1,1 @@
+"""Everything that only one long Dask series needs."""

@@ -1,0 +1,157 @@
+"""Settle once, for all the partitions, what a formula learns from its data: levels, centres and ranges."""
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from segstats.arrays import Floats, Ints
+from segstats.data.formula.factors import Factor, FactorError, Rows
+from segstats.data.formula.scope import Taught
+from segstats.data.formula.serialisable import SerialisableFormula
+from segstats.data.formula.transforms import SPLINES, TRANSFORMS
+from segstats.out_of_core.reading.parts import Part, pick
+from segstats.out_of_core.reading.rowwise import WAY_OUT, require_rowwise
+
+
+class Moments(NamedTuple):
+    """Of a transform's input, (2, columns): over the rows that have it, and over the complete ones."""
+
+    size: Floats
+    mean: Floats
+    squares: Floats  # about the mean
+    low: Floats
+    high: Floats
+    has_gaps: bool
+
+    @classmethod
+    def of(cls, values: Floats, complete: np.ndarray) -> "Moments":
+        present = ~np.isnan(values).any(axis=1)
+        sums = []
+        for some in (values[present], values[present & complete]):
+            mean = some.sum(axis=0) / max(len(some), 1)
+            ends = some.min(axis=0, initial=np.inf), some.max(axis=0, initial=-np.inf)
+            sums.append([np.full_like(mean, len(some)), mean, ((some - mean) ** 2).sum(axis=0), *ends])
+        count, mean, squares, low, high = np.swapaxes(sums, 0, 1)
+        return cls(count, mean, squares, low, high, not present.all())
+
+
+class Syllabus:
+    """``codes`` are the factors that need a pass. The ``known`` columns list all their categories already."""
+
+    def __init__(self, formula: SerialisableFormula, known: list[str]) -> None:
+        self._formula = formula
+        self._known = known
+        self._transforms = {code: name for code in formula.names if (name := self._transform(code))}
+        self.codes = [code for code in formula.names if self._needs_a_pass(code)]
+
+    def _transform(self, code: str) -> str | None:
+        """Return the name of the transform that this factor calls, if any."""
+        called = re.findall(r"(?<![\w.])(\w+)\s*\(", code)
+        if calls := [name for name in called if name in TRANSFORMS and name not in self._formula.callers]:
+            _require_settled(code, calls)
+        return calls[0] if calls else None
+
+    def _needs_a_pass(self, code: str) -> bool:
+        """Try the factor on the sample, and refuse it if partitions cannot evaluate it."""
+        rows = self._formula.rows()
+        factor = self._factor(code, [])
+        names = self._formula.names[code]
+        try:
+            with np.errstate(all="ignore"):
+                value = factor.learn(rows)
+                require_rowwise(factor, rows, value)
+        except FactorError:
+            _require_columns(code, names, rows)
+            return False  # the model reports it, with a hint
+        if isinstance(value, np.ndarray):
+            return code in self._transforms
+        if code in self._transforms:
+            raise ValueError(
+                f"{code} makes categories of a transform, which is not offered for Dask data. {WAY_OUT}"
+            )
+        known = (re.escape(name) for name in names if name in self._known)
+        is_listed = any(re.fullmatch(rf"(C\()?{name}([,)].*)?", code) for name in known)
+        return not (is_listed or _is_boolean(value))
+
+    def _factor(self, code: str, heard: list[Floats]) -> Factor:
+        """Return the factor with transforms that only note what they are given."""
+
+        def listen(values: Floats, *others: object, **options: object) -> Floats:
+            heard.append(np.asarray(values, float).reshape(len(values), -1))
+            return values
+
+        functions = {"np": np, **dict.fromkeys(TRANSFORMS, listen), **self._formula.callers}
+        return Factor(code, self._formula.names[code], functions)
+
+    def study(self, part: Part) -> tuple[Part, dict[str, Moments]]:
+        """Return a row for each level in this partition, and the moments for each transform."""
+        rows = self._formula.rows(part["data"])
+        firsts = [np.zeros(0, np.int64)]
+        moments = {}
+        for code in self.codes:
+            heard: list[Floats] = []
+            own = rows.table[[name for name in self._formula.names[code] if name in rows.table]]
+            if own.isna().any(axis=1).all():
+                continue
+            try:
+                with np.errstate(all="ignore"):
+                    value = self._factor(code, heard).learn(rows)
+            except FactorError as error:
+                raise ValueError(
+                    f"The formula {self._formula.text!r} failed in a partition: {error}."
+                ) from None
+            if isinstance(value, pd.Categorical):
+                firsts.append(_first_rows(value.codes))
+            elif heard:
+                moments[code] = Moments.of(heard[0], rows.complete)
+        return pick(part, np.unique(np.concatenate(firsts))), moments
+
+    def taught(self, scope: Mapping[str, object], found: list[dict[str, Moments]]) -> Taught:
+        """Return the scope with two rows for each transform, from which it learns what it would from all."""
+        # As in memory, a gap in any transform's input makes all of them learn from the complete rows.
+        kind = int(any(each.has_gaps for moments in found for each in moments.values()))
+        lessons = {}
+        for code, name in self._transforms.items():
+            parts = np.array([moments[code][:5] for moments in found if code in moments])
+            if len(parts) == 0:
+                continue
+            count, means, squares, low, high = parts[:, :, kind].swapaxes(0, 1)
+            total = np.maximum(count.sum(axis=0), 1)
+            mean = (count * means).sum(axis=0) / total
+            spread = np.sqrt((squares + count * (means - mean) ** 2).sum(axis=0) / total)
+            ends = [low.min(axis=0), high.max(axis=0)] if name in SPLINES else [mean - spread, mean + spread]
+            lessons[code] = np.squeeze(ends, axis=1) if len(mean) == 1 else np.array(ends)
+        return Taught(scope, lessons)
+
+
+def _first_rows(codes: np.ndarray) -> Ints:
+    return np.flatnonzero(~pd.Index(codes).duplicated() & (codes >= 0))
+
+
+def _is_boolean(value: pd.Categorical) -> bool:
+    return all(isinstance(level, bool | np.bool_) for level in value.categories)
+
+
+def _require_settled(code: str, calls: list[str]) -> None:
+    """Refuse a transform that learns more than a mean, a variance and a range."""
+    if len(calls) > 1 or calls[0] == "te" or re.search(r"\b(ddof|constraints)\s*=", code):
+        raise ValueError(
+            f"{code} is more than the one plain transform a term that Dask data allow. {WAY_OUT}"
+        )
+    if calls[0] in SPLINES and (re.search(r"\bdf\s*=", code) or not re.search(r"\bknots\s*=", code)):
+        raise ValueError(
+            f"{code} puts its knots at quantiles, which Dask data do not allow. Give knots=[...], not df."
+        )
+
+
+def _require_columns(code: str, names: list[str], rows: Rows) -> None:
+    """Refuse a variable of the caller's that has more rows than the sample."""
+    for name in names:
+        if name not in rows.table and getattr(rows.others.get(name), "shape", ())[:1] > (len(rows.table),):
+            raise ValueError(
+                f"{name}, in the term {code}, is in memory, and cannot be matched to the partitions of the "
+                "Dask frame. Make it a column of that frame."
+            )

@@ -1,0 +1,159 @@
+"""Cut the arguments of one fit into matching partitions, and draw a sample from the first of them."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from segstats.arrays import Ints
+from segstats.data.containers import is_lazy, to_pandas
+
+if TYPE_CHECKING:
+    from dask.delayed import Delayed
+
+Piece: TypeAlias = np.ndarray | pd.Series | pd.DataFrame | pd.Index
+Part: TypeAlias = dict[str, Piece]  # one partition of each argument, by the argument's name
+T = TypeVar("T")
+
+SAMPLE_ROWS = 400
+ALIKE = "Take them from one frame, or pass arrays of known chunks, as compute_chunk_sizes() gives."
+
+
+class Parts(NamedTuple):
+    """The lazy `Part` for each partition, with the count of its rows if Dask knows it."""
+
+    lazy: list["Delayed"]
+    lengths: list[int] | None
+    divisions: tuple[object, ...] | None = None
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "Parts":
+        """Take the arguments that are not None. Those in memory are cut as the first Dask array is."""
+        given = {name: value for name, value in given.items() if value is not None}
+        frames = {name: value for name, value in given.items() if is_lazy(value) and _is_frame(value)}
+        if len(frames) == len(given):
+            return _of_frames(frames)
+        import dask
+
+        arrays = _arrays({name: value for name, value in given.items() if name not in frames})
+        # Unless they are left as they are, what two arguments share would be computed twice.
+        each = {name: _delayed(value, len(given) == 1) for name, value in (arrays | frames).items()}
+        _require_equal({name: len(parts) for name, parts in each.items()}, "partitions")
+        lazy = [dask.delayed(_named)(list(each), *pieces) for pieces in zip(*each.values(), strict=True)]
+        chunks = next(iter(arrays.values())).chunks[0]
+        return cls(lazy, None if np.isnan(chunks).any() else list(chunks))
+
+    def map(self, each: Callable[[Part], T], numbers: slice = slice(None)) -> list[T]:
+        """Compute ``each`` of these partitions."""
+        import dask
+
+        return list(dask.compute(*map(dask.delayed(each), self.lazy[numbers])))
+
+    def sample(self) -> tuple[Part, Ints]:
+        """Return some early rows, among them the first complete one, and their numbers."""
+        drawn: list[tuple[Part, Ints, int, int]] = []
+        while len(drawn) < len(self.lazy) and sum(each[3] for each in drawn) < SAMPLE_ROWS // 8:
+            drawn += self.map(_draw, slice(len(drawn), 2 * len(drawn) or 1))
+        offsets = np.cumsum([0, *(each[2] for each in drawn)])
+        numbers = np.concatenate([each[1] + offset for each, offset in zip(drawn, offsets, strict=False)])
+        return stack([each[0] for each in drawn]), numbers
+
+
+def _is_frame(value: object) -> bool:
+    return hasattr(value, "divisions")
+
+
+def _of_frames(frames: Mapping[str, Any]) -> Parts:
+    """Join the frames in one expression, so that Dask reads only their columns, and those once."""
+    import dask.dataframe as dd
+
+    _require_equal({name: frame.npartitions for name, frame in frames.items()}, "partitions")
+    names = list(frames)
+    divisions = next(iter(frames.values())).divisions
+    joined = dd.map_partitions(
+        partial(_named, names), *frames.values(), meta=(None, object), enforce_metadata=False
+    )
+    lazy = joined.to_delayed()
+    return Parts(lazy, None, divisions if len(divisions) == len(lazy) + 1 else None)
+
+
+def _arrays(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return Dask arrays whose chunks hold whole rows, and the same rows where their sizes are known."""
+    import dask.array as da
+
+    cut = [value.chunks[0] for value in given.values() if is_lazy(value) and value.ndim]
+    known = next((chunks for chunks in cut if not np.isnan(chunks).any()), None)
+    arrays = {}
+    for name, value in given.items():
+        if isinstance(value, str):
+            raise TypeError(f"{name}={value!r} names a column, which only from_formula can look up.")
+        if not is_lazy(value):
+            value = to_pandas(value, name)
+            if known is None or isinstance(value, pd.Series | pd.DataFrame):
+                raise TypeError(
+                    f"{name} is in memory, and cannot be matched to the partitions of the other arguments. "
+                    "Make it a Dask collection with the same partitions, or a column of the same frame."
+                )
+            value = da.from_array(np.asanyarray(value), chunks=-1, asarray=False, name=False)
+        if value.ndim not in (1, 2):
+            raise ValueError(f"{name} must have a row for each observation, but its shape is {value.shape}.")
+        arrays[name] = value.rechunk({1: -1}) if value.ndim == 2 else value
+    sized = {name: len(array) for name, array in arrays.items() if not np.isnan(array.shape[0])}
+    _require_equal(sized, "rows", "They must match.")
+    return arrays | {name: arrays[name].rechunk({0: known}) for name in sized}
+
+
+def _delayed(value: Any, is_alone: bool) -> list["Delayed"]:
+    parts = value.to_delayed(optimize_graph=is_alone)
+    return list(parts if _is_frame(value) else parts.ravel())
+
+
+def _named(names: list[str], *pieces: Piece) -> Part:
+    return dict(zip(names, pieces, strict=True))
+
+
+def _require_equal(counts: Mapping[str, int], what: str, advice: str = ALIKE) -> None:
+    (first, count), *others = counts.items() or [("", 0)]
+    for name, other in others:
+        if other != count:
+            raise ValueError(f"{first} has {count:,} {what} but {name} has {other:,}. {advice}")
+
+
+def length(part: Part) -> int:
+    """Return the count of a partition's rows."""
+    _require_equal({name: len(piece) for name, piece in part.items()}, "rows in one partition")
+    return len(next(iter(part.values())))
+
+
+def pick(part: Part, rows: Ints) -> Part:
+    """Return some of a partition's rows."""
+    return {name: getattr(piece, "iloc", piece)[rows] for name, piece in part.items()}
+
+
+def stack(parts: list[Part]) -> Part:
+    """Join small partitions as Dask's ``compute`` would, which unites their categories."""
+
+    def joined(pieces: list[Piece]) -> Piece:
+        if isinstance(pieces[0], np.ndarray):
+            return (
+                np.ma.concatenate(pieces) if any(map(np.ma.isMaskedArray, pieces)) else np.concatenate(pieces)
+            )
+        from dask.dataframe.dispatch import concat
+
+        return concat([piece for piece in pieces if len(piece)] or pieces[:1], uniform=True)
+
+    return {name: joined([part[name] for part in parts]) for name in parts[0]}
+
+
+def _draw(part: Part) -> tuple[Part, Ints, int, int]:
+    """Return a sample, its rows' numbers, the partition's length and the count of its complete rows."""
+    count = length(part)
+    gaps = np.zeros(length(part), bool)
+    for piece in part.values():
+        gaps |= np.asarray(pd.isna(piece)).any(axis=tuple(range(1, piece.ndim)))
+    complete = np.flatnonzero(~gaps) if gaps.any() else range(count)
+    chosen = complete[: SAMPLE_ROWS // 4], complete[:: len(complete) // SAMPLE_ROWS + 1], range(min(count, 8))
+    rows = np.unique(np.concatenate([np.asarray(each, np.int64) for each in chosen]))
+    return pick(part, rows), rows, count, len(complete)

@@ -1,1 +1,0 @@
-"""The searches that score breaks by the deviance of counts."""

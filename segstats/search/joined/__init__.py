@@ -1,1 +1,0 @@
-"""The search for lines that meet at their breaks, which are called knots here."""

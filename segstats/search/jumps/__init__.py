@@ -1,1 +1,0 @@
-"""The search for pieces that may jump at their breaks."""

@@ -1,0 +1,168 @@
+"""A near-optimal partition in about one pass: merge to candidates, select among them, refine."""
+
+import numpy as np
+
+from segstats.arrays import Ints
+from segstats.factors.blocks import Blocks, power_of_two
+from segstats.search.dynamic_programming import select, select_each
+from segstats.search.merging import largest, merge_by_increase
+from segstats.search.result import Segmentation
+
+WINDOW = np.arange(-16, 17)  # grid steps tried on either side of a break
+ZOOM = 8  # by how much the step then shrinks
+DRIFT = 3  # how many breaks a break may pass in one reselection
+PASSES = 8
+EVEN_GRID = 192
+
+
+def candidates(blocks: Blocks, k: int, min_size: int) -> Ints:
+    """Return about 12k positions that include the clear breaks and admit k segments."""
+    rows = blocks.rows
+    pieces = min(12 * k + 24, 3 * k + 600)
+    width = power_of_two(rows.n / (16 * pieces))
+    edges = rows.position_at(np.concatenate([np.arange(0, rows.n, width), _rough_rows(blocks, k), [rows.n]]))
+    merged = merge_by_increase(blocks, rows.row_at(distinct(edges)), pieces)
+    # A burst shorter than min_size can be isolated only with padding, on one side or the other.
+    short = np.flatnonzero(np.diff(merged) < min_size)
+    padded = np.clip(np.concatenate([merged[short] + min_size, merged[short + 1] - min_size]), 0, rows.n)
+    # Merging misses faint bends, which leave no local trace; an even grid catches them.
+    even = np.arange(0, rows.n, power_of_two(rows.n / max(4 * k, EVEN_GRID)))
+    return distinct(rows.position_at(np.concatenate([merged, padded, even])), rows.pack(min_size, k))
+
+
+def _rough_rows(blocks: Blocks, k: int) -> Ints:
+    """Return fine edges inside the blocks that fit much worse than a neighbour, as around a short burst."""
+    ssr = blocks.block_ssr
+    size = blocks.size
+    n = blocks.rows.n
+    excess = ssr.copy()
+    excess[1:-1] -= np.minimum(ssr[:-2], ssr[2:])
+    rough = np.append(largest(excess, k + 3), len(ssr))  # the last, partial block too
+    inside = np.arange(0, size + 1, max(1, size // 64))
+    return np.minimum(blocks.edges[rough, None] + inside, n).ravel()
+
+
+def refine(blocks: Blocks, partition: Segmentation, min_size: int, reach: float = np.inf) -> Segmentation:
+    """Move all the breaks together over ever finer grids around them, down to single positions.
+
+    The first grid spans half an average segment either way, or ``reach`` positions if that is less.
+    """
+    end = blocks.rows.end
+    k = len(partition.edges) - 1
+    step = power_of_two(min(end / k, 2 * reach) / len(WINDOW))
+    while k > 1:
+        breaks = partition.edges[1:-1]
+        # The grid is aligned, since whole blocks are far cheaper than ragged ones.
+        grid = np.minimum(np.maximum((breaks[:, None] // step + WINDOW) * step, 1), end - 1)
+        pool = distinct(grid.ravel(), partition.edges)
+        partition = select(blocks, pool, k, min_size, _ranges(pool, grid[:, 0], grid[:, -1]))
+        if step == 1:
+            break
+        step = max(1, step // ZOOM)
+    return partition
+
+
+def improve(blocks: Blocks, partition: Segmentation, pool: Ints, min_size: int) -> Segmentation:
+    """Reselect among ``pool`` and the surroundings of the breaks, and refine, until nothing improves."""
+    k = len(partition.edges) - 1
+    end = blocks.rows.end
+    breaks = np.arange(1, k)
+    for _ in range(PASSES):
+        edges = partition.edges
+        wider = distinct(pool, _surroundings(blocks, edges, min_size))
+        lowest = edges[np.maximum(breaks - DRIFT, 0)]
+        highest = edges[np.minimum(breaks + DRIFT, k)]
+        better = select(
+            blocks, wider, k, min_size, _ranges(wider, np.maximum(lowest, 1), np.minimum(highest, end - 1))
+        )
+        if better.cost >= partition.cost - blocks.rounding(partition.cost):
+            break
+        partition = refine(blocks, better, min_size)
+    return partition
+
+
+def near_optimum(blocks: Blocks, k: int, min_size: int) -> tuple[Segmentation, Ints]:
+    """Return a good partition into k > 1 segments, and the candidates that it was drawn from."""
+    return _evident(blocks, k, min_size) or _searched(blocks, k, min_size)
+
+
+def _searched(blocks: Blocks, k: int, min_size: int) -> tuple[Segmentation, Ints]:
+    pool = candidates(blocks, k, min_size)
+    partition = refine(blocks, select(blocks, pool, k, min_size), min_size)
+    return improve(blocks, partition, pool, min_size), pool
+
+
+def _evident(blocks: Blocks, k: int, min_size: int) -> tuple[Segmentation, Ints] | None:
+    """Read the breaks off the tree, if each saves far more SSR than any other break could."""
+    rows = blocks.rows
+    edges = blocks.edges
+    count = len(blocks.block_ssr)
+    if count < 64 * k or edges[-1] <= count * rows.d:
+        return None
+    variance = float(blocks.block_ssr.sum()) / (edges[-1] - count * rows.d)
+    middle, half, saved = blocks.halvings()
+    clear = (saved > (24 + 2 * rows.d) * variance).nonzero()[0]
+    if len(clear) < k:
+        return None
+    clear = clear[largest(saved[clear], 12 * k)]
+    middle = middle[clear]
+    half = half[clear]
+    seams = [0, *(count >> bit << bit for bit in range(count.bit_length()))]
+    marks = edges[np.concatenate([middle - half, middle, middle + half, seams])]
+    pool = distinct(rows.position_at(np.append(marks, rows.n)))
+    if len(pool) <= k or not np.isfinite((found := select(blocks, pool, k, min_size)).cost):
+        return None
+    # Another break could take the SSR that noise does not explain, or a burst inside one block.
+    misfit = max(found.cost - variance * (rows.n - k * rows.d), 0.0)
+    doubt = 3 * variance * np.sqrt(2 * count * rows.d)
+    if weakest_gain(blocks, found) <= 2 * (misfit + doubt + blocks.block_ssr.max()):
+        return None
+    at = pool.searchsorted(found.edges[1:-1])
+    gap = np.minimum(pool[at + 1] - pool[at], pool[at] - pool[at - 1]).max()
+    return refine(blocks, found, min_size, 4 * gap), pool
+
+
+def weakest_gain(blocks: Blocks, partition: Segmentation) -> float:
+    """Return the least rise in SSR from removing one break."""
+    edges = blocks.rows.row_at(partition.edges)
+    apart = blocks.ssr(edges)
+    joined = np.empty(len(edges) - 2)
+    joined[::2] = blocks.ssr(edges[::2])
+    joined[1::2] = blocks.ssr(edges[1::2])
+    return float((joined - apart[:-1] - apart[1:]).min())
+
+
+def near_optima(blocks: Blocks, most: int, min_size: int) -> list[Segmentation]:
+    """Return good partitions into 1, 2, ..., ``most`` segments, from one pool of candidates."""
+    finest, pool = _searched(blocks, most, min_size)
+    pool = distinct(pool, finest.edges)
+    # With few segments the best breaks need not be among those of the finest partition.
+    coarse = select_each(blocks, pool, min(most - 1, 8), min_size)
+    moved = [refine(blocks, p, min_size).edges for p in coarse if not np.isin(p.edges, finest.edges).all()]
+    return select_each(blocks, distinct(pool, *moved), most, min_size)
+
+
+def _surroundings(blocks: Blocks, edges: Ints, min_size: int) -> Ints:
+    rows = blocks.rows
+    offsets = np.array([min_size, 4 * min_size, 16 * min_size])
+    near = rows.row_at(edges)[:, None] + np.concatenate([-offsets, [0], offsets])
+    return rows.position_at(np.clip(near.ravel(), 0, rows.n))
+
+
+def _ranges(pool: Ints, lowest: Ints, highest: Ints) -> tuple[Ints, Ints]:
+    """Turn limits on each break's position into `Cells.first` and `Cells.last`."""
+    first = np.zeros(len(lowest) + 1, np.int64)
+    last = np.zeros(len(lowest) + 1, np.int64)
+    first[1:] = pool.searchsorted(lowest)
+    last[1:] = pool.searchsorted(highest, "right") - 1
+    return first, last
+
+
+def distinct(*arrays: Ints) -> Ints:
+    """Return the sorted union; several times quicker than `numpy.unique` on short arrays."""
+    values = np.concatenate(arrays)
+    values.sort()
+    new = np.empty(len(values), bool)
+    new[:1] = True
+    new[1:] = values[1:] != values[:-1]
+    return values[new]

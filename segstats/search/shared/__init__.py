@@ -1,1 +1,0 @@
-"""The search for pieces that jump while some coefficients stay the same."""

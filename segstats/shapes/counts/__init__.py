@@ -1,1 +1,0 @@
-"""Any shape, fitted to counts by maximum likelihood."""

@@ -1,1 +1,0 @@
-"""Lines that meet, with some slopes or the intercept held."""

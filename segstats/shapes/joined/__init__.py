@@ -1,1 +1,0 @@
-"""Lines that meet at their breaks, which are called knots here."""

@@ -1,1 +1,0 @@
-"""Pieces that may jump at their breaks."""

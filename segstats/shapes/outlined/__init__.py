@@ -1,1 +1,0 @@
-"""Any least-squares shape, on rows that stay in their partitions."""

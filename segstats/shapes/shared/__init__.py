@@ -1,1 +1,0 @@
-"""Pieces that jump at their breaks, and share some coefficients."""

@@ -1,0 +1,1 @@
+"""How the segments' coefficients relate: pure change, partial change or continuous lines."""

@@ -1,0 +1,1 @@
+"""Continuous piecewise-linear (joinpoint) regression, with or without constraints."""

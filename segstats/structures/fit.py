@@ -1,0 +1,132 @@
+"""A function fitted to the rows, whatever its shape."""
+
+from abc import ABC, abstractmethod
+from copy import copy
+from typing import Self
+
+import numpy as np
+
+from segstats.arrays import Bools, Floats, Ints
+from segstats.costs.families import GAUSSIAN, Family
+from segstats.factors.blocks import Blocks
+from segstats.factors.window import Window
+from segstats.search.result import Segmentation
+from segstats.structures.linear import Linear
+
+
+class Fit(ABC):
+    """Pieces that are each linear in the working design of ``blocks.rows``."""
+
+    blocks: Blocks
+    edges: Ints  # (k + 1,) rows
+    ssr: float
+    segment_ssr: Floats  # (k,)
+    coefficients: Floats  # (k, d) each piece in the working design, for the centred response
+    origins: Floats  # (k,) where each polynomial's powers start
+    parameters: int  # what information criteria charge for: coefficients, breaks and the variance
+    is_optimal = False
+    is_joined = False  # whether the pieces meet
+    lower_bound = 0.0  # no fit with as many segments has a smaller deviance
+    family: Family = GAUSSIAN
+
+    def with_result(self, found: Segmentation) -> Self:
+        """Return this fit with what the search that ``found`` its breaks proved about them."""
+        fit = copy(self)
+        fit.is_optimal = found.is_optimal
+        fit.lower_bound = found.lower_bound
+        return fit
+
+    @property
+    def knots(self) -> Floats | None:
+        """(k - 1,) where continuous lines meet; None for pieces that jump."""
+        return None
+
+    @property
+    def segmentation(self) -> Segmentation:
+        """The breaks as a search states them, with what is proved about them."""
+        positions = self.blocks.rows.position_at(self.edges)
+        return Segmentation(positions, self.deviance, self.lower_bound, self.is_optimal, self.knots)
+
+    @property
+    def working(self) -> "Fit":
+        """The least-squares fit that has this one's coefficients and errors."""
+        return self
+
+    @property
+    def deviance(self) -> float:
+        """What the search minimises."""
+        return self.ssr
+
+    @property
+    @abstractmethod
+    def linear(self) -> Linear:
+        """The linear model whose covariance is this fit's."""
+
+    @property
+    @abstractmethod
+    def estimates(self) -> Floats:
+        """The user's coefficients, which are the leading ones of `linear`: one solution, with no NaN."""
+
+    @property
+    def shared(self) -> Bools:
+        """Which working columns have one coefficient for all the segments."""
+        return np.zeros(self.blocks.rows.d, bool)
+
+    @property
+    def k(self) -> int:
+        return len(self.edges) - 1
+
+    @property
+    def rank(self) -> int:
+        """The degrees of freedom that the fit uses up."""
+        return int(self.linear.ranks.sum())
+
+    @property
+    def is_noiseless(self) -> bool:
+        """Whether the residuals are nothing but rounding error."""
+        return self.ssr <= self.blocks.noiseless_ssr
+
+    def residuals(self, window: Window | None = None) -> Floats:
+        """Return the residuals of a run of rows, by default all, times the roots of their weights."""
+        window = window or self.blocks.rows.read(slice(None))
+        return window.residuals(self.edges, self.origins, self.coefficients)
+
+    def basis(self, window: Window) -> Floats:
+        """Return a run of rows of an orthonormal basis of each block's weighted design."""
+        linear = self.linear
+        unit = np.eye(self.blocks.rows.d)
+        basis = np.empty((len(window.y), linear.width))
+        for j, rows in window.pieces(self.edges):
+            block, mapping = linear.locate(j, unit)
+            np.matmul(window.weighted(rows, self.origins[j]), mapping @ linear.roots[block], out=basis[rows])
+        return basis
+
+    def evaluate(self, segment: int, x: Floats) -> tuple[Floats, Floats]:
+        """Return a piece's prediction for the regressors ``x``, and their working design."""
+        design = self.blocks.rows.design
+        working = design.working(x, self.origins[segment])
+        return working @ self.coefficients[segment] + working[:, 0] * design.centres[-1], working
+
+    def spans_constant(self) -> bool:
+        """Say whether the model has an intercept, if only as a combination of regressors such as dummies."""
+        rows = self.blocks.rows
+        if rows.design.constant:
+            return True
+        ones = rows.derive(lambda chunk: (np.ones(len(chunk.y)), chunk.x, None), None)
+        return bool(Blocks(ones).ssr(self.edges).sum() < 1e-20 * rows.n)
+
+    def total_squares(self, is_centred: bool) -> float:
+        """Return the response's weighted sum of squares, about its mean if ``is_centred``."""
+        rows = self.blocks.rows
+        if rows.design.constant:
+            whole = self.blocks.summaries(np.array([0, rows.n]))[0]
+            return float(np.diagonal(whole)[1:-1] @ whole[1:-2, -1] ** 2 + whole[-2, -1])
+        ones = rows.derive(lambda chunk: (chunk.y, np.ones((len(chunk.y), 1)), chunk.weights), 0)
+        (weight, mean), (_, squares), _ = Blocks(ones).summaries(np.array([0, rows.n]))[0]
+        return float(squares if is_centred else squares + weight * (mean + ones.design.centres[-1]) ** 2)
+
+
+def log_likelihood(blocks: Blocks, ssr: float) -> float:
+    """Return the Gaussian log-likelihood at the variance SSR / n, as statsmodels' WLS does."""
+    n = blocks.rows.n
+    return float(-n / 2 * (np.log(2 * np.pi * ssr / n) + 1) + blocks.log_weight / 2) if ssr > 0 else np.inf

@@ -1,0 +1,1 @@
+"""Any structure, fitted by maximum likelihood as a generalised linear model."""

@@ -1,0 +1,1 @@
+"""Partial structural change: some coefficients break, and the shared terms do not."""

@@ -1,0 +1,161 @@
+"""Segments that share some of their coefficients, and the search for the best of them."""
+
+from functools import cached_property
+
+import numpy as np
+
+from segstats.arrays import Bools, Floats, Ints
+from segstats.factors.blocks import Blocks
+from segstats.search.result import Segmentation
+from segstats.structures.linear import Linear
+from segstats.structures.partial.pooling import Pooling
+from segstats.structures.partial.search import Search
+from segstats.structures.pure import PureChangeFit
+
+CHEAP = 300  # rows up to which fitting many more values of k costs little
+
+
+class PartialChangeFit(PureChangeFit):
+    """Least squares on given segments, in which the last q regressors have one coefficient throughout.
+
+    `estimates` are each segment's own coefficients, and then the shared ones.
+    """
+
+    def __init__(
+        self, blocks: Blocks, edges: Ints, q: int, lower_bound: float = 0.0, is_optimal: bool = False
+    ) -> None:
+        self.blocks = blocks
+        self.edges = edges
+        self.lower_bound = lower_bound
+        self.is_optimal = is_optimal
+        self.q = q
+        self._own = blocks.rows.d - q
+        design = blocks.rows.design
+        self.parameters = self.k * (self._own + 1) + q
+        self._summaries = blocks.summaries(edges)
+        self.origins = self._summaries[:, -1, -1]
+        # A shared constant cannot absorb the centring of columns that break, so that is undone.
+        self._uncentre = np.eye(blocks.rows.d)
+        if self.shared[0]:
+            self._uncentre[0, ~self.shared] = design.centres[:-1][~self.shared]
+        self._rows = _equivalent_rows(self._summaries)
+        self.coefficients = self._solve() @ self._uncentre.T
+        residuals = self._rows[:, :, -1] - (self._rows[:, :, :-1] @ self.coefficients[:, :, None])[:, :, 0]
+        self.segment_ssr = (residuals**2).sum(axis=1)
+        self.ssr = float(self.segment_ssr.sum())
+
+    @cached_property
+    def shared(self) -> Bools:
+        return self.blocks.rows.design.order >= self._own
+
+    @cached_property
+    def _places(self) -> Ints:
+        """(k, d) where each segment's coefficient of each regressor lies in `estimates`."""
+        own = np.arange(self.k * self._own).reshape(self.k, -1)
+        return np.hstack([own, np.tile(own.size + np.arange(self.q), (self.k, 1))])
+
+    @cached_property
+    def _columns(self) -> Ints:
+        """(k, d) the column of `linear` that each working column feeds in each segment."""
+        return self._places[:, np.argsort(np.argsort(self.shared, kind="stable"))]
+
+    @cached_property
+    def _pooling(self) -> Pooling:
+        return Pooling(self.blocks, self.q)
+
+    def _solve(self) -> Floats:
+        """Return each segment's coefficients (k, d), without the large `linear` where that is possible."""
+        if self.shared[0]:
+            return self.linear.coefficients[0][self._columns]
+        upper = self._summaries[:, :-2].copy()
+        d = self.blocks.rows.d
+        upper[:, self._own :] = self._pooling.pool(self._summaries)[self._own : -2]
+        upper[:, np.arange(d), np.arange(d)] = 1.0
+        return np.asarray(np.linalg.solve(upper[:, :, :-1], upper[:, :, -1:])[:, :, 0], float)
+
+    def _expand(self, working: Floats, segments: Ints) -> Floats:
+        """Return the columns of `linear` for rows of the working design in these segments."""
+        design = np.zeros((len(working), self.k * self._own + self.q))
+        np.put_along_axis(design, self._columns[segments], working @ self._uncentre, axis=1)
+        return design
+
+    @cached_property
+    def _transform(self) -> Floats:
+        """The matrix that turns the coefficients of `linear` into the user's."""
+        piece = self.blocks.rows.design.transform @ self._uncentre
+        piece[self._own :, ~self.shared] = 0.0  # which they are but for rounding
+        transform = np.zeros((self.k * self._own + self.q,) * 2)
+        transform[self._places[:, :, None], self._columns[:, None, :]] = piece
+        return transform
+
+    @cached_property
+    def linear(self) -> Linear:
+        rows = self._rows.reshape(-1, self._rows.shape[2])
+        design = self._expand(rows[:, :-1], np.repeat(np.arange(self.k), self._rows.shape[1]))
+        return Linear.coupled(design, rows[:, -1].copy(), self.blocks.rows.n, self._transform, self._expand)
+
+    @cached_property
+    def estimates(self) -> Floats:
+        coefficients = self.linear.coefficients[0].copy()
+        coefficients[np.unique(self._columns[:, 0])] += self.blocks.rows.design.centres[-1]
+        return self._transform @ coefficients
+
+    def profile(self, j: int, rows: Ints, gap: int = 0) -> Floats:
+        """As `PureChangeFit.profile`, with the shared coefficients refitted at each place."""
+        pooling = self._pooling
+        edges = self.edges
+        others = pooling.pool(np.delete(pooling.blocks.summaries(edges), [j - 1, j], axis=0))
+        here = pooling.splits(others, edges[j - 1], edges[j : j + 1], edges[j + 1])
+        return pooling.splits(others, edges[j - 1], rows, edges[j + 1], gap) - here
+
+
+class PartialChange:
+    """The `Structure` whose last q regressors do not break. ``method`` is "auto", "exact" or "dp"."""
+
+    def __init__(self, blocks: Blocks, min_size: int, q: int, method: str = "auto") -> None:
+        self.blocks = blocks
+        self.min_size = min_size
+        self.q = q
+        self.method = method
+        self.is_cheap = blocks.rows.n <= CHEAP
+        self._search = Search(Pooling(blocks, q), min_size)
+
+    def room(self, most: int) -> int:
+        return len(self.blocks.rows.pack(self.min_size, most)) - 1
+
+    def tries(self, places: float) -> float:
+        return places
+
+    def adopt(self, fit: PureChangeFit) -> PureChangeFit:
+        return PartialChangeFit(self.blocks, fit.edges, self.q)
+
+    def best(self, k: int, start: PureChangeFit | None = None) -> PureChangeFit:
+        if start and start.is_optimal:
+            return start
+        known = None if start is None else self._partition(start)
+        return self._fit(self._search.best(k, self.method != "auto", known))
+
+    def each(self, most: int, known: list[PureChangeFit]) -> list[PureChangeFit]:
+        return list(map(self._fit, self._search.each(most)))
+
+    def refine(self, fit: PureChangeFit) -> PureChangeFit:
+        return fit if fit.is_optimal else self._fit(self._search.refine(self._partition(fit)))
+
+    def _fit(self, found: Segmentation) -> PartialChangeFit:
+        fit = PartialChangeFit(
+            self.blocks, self.blocks.rows.row_at(found.edges), self.q, 0.0, found.is_optimal
+        )
+        fit.lower_bound = fit.ssr if found.is_optimal else min(found.lower_bound, fit.ssr)
+        return fit
+
+    def _partition(self, fit: PureChangeFit) -> Segmentation:
+        return Segmentation(self.blocks.rows.position_at(fit.edges), fit.ssr)
+
+
+def _equivalent_rows(summaries: Floats) -> Floats:
+    """Return (k, p, p) rows of ``[X y]`` with the same cross-products as each segment's."""
+    rows = summaries[:, :-1].copy()
+    diagonal = np.arange(summaries.shape[2])
+    roots = np.sqrt(rows[:, diagonal, diagonal])
+    rows[:, diagonal, diagonal] = 1.0
+    return np.asarray(rows * roots[:, :, None])

@@ -1,0 +1,95 @@
+"""A separate regression on each segment, and the searches for the best segments."""
+
+from functools import cached_property
+
+import numpy as np
+
+from segstats.arrays import Floats, Ints
+from segstats.factors.blocks import Blocks
+from segstats.search import default
+from segstats.search.dynamic_programming import exact_dp
+from segstats.search.local_search import refine
+from segstats.search.result import Segmentation
+from segstats.structures.fit import Fit
+from segstats.structures.linear import Linear
+
+
+class PureChangeFit(Fit):
+    """Least squares on given segments, read off their summaries with no further pass over the rows."""
+
+    def __init__(
+        self, blocks: Blocks, edges: Ints, lower_bound: float = 0.0, is_optimal: bool = False
+    ) -> None:
+        self.blocks = blocks
+        self.edges = edges
+        self.lower_bound = lower_bound
+        self.is_optimal = is_optimal
+        self._summaries = blocks.summaries(edges)
+        self.segment_ssr = self._summaries[:, -2, -1]
+        self.origins = self._summaries[:, -1, -1]
+        self.ssr, self.parameters = float(self.segment_ssr.sum()), self.k * (blocks.rows.d + 1)
+
+    @cached_property
+    def coefficients(self) -> Floats:  # type: ignore[override]
+        return self.linear.coefficients
+
+    @cached_property
+    def linear(self) -> Linear:
+        return Linear(self._summaries, self.edges, self.blocks.rows.design.transform)
+
+    @cached_property
+    def estimates(self) -> Floats:
+        coefficients = self.coefficients.copy()
+        coefficients[:, 0] += self.blocks.rows.design.centres[-1]
+        return (coefficients @ self.linear.transform.T).ravel()
+
+    def profile(self, j: int, rows: Ints, gap: int = 0) -> Floats:
+        """Return by how much the SSR rises with break j (from 1) moved to each of the sorted ``rows``.
+
+        With a ``gap`` of 1, leave out the rows from each to the next, which bounds the rise between them.
+        """
+        before, after = self.blocks.split_ssr(np.r_[self.edges[j - 1], rows, self.edges[j + 1]])
+        return np.asarray(before[: len(rows) - gap] + after[gap:] - self.segment_ssr[j - 1 : j + 1].sum())
+
+
+class PureChange:
+    """The `Structure` whose coefficients all change at a break. ``method`` is "auto", "exact" or "dp"."""
+
+    def __init__(self, blocks: Blocks, min_size: int, method: str = "auto") -> None:
+        self.blocks = blocks
+        self.min_size = min_size
+        self.method = method
+        self.is_cheap = blocks.rows.n <= default.ALWAYS_EXACT
+
+    def room(self, most: int) -> int:
+        return len(self.blocks.rows.pack(self.min_size, most)) - 1
+
+    def tries(self, places: float) -> float:
+        return places
+
+    def best(self, k: int, start: PureChangeFit | None = None) -> PureChangeFit:
+        if start and start.is_optimal:
+            return start
+        if self.method == "dp":
+            return self._fit(exact_dp(self.blocks, k, self.min_size))
+        known = None if start is None else self._partition(start)
+        return self._fit(default.search(self.blocks, k, self.min_size, self.method == "exact", known))
+
+    def each(self, most: int, known: list[PureChangeFit]) -> list[PureChangeFit]:
+        return list(
+            map(self._fit, default.search_each(self.blocks, most, self.min_size, self.method == "dp"))
+        )
+
+    def adopt(self, fit: PureChangeFit) -> PureChangeFit:
+        return PureChangeFit(self.blocks, fit.edges)
+
+    def refine(self, fit: PureChangeFit) -> PureChangeFit:
+        return fit if fit.is_optimal else self._fit(refine(self.blocks, self._partition(fit), self.min_size))
+
+    def _fit(self, found: Segmentation) -> PureChangeFit:
+        return PureChangeFit(
+            self.blocks, self.blocks.rows.row_at(found.edges), found.lower_bound, found.is_optimal
+        )
+
+    def _partition(self, fit: PureChangeFit) -> Segmentation:
+        return Segmentation(self.blocks.rows.position_at(fit.edges), fit.ssr)

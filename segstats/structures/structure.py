@@ -1,0 +1,34 @@
+"""What every shape of function can answer. Choosing k and the results are written against this alone."""
+
+from typing import Protocol, TypeVar
+
+from segstats.factors.blocks import Blocks
+from segstats.structures.fit import Fit
+
+F = TypeVar("F", bound=Fit)
+
+
+class Structure(Protocol[F]):
+    """A family of piecewise functions on one source of rows, and the search for the best of them."""
+
+    blocks: Blocks
+    min_size: int
+    is_cheap: bool  # whether fitting many more values of k costs little
+
+    def room(self, most: int) -> int:
+        """Return how many of ``most`` segments the rows can hold."""
+
+    def tries(self, places: float) -> float:
+        """Return how many independent tests the search of so many places for one break amounts to."""
+
+    def best(self, k: int, start: F | None = None) -> F:
+        """Search in full for k segments, and do no worse than ``start``."""
+
+    def each(self, most: int, known: list[F]) -> list[F]:
+        """Return good fits with 1, 2, ..., ``most`` segments; ``known`` are those found so far."""
+
+    def adopt(self, fit: F) -> F:
+        """Return the fit at the breaks of one to another response."""
+
+    def refine(self, fit: F) -> F:
+        """Return the local optimum that this fit leads to."""
