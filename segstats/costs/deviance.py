@@ -9,6 +9,8 @@ from segstats.costs.irls import Scorer, least_loss, sizes_of
 from segstats.factors.source import Source
 from segstats.factors.window import Window
 
+SCORED_ROWS = 10_000  # above this, a fit for each candidate costs too much, and only the winners get one
+
 
 class Spans(Protocol):
     """Prices for the spans between positions."""

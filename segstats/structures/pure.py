@@ -5,11 +5,15 @@ from functools import cached_property
 import numpy as np
 
 from segstats.arrays import Floats, Ints
+from segstats.costs.deviance import SCORED_ROWS, Levels, Regressions
+from segstats.costs.families import Binomial, Family
+from segstats.costs.irls import Scorer
 from segstats.factors.blocks import Blocks
 from segstats.search import default
 from segstats.search.dynamic_programming import exact_dp
 from segstats.search.local_search import refine
 from segstats.search.result import Segmentation
+from segstats.search.separable import SeparableSearch
 from segstats.structures.fit import Fit
 from segstats.structures.linear import Linear
 
@@ -71,22 +75,31 @@ class PureChange:
         if start and start.is_optimal:
             return start
         if self.method == "dp":
-            return self._fit(exact_dp(self.blocks, k, self.min_size))
+            return self.at(exact_dp(self.blocks, k, self.min_size))
         known = None if start is None else self._partition(start)
-        return self._fit(default.search(self.blocks, k, self.min_size, self.method == "exact", known))
+        return self.at(default.search(self.blocks, k, self.min_size, self.method == "exact", known))
 
     def each(self, most: int, known: list[PureChangeFit]) -> list[PureChangeFit]:
         return list(
-            map(self._fit, default.search_each(self.blocks, most, self.min_size, self.method == "dp"))
+            map(self.at, default.search_each(self.blocks, most, self.min_size, self.method == "dp"))
         )
 
     def adopt(self, fit: PureChangeFit) -> PureChangeFit:
         return PureChangeFit(self.blocks, fit.edges)
 
     def refine(self, fit: PureChangeFit) -> PureChangeFit:
-        return fit if fit.is_optimal else self._fit(refine(self.blocks, self._partition(fit), self.min_size))
+        return fit if fit.is_optimal else self.at(refine(self.blocks, self._partition(fit), self.min_size))
 
-    def _fit(self, found: Segmentation) -> PureChangeFit:
+    def deviance_search(self, blocks: Blocks, family: Family) -> SeparableSearch | None:
+        rows = blocks.rows
+        is_binomial = isinstance(family, Binomial)
+        if rows.d == 1 and rows.design.constant:
+            return SeparableSearch(Levels(rows, is_binomial), self.min_size)
+        if rows.n > SCORED_ROWS:
+            return None
+        return SeparableSearch(Regressions(Scorer(blocks, is_binomial)), self.min_size)
+
+    def at(self, found: Segmentation) -> PureChangeFit:
         return PureChangeFit(
             self.blocks, self.blocks.rows.row_at(found.edges), found.lower_bound, found.is_optimal
         )

@@ -2,7 +2,11 @@
 
 from typing import Protocol, TypeVar
 
+from segstats.costs.families import Family
 from segstats.factors.blocks import Blocks
+from segstats.search.coupled import CoupledSearch
+from segstats.search.result import Segmentation
+from segstats.search.separable import SeparableSearch
 from segstats.structures.fit import Fit
 
 F = TypeVar("F", bound=Fit)
@@ -32,3 +36,13 @@ class Structure(Protocol[F]):
 
     def refine(self, fit: F) -> F:
         """Return the local optimum that this fit leads to."""
+
+
+class LeastSquaresStructure(Structure[F], Protocol[F]):
+    """A `Structure` that is fitted by least squares in memory, and that a GLM can therefore be built on."""
+
+    def at(self, found: Segmentation) -> F:
+        """Return the fit at these breaks, carrying what was proved about them. Nothing is searched."""
+
+    def deviance_search(self, blocks: Blocks, family: Family) -> SeparableSearch | CoupledSearch | None:
+        """Return the search by the true deviance of the counts in ``blocks``, unless they are too many."""

@@ -5,7 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from segstats.arrays import Bools, Floats, Ints
+from segstats.costs.deviance import SCORED_ROWS
+from segstats.costs.families import Binomial, Family
+from segstats.costs.irls import Scorer
 from segstats.factors.blocks import Blocks
+from segstats.search.coupled import SharedDevianceSearch
 from segstats.search.result import Segmentation
 from segstats.structures.linear import Linear
 from segstats.structures.partial.pooling import Pooling
@@ -133,20 +137,26 @@ class PartialChange:
         if start and start.is_optimal:
             return start
         known = None if start is None else self._partition(start)
-        return self._fit(self._search.best(k, self.method != "auto", known))
+        return self.at(self._search.best(k, self.method != "auto", known))
 
     def each(self, most: int, known: list[PureChangeFit]) -> list[PureChangeFit]:
-        return list(map(self._fit, self._search.each(most)))
+        return list(map(self.at, self._search.each(most)))
 
     def refine(self, fit: PureChangeFit) -> PureChangeFit:
-        return fit if fit.is_optimal else self._fit(self._search.refine(self._partition(fit)))
+        return fit if fit.is_optimal else self.at(self._search.refine(self._partition(fit)))
 
-    def _fit(self, found: Segmentation) -> PartialChangeFit:
-        fit = PartialChangeFit(
-            self.blocks, self.blocks.rows.row_at(found.edges), self.q, 0.0, found.is_optimal
-        )
-        fit.lower_bound = fit.ssr if found.is_optimal else min(found.lower_bound, fit.ssr)
-        return fit
+    def deviance_search(self, blocks: Blocks, family: Family) -> SharedDevianceSearch | None:
+        rows = blocks.rows
+        if rows.n > SCORED_ROWS:
+            return None
+        scorer = Scorer(blocks, isinstance(family, Binomial))
+        return SharedDevianceSearch(scorer, self.min_size, rows.design.order >= rows.d - self.q)
+
+    def at(self, found: Segmentation) -> PartialChangeFit:
+        fit = PartialChangeFit(self.blocks, self.blocks.rows.row_at(found.edges), self.q)
+        # The fit and the search round differently, and the bound must not exceed the fit's own SSR.
+        bound = fit.ssr if found.is_optimal else min(found.lower_bound, fit.ssr)
+        return fit.with_result(found._replace(lower_bound=bound))
 
     def _partition(self, fit: PureChangeFit) -> Segmentation:
         return Segmentation(self.blocks.rows.position_at(fit.edges), fit.ssr)
