@@ -10,10 +10,15 @@ from collections.abc import Callable
 import numpy as np
 
 from segstats.arrays import Bools, Floats, Ints
+from segstats.costs.families import Binomial, Family
 from segstats.costs.irls import Scorer
+from segstats.factors.blocks import Blocks
 from segstats.search.coupled import BATCH, ROUNDS, CoupledSearch
 from segstats.search.result import Segmentation
+from segstats.structures.continuous.feasible import FeasibleKnots
 from segstats.structures.continuous.held_spline import Constraints
+
+MOST_ROWS = 10_000  # above this, a GLM fit for each candidate costs too much
 
 
 class KnotDevianceSearch(CoupledSearch):
@@ -105,3 +110,17 @@ class KnotDevianceSearch(CoupledSearch):
                 break
             found = moved
         return found
+
+
+def knot_deviance_search(
+    blocks: Blocks, family: Family, constraints: Constraints, min_size: int, fixed_size: int
+) -> KnotDevianceSearch | None:
+    """Return the search for knots with these sizes of segment, unless the rows are too many."""
+    if blocks.rows.n > MOST_ROWS:
+        return None
+
+    def earliest_ends(j: int) -> Ints:
+        return FeasibleKnots(blocks.rows, constraints.resized(j + 1), min_size, fixed_size).earliest_ends(j)
+
+    scorer = Scorer(blocks, isinstance(family, Binomial), True)
+    return KnotDevianceSearch(scorer, earliest_ends, constraints)

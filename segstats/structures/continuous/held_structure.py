@@ -3,8 +3,11 @@
 import numpy as np
 
 from segstats.arrays import Floats
+from segstats.costs.families import Family
 from segstats.factors.blocks import Blocks
+from segstats.search.result import Segmentation
 from segstats.structures.continuous import held_starts as knots
+from segstats.structures.continuous.deviance_search import KnotDevianceSearch, knot_deviance_search
 from segstats.structures.continuous.held_fit import HeldFit
 from segstats.structures.continuous.held_moves import HeldMoves, ssr_of
 from segstats.structures.continuous.held_spline import Constraints, HeldSpline
@@ -73,6 +76,17 @@ class HeldLines:
             polished = (moves.polish(each, ROUGH) for each in (grown, *map(moves.near, starts)))
             fits.append(HeldFit(moves.slide(min(polished, key=ssr_of), 0)))
         return fits
+
+    def at(self, found: Segmentation) -> ContinuousFit:
+        """Return the fit at these knots, with what was proved about them."""
+        assert found.knots is not None
+        edges = self.blocks.rows.row_at(found.edges)
+        spline = HeldSpline(self.blocks, found.knots, edges, self.held.resized(len(edges) - 1))
+        return HeldFit(spline).with_result(found)
+
+    def deviance_search(self, blocks: Blocks, family: Family) -> KnotDevianceSearch | None:
+        """Return the search for these knots by a GLM's deviance, unless the rows are too many."""
+        return knot_deviance_search(blocks, family, self.held, *self.sizes)
 
     def adopt(self, fit: ContinuousFit) -> ContinuousFit:
         return HeldFit(HeldSpline(self.blocks, fit.spline.knots, fit.edges, self.held.resized(fit.k)))

@@ -3,7 +3,11 @@
 import math
 
 from segstats.arrays import Floats, Ints
+from segstats.costs.families import Family
+from segstats.factors.blocks import Blocks
+from segstats.search.result import Segmentation
 from segstats.structures.continuous import enumeration as proof
+from segstats.structures.continuous.deviance_search import KnotDevianceSearch
 from segstats.structures.continuous.feasible import FeasibleKnots
 from segstats.structures.continuous.held_fit import HeldFit
 from segstats.structures.continuous.held_spline import HeldSpline
@@ -40,6 +44,14 @@ class Proved:
 
     def each(self, most: int, known: list[ContinuousFit]) -> list[ContinuousFit]:
         return self._local.each(most, known)
+
+    def at(self, found: Segmentation) -> ContinuousFit:
+        """Return the fit at these knots, with what was proved about them."""
+        return self._local.at(found)
+
+    def deviance_search(self, blocks: Blocks, family: Family) -> KnotDevianceSearch | None:
+        """Return the search for these knots by a GLM's deviance, unless the rows are too many."""
+        return self._local.deviance_search(blocks, family)
 
     def adopt(self, fit: ContinuousFit) -> ContinuousFit:
         return self._proved(self._local.adopt(fit), 0)

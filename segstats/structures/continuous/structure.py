@@ -7,8 +7,11 @@ from typing import cast
 import numpy as np
 
 from segstats.arrays import Bools, Floats, Ints
+from segstats.costs.families import Family
 from segstats.factors.blocks import Blocks
+from segstats.search.result import Segmentation
 from segstats.structures.continuous import starts as knots
+from segstats.structures.continuous.deviance_search import KnotDevianceSearch, knot_deviance_search
 from segstats.structures.continuous.gains import gains
 from segstats.structures.continuous.held_spline import Constraints, HeldSpline
 from segstats.structures.continuous.moves import Moves
@@ -47,6 +50,11 @@ class ContinuousFit(Fit):
     @property
     def knots(self) -> Floats:
         return self.spline.knots
+
+    @property
+    def is_constrained(self) -> bool:
+        """Whether any slope, or the intercept, is fixed."""
+        return bool(self.held.mask.any())
 
     @property
     def shared(self) -> Bools:
@@ -116,6 +124,17 @@ class Continuous:
     def each(self, most: int, known: list[ContinuousFit]) -> list[ContinuousFit]:
         splines = knots.search_each(self._moves, most, [_free(fit) for fit in known])
         return [ContinuousFit(spline, self._origin) for spline in splines]
+
+    def at(self, found: Segmentation) -> ContinuousFit:
+        """Return the fit at these knots, with what was proved about them."""
+        assert found.knots is not None
+        edges = self.blocks.rows.row_at(found.edges)
+        return ContinuousFit(Spline(self.blocks, found.knots, edges), self._origin).with_result(found)
+
+    def deviance_search(self, blocks: Blocks, family: Family) -> KnotDevianceSearch | None:
+        """Return the search for these knots by a GLM's deviance, unless the rows are too many."""
+        free = Constraints(np.full(1, np.nan), origin=self._origin)
+        return knot_deviance_search(blocks, family, free, self.min_size, self.min_size)
 
     def adopt(self, fit: ContinuousFit) -> ContinuousFit:
         return ContinuousFit(Spline(self.blocks, fit.spline.knots, fit.edges), self._origin)
