@@ -1,1 +1,5 @@
-"""From the user's input to sorted, finite arrays, and the labels that map answers back."""
+"""Turn the user's input into sorted, finite arrays, and keep the labels that map answers back.
+
+`from_arrays` and `from_formula` build a `Dataset`, whose `Axis` is the variable that the breaks lie along.
+`protocols` states what a dataset needs from the layers above it.
+"""

@@ -1,7 +1,11 @@
-"""The variable that segments are intervals of: numbers, dates, periods or timedeltas."""
+"""The axis: the variable that segments are intervals of, which the user passes as ``along``.
+
+It may hold numbers, dates, periods or timedeltas. Where it is not time, the literature calls it the
+threshold variable.
+"""
 
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -11,23 +15,25 @@ from segstats.data.columns import as_keys, plain, with_gaps
 from segstats.data.containers import to_pandas
 from segstats.data.inputs import Column
 from segstats.data.options import whole
+from segstats.data.protocols import PartitionedColumn
 from segstats.data.steps import next_dates, next_days, next_floats, next_whole
 from segstats.data.times import YEAR, as_times, duration, parse_dates, period_starts
-from segstats.out_of_core.columns import OutOfCoreColumn
 
 __all__ = ["YEAR", "Axis", "duration", "period_starts"]
 
 Kind = Literal["number", "date", "period", "timedelta"]
 UNIT_NAMES = {"Y": "year", "Q": "quarter", "M": "month", "W": "week", "D": "day", "h": "hour", "s": "second"}
+MAX_DIFFERENCE = 9e18  # a little below 2**63, where a difference of int64 values overflows
+AVERAGED_PERIODS = 240  # periods of unequal length are averaged over this many: 20 years of months
 
 
 @dataclass(frozen=True)
 class Axis:
-    """Values of ``along`` as one sortable array, with what it takes to give them back as they came.
+    """The values of ``along`` as one sortable array, with what is needed to restore their original type.
 
     ``stored`` holds int64 or float64 numbers, datetime64 in UTC, timedelta64, or period ordinals. It is
-    None for the row numbers 0, 1, ..., which are rarely needed all at once. Until missing rows are taken
-    out, whole numbers that floats would round are objects.
+    None for the row numbers 0, 1, ..., which are rarely needed all at once. Until missing rows are dropped,
+    integers that floats would round are Python objects. Out of core it is a `PartitionedColumn`.
     """
 
     stored: np.ndarray | None
@@ -39,7 +45,7 @@ class Axis:
 
     @classmethod
     def of(cls, values: Column, name: str | None = None, argument: str = "along") -> "Axis":
-        """Read user input."""
+        """Build an axis from the user's values. Messages refer to them as ``argument``."""
         values = to_pandas(values, argument)
         if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
             values = values.iloc[:, 0]
@@ -66,6 +72,13 @@ class Axis:
         """The values, in a form that NumPy sorts and subtracts exactly."""
         return np.arange(self.size) if self.stored is None else self.stored
 
+    @property
+    def partitioned(self) -> PartitionedColumn | None:
+        """The values if they are out of core, and None if they are in memory."""
+        if self.stored is None or isinstance(self.stored, np.ndarray):
+            return None
+        return cast(PartitionedColumn, self.stored)
+
     def take(self, rows: Ints) -> "Axis":
         """Return the values at these row numbers."""
         key = rows if self.stored is None else self.stored[rows]
@@ -80,36 +93,29 @@ class Axis:
             ordinals = np.where(missing, pd.NaT.value, np.where(missing, 0, self.key).astype(np.int64))
             return pd.PeriodIndex.from_ordinals(ordinals, freq=self._freq, name=self.name)
         index = pd.Index(self.key, name=self.name)
-        zone = getattr(self.dtype, "tz", None)
-        return index if zone is None else index.tz_localize("UTC").tz_convert(zone)
+        if self._zone is None:
+            return index
+        return index.tz_localize("UTC").tz_convert(self._zone)
 
     def read(self, values: Any, argument: str, between: bool = False) -> "Axis":
-        """Read further values of this axis, which may be text for dates, periods and timedeltas.
+        """Read new values of this axis, which may be text for dates, periods and timedeltas.
 
         With ``between``, dates may stand for points inside periods.
         """
         values = to_pandas(values, argument)
-        is_one = not isinstance(values, list | tuple) and np.ndim(values) == 0
-        values = plain([values] if is_one else values, argument)
+        is_scalar = not isinstance(values, list | tuple) and np.ndim(values) == 0
+        values = plain([values] if is_scalar else values, argument)
         if len(values) == 0:
             return self.take(np.arange(0))
-        if np.ndim(values) == 1 and pd.isna(values).all():  # None and NaN do not say of what kind they are
+        if np.ndim(values) == 1 and pd.isna(values).all():  # None and NaN do not reveal their type
             gap = np.array("NaT", self.key.dtype) if self.kind in ("date", "timedelta") else np.nan
             return replace(self, stored=np.full(len(values), gap), size=len(values))
-        zone = getattr(self.dtype, "tz", None)
         if self.kind != "number" and pd.api.types.infer_dtype(values) == "string":
             values = self._parse(values, argument, between)
         new = Axis.of(values, self.name, argument)
-        if between and (self.kind, new.kind) == ("period", "date") and getattr(new.dtype, "tz", None) is None:
+        if between and (self.kind, new.kind) == ("period", "date") and new._zone is None:
             return new
-        if new.kind != self.kind or (self.kind == "period" and new.dtype != self.dtype):
-            ours, theirs = (a.dtype if a.kind == "period" else a.kind for a in (self, new))
-            raise TypeError(
-                f"{argument} holds {theirs} values, but the model's {self.name} holds {ours} values."
-            )
-        if (zone is None) != (getattr(new.dtype, "tz", None) is None):
-            need = "no time zone" if zone is None else f"a time zone ({zone})"
-            raise TypeError(f"{argument} must have {need}, like the model's {self.name}. Use tz_localize.")
+        self._require_same_type(new, argument)
         if self.kind in ("date", "timedelta"):  # NumPy would compare in the finer unit, and could overflow
             try:
                 return replace(self, stored=pd.Index(new.key).as_unit(self._tick).to_numpy(), size=new.size)
@@ -121,9 +127,20 @@ class Axis:
             return replace(self, stored=_as_printed(new.key, self.stored), size=new.size)
         return replace(self, stored=new.stored, size=new.size)
 
+    def _require_same_type(self, new: "Axis", argument: str) -> None:
+        if new.kind != self.kind or (self.kind == "period" and new.dtype != self.dtype):
+            ours = self.dtype if self.kind == "period" else self.kind
+            theirs = new.dtype if new.kind == "period" else new.kind
+            raise TypeError(
+                f"{argument} holds {theirs} values, but the model's {self.name} holds {ours} values."
+            )
+        if (self._zone is None) != (new._zone is None):
+            need = "no time zone" if self._zone is None else f"a time zone ({self._zone})"
+            raise TypeError(f"{argument} must have {need}, like the model's {self.name}. Use tz_localize.")
+
     def _parse(self, texts: Column, argument: str, between: bool) -> pd.Index:
         texts = pd.Index(texts)
-        zone = getattr(self.dtype, "tz", None)
+        zone = self._zone
         try:
             if self.kind == "period" and not (between and texts.dropna().str.match(r"\d{4}-\d\d-\d\d").all()):
                 return pd.PeriodIndex(texts, dtype=self.dtype)
@@ -163,7 +180,7 @@ class Axis:
         axis = replace(self, size=len(elapsed))
         if self.kind == "period":
             steps = elapsed / self._units_per_step
-            passed = np.floor(steps + 1e-9)
+            passed = np.floor(steps + 1e-9)  # a period's start must not be rounded into the period before
             ordinals = (self._origin + passed).astype(np.int64)
             periods = pd.PeriodIndex.from_ordinals(ordinals, freq=self._freq.base)
             starts = period_starts(periods)
@@ -176,7 +193,7 @@ class Axis:
         return replace(axis, stored=self._origin + ticks.astype(np.int64) * tick)
 
     def following(self, steps: int) -> "Axis":
-        """Return the values that come after the last, if the axis is regular but for ties and absent rows."""
+        """Return the next ``steps`` values. The axis must be regular, apart from ties and absent rows."""
         steps = whole(steps, "steps")
         try:
             later = self._continued(steps)
@@ -193,17 +210,25 @@ class Axis:
     def _continued(self, steps: int) -> np.ndarray | None:
         if self.stored is None:
             return np.arange(self.size, self.size + steps)
-        stored: object = self.stored
-        key = stored.last_distinct() if isinstance(stored, OutOfCoreColumn) else np.sort(self.key)
+        column = self.partitioned
+        key = np.sort(self.key) if column is None else column.last_distinct()
         key = key[np.append(True, key[1:] != key[:-1])]
         if self.kind == "date":
-            return next_dates(key, getattr(self.dtype, "tz", None), steps)
+            return next_dates(key, self._zone, steps)
         if self.kind == "timedelta":
             ticks = next_whole(key.view(np.int64), steps)
             return None if ticks is None else ticks.view(key.dtype)
         if self.kind == "period":
-            return (next_days if self.dtype == "period[D]" else next_whole)(key.astype(np.int64), steps)
-        return next_floats(key, steps) if key.dtype.kind == "f" else next_whole(key, steps)
+            if self.dtype == "period[D]":
+                return next_days(key.astype(np.int64), steps)
+            return next_whole(key.astype(np.int64), steps)
+        if key.dtype.kind == "f":
+            return next_floats(key, steps)
+        return next_whole(key, steps)
+
+    @property
+    def _zone(self) -> Any:  # a tzinfo, or None
+        return getattr(self.dtype, "tz", None)
 
     @property
     def _origin(self) -> Any:  # a scalar of the stored dtype
@@ -215,7 +240,7 @@ class Axis:
 
     @property
     def _tick(self) -> Literal["ns", "us"]:
-        """The resolution of times that are not this axis's own."""
+        """The resolution in which new times are stored."""
         return "ns" if np.datetime_data(self.key.dtype)[0] == "ns" else "us"
 
     @property
@@ -225,12 +250,12 @@ class Axis:
             return 1.0
         if self.time_unit is None:
             return 1 / int(self._freq.n)
-        first, later = period_starts(pd.PeriodIndex.from_ordinals([0, 240], freq=self._freq))
-        return float((later - first) / duration(self.time_unit) / 240)
+        first, later = period_starts(pd.PeriodIndex.from_ordinals([0, AVERAGED_PERIODS], freq=self._freq))
+        return float((later - first) / duration(self.time_unit) / AVERAGED_PERIODS)
 
     @property
     def unit(self) -> str:
-        """What a slope is per, in words."""
+        """The unit of the axis in which slopes are given, in words."""
         if self.kind == "number":
             return "row" if self.name == "row" else f"unit of {self.name}"
         if self.kind == "period" and self.time_unit is None:
@@ -252,22 +277,25 @@ def _as_printed(values: Floats, observed: Floats) -> Floats:
 
 
 def _difference(values: Ints | Floats, origin: float) -> Floats:
-    """Subtract whole numbers exactly, unless that would overflow."""
-    is_near = len(values) == 0 or max(float(values.max()) - origin, origin - float(values.min())) < 9e18
-    return np.asarray(values - origin if is_near else values - float(origin), np.float64)
+    """Return ``values - origin`` as floats. Integers are subtracted exactly, unless that would overflow."""
+    if len(values) and not max(float(values.max()) - origin, origin - float(values.min())) < MAX_DIFFERENCE:
+        origin = float(origin)
+    return np.asarray(values - origin, np.float64)
 
 
 def _are_plain_dates(values: pd.Series | pd.Index) -> bool:
     """Say whether these are dates with no zone that can be stored as they are."""
     if not isinstance(values.dtype, np.dtype) or values.dtype.kind != "M" or len(values) == 0:
         return False
+    if np.datetime_data(values.dtype)[0] != "ns":
+        return True
     ticks = values.values.view(np.int64)
-    return np.datetime_data(values.dtype)[0] != "ns" or int(ticks.max()) - int(ticks.min()) <= 9e18
+    return int(ticks.max()) - int(ticks.min()) <= MAX_DIFFERENCE
 
 
 def _subtractable(times: pd.Index, argument: str) -> Keys:
     """Return the values in a unit that can hold their differences: nanoseconds reach only 292 years."""
-    if times.unit == "ns" and times.notna().any() and times.max().value - times.min().value > 9e18:
+    if times.unit == "ns" and times.notna().any() and times.max().value - times.min().value > MAX_DIFFERENCE:
         if (times.dropna().to_numpy().view(np.int64) % 1000).any():
             raise ValueError(f"{argument} spans too long a time for nanoseconds. Use as_unit('us').")
         times = times.as_unit("us")

@@ -1,4 +1,4 @@
-"""A column is what its values are, whatever its container, its dtype and its way of marking gaps."""
+"""Read a column by its values, whatever its container, its dtype and its way of marking missing values."""
 
 from contextlib import suppress
 from decimal import Decimal
@@ -11,9 +11,7 @@ import pandas as pd
 from segstats.arrays import Bools, Ints, Keys
 from segstats.data.containers import to_pandas
 from segstats.data.inputs import Column
-from segstats.data.numbers import as_vector, unmasked
-
-EXACT = 2**53  # floats hold every whole number up to here
+from segstats.data.numbers import EXACT_INTEGERS, as_vector, unmasked
 
 
 def plain(values: Any, argument: str) -> Any:
@@ -44,7 +42,7 @@ def plain(values: Any, argument: str) -> Any:
 
 
 def _from_list(values: list[Any] | tuple[Any, ...]) -> np.ndarray:
-    """Keep the objects where NumPy would round whole numbers, or write NaN as text."""
+    """Convert a list to an array, of objects where NumPy would round integers or write NaN as text."""
     objects = np.array(values, dtype=object)
     kind = pd.api.types.infer_dtype(objects, skipna=False) if objects.ndim == 1 else None
     if kind in ("floating", "integer"):
@@ -54,7 +52,7 @@ def _from_list(values: list[Any] | tuple[Any, ...]) -> np.ndarray:
 
 
 def as_keys(values: Column, argument: str) -> Keys:
-    """Read `plain` numbers. Whole ones stay whole: as floats, nanosecond counts would tie."""
+    """Convert `plain` numbers to sort keys. Integers stay integers: as floats, nanosecond counts tie."""
     values = values if hasattr(values, "dtype") else np.asarray(values)
     dtype = getattr(values, "dtype", None)
     if isinstance(dtype, np.dtype) and dtype.kind == "i" and np.ndim(values) == 1:
@@ -71,7 +69,7 @@ def as_keys(values: Column, argument: str) -> Keys:
             whole = np.zeros(len(floats), np.int64)
             whole[~missing] = np.asarray(present).astype(np.int64)
             return with_gaps(whole, missing)
-    elif largest < EXACT:
+    elif largest < EXACT_INTEGERS:
         return floats
     if len(set(present)) > len(np.unique(floats[~missing])):
         raise ValueError(
@@ -83,15 +81,15 @@ def as_keys(values: Column, argument: str) -> Keys:
 def _are_whole(objects: np.ndarray, largest: float) -> bool:
     if pd.api.types.infer_dtype(objects) == "integer":
         return True
-    is_exact = largest >= EXACT and any(isinstance(value, Integral | Decimal) for value in objects)
+    is_exact = largest >= EXACT_INTEGERS and any(isinstance(value, Integral | Decimal) for value in objects)
     return is_exact and all(value == int(value) for value in objects)
 
 
 def with_gaps(whole: Ints, missing: Bools) -> np.ndarray:
-    """Put NaN among whole numbers, which become objects if floats would round them."""
+    """Put NaN in the ``missing`` places. The integers become objects if floats would round them."""
     if not missing.any():
         return whole
-    is_large = np.abs(whole[~missing].astype(np.float64)).max(initial=0) >= EXACT
+    is_large = np.abs(whole[~missing].astype(np.float64)).max(initial=0) >= EXACT_INTEGERS
     gapped = whole.astype(object if is_large else np.float64)
     gapped[missing] = np.nan
     return gapped

@@ -1,6 +1,7 @@
-"""Tables and columns of polars, pyarrow and xarray, as pandas.
+"""Convert the tables and columns of polars, pyarrow and xarray to pandas.
 
-A value is known by the library that defines its class, so none of these is imported unless the user has.
+A value is recognised by the library that defines its class, so none of these libraries is imported unless
+the user has already done so.
 """
 
 import sys
@@ -17,9 +18,9 @@ if TYPE_CHECKING:
 
 
 def to_pandas(value: Any, argument: str = "data", index: pd.Index | None = None) -> Any:
-    """Return another library's table or column as pandas, with its names and labels; anything else as it is.
+    """Convert another library's table or column to pandas, and return anything else as it is.
 
-    Rows that have no labels of their own take ``index``, if it is as long as they are.
+    Names and row labels are kept. Rows with no labels of their own take ``index``, if its length matches.
     """
     library = _library(value)
     if library is None:
@@ -35,9 +36,8 @@ def to_pandas(value: Any, argument: str = "data", index: pd.Index | None = None)
         return value.values[()]
     if library == "pyarrow" and hasattr(value, "as_py"):
         return value.as_py()
-    converted = {"polars": _from_polars, "pyarrow": _from_arrow, "xarray": _from_xarray}[library](
-        value, argument
-    )
+    converters = {"polars": _from_polars, "pyarrow": _from_arrow, "xarray": _from_xarray}
+    converted = converters[library](value, argument)
     if index is not None and len(index) == len(converted) and row_labels(value) is None:
         converted.index = index
     return converted
@@ -49,27 +49,28 @@ def is_lazy(value: object) -> bool:
 
 
 def together(**arguments: Any) -> list[Any]:
-    """Convert the arguments of one fit. Those with no row labels are matched to the others by place."""
+    """Convert the arguments of one fit. Those with no row labels are matched to the others by position."""
     index = next((labels for labels in map(row_labels, arguments.values()) if labels is not None), None)
     converted = []
     for name, value in arguments.items():
         table = to_pandas(value, name, index)
-        converted.append(table[list(value.data_vars)] if _is_dataset(value) else table)  # no coordinates
+        if _is_dataset(value):
+            table = table[list(value.data_vars)]  # coordinates are not regressors
+        converted.append(table)
     return converted
 
 
 def count_columns(value: Any) -> int:
     """Return how many columns a matrix has, without copying it."""
     if isinstance(value, list | tuple):
-        return (
-            len(value[0])
-            if value and isinstance(value[0], list | tuple | np.ndarray) and np.ndim(value[0])
-            else 1
-        )
+        is_nested = value and isinstance(value[0], list | tuple | np.ndarray) and np.ndim(value[0])
+        return len(value[0]) if is_nested else 1
     if _is_dataset(value):
         return len(value.data_vars)
     shape: tuple[int, ...] = getattr(value, "shape", ())
-    return int(shape[1]) if len(shape) > 1 else int(value is not None)
+    if len(shape) > 1:
+        return int(shape[1])
+    return 0 if value is None else 1
 
 
 def _is_dataset(value: object) -> bool:
@@ -77,7 +78,7 @@ def _is_dataset(value: object) -> bool:
 
 
 def row_labels(value: Any) -> pd.Index | None:
-    """Return the labels of the rows, or None if they are known only by their places."""
+    """Return the labels of the rows, or None if they are known only by position."""
     if isinstance(value, pd.Series | pd.DataFrame):
         return value.index
     library = _library(value)
@@ -88,14 +89,17 @@ def row_labels(value: Any) -> pd.Index | None:
         if dimension in getattr(value, "indexes", ()):
             return value.indexes[dimension]
         return pd.Index(times[0].values, name=times[0].name) if len(times) == 1 else None
-    if library == "pyarrow" and (written := getattr(getattr(value, "schema", None), "pandas_metadata", None)):
-        return _written_index(value, written["index_columns"])
+    if library == "pyarrow":
+        metadata = getattr(getattr(value, "schema", None), "pandas_metadata", None)
+        if metadata:
+            return _written_index(value, metadata["index_columns"])
     return None
 
 
 def _written_index(table: Any, levels: list[Any]) -> pd.Index | None:
     """Return the index of the DataFrame that an Arrow table was made from, if it still has its rows."""
-    if levels and isinstance(span := levels[0], dict):
+    if levels and isinstance(levels[0], dict):
+        span = levels[0]
         index = pd.RangeIndex(span["start"], span["stop"], span["step"], name=span["name"])
         is_default = index.name is None and index.equals(pd.RangeIndex(len(index)))
         return None if is_default or len(index) != len(table) else index
@@ -105,13 +109,13 @@ def _written_index(table: Any, levels: list[Any]) -> pd.Index | None:
 
 def _library(value: object) -> str | None:
     kind: type = type(value)
-    return _home(kind)
+    return _defining_library(kind)
 
 
 @lru_cache(maxsize=64)
-def _home(kind: type) -> str | None:
-    homes = {str(base.__module__).partition(".")[0] for base in kind.__mro__}
-    return next((name for name in ("polars", "pyarrow", "xarray", "dask") if name in homes), None)
+def _defining_library(kind: type) -> str | None:
+    packages = {str(base.__module__).partition(".")[0] for base in kind.__mro__}
+    return next((name for name in ("polars", "pyarrow", "xarray", "dask") if name in packages), None)
 
 
 def _not_data(value: object, argument: str, advice: str = "Pass a table or a column.") -> TypeError:
@@ -119,7 +123,7 @@ def _not_data(value: object, argument: str, advice: str = "Pass a table or a col
 
 
 def _from_polars(value: Any, argument: str) -> pd.DataFrame | pd.Series:
-    """Go a column at a time, since polars' own conversion needs pyarrow and rounds large integers."""
+    """Convert a column at a time, since polars' own conversion needs pyarrow and rounds large integers."""
     import narwhals as nw
 
     wrapped = nw.from_native(value, allow_series=True, pass_through=True)
@@ -177,5 +181,5 @@ def _from_xarray(value: Any, argument: str) -> pd.DataFrame | pd.Series:
         return frame.reset_index(drop=True) if labels is None else frame.set_axis(labels)
     if len(dimensions) == 2:
         return pd.DataFrame(value.values, labels, getattr(value, "indexes", {}).get(dimensions[1]))
-    own = labels is not None and value.name == labels.name == dimensions[0]
-    return pd.Series(labels if own else value.values, labels, name=getattr(value, "name", None))
+    is_coordinate = labels is not None and value.name == labels.name == dimensions[0]
+    return pd.Series(labels if is_coordinate else value.values, labels, name=getattr(value, "name", None))

@@ -1,4 +1,4 @@
-"""Responses that are counts: their family, and the exposure or trials that they are out of."""
+"""Responses that are counts: their GLM family, and the exposure or trials of each row."""
 
 from typing import NamedTuple
 
@@ -9,12 +9,13 @@ from segstats.data import options
 from segstats.data.inputs import Column
 from segstats.warning import warn
 
+# The argument that gives each row's weight or size, in each family.
 ARGUMENTS = {"gaussian": "weights", "poisson": "exposure", "quasipoisson": "exposure", "binomial": "trials"}
 LINKS = {"gaussian": "identity", "poisson": "log", "binomial": "logit"}
 
 
 class Weighing(NamedTuple):
-    """What says how much each row tells: the family, and the one argument that it takes."""
+    """The response's family, with the user's weights, exposure or trials, whichever that family takes."""
 
     values: Column | None = None
     family: str = "gaussian"
@@ -34,6 +35,7 @@ class Weighing(NamedTuple):
 
     @property
     def argument(self) -> str:
+        """The name under which the values were passed."""
         return ARGUMENTS[self.family]
 
     @property
@@ -47,7 +49,9 @@ def _family_name(family: object) -> str:
     kind = family if isinstance(family, type) else type(family)
     if not kind.__module__.startswith("statsmodels.genmod.families"):
         return str(options.choice(family, "family", tuple(ARGUMENTS)))
-    name, link = kind.__name__.lower(), getattr(family() if family is kind else family, "link", None)  # type: ignore[operator]
+    name = kind.__name__.lower()
+    instance = kind() if family is kind else family
+    link = getattr(instance, "link", None)
     if name not in LINKS:
         raise ValueError(
             f"The family {kind.__name__} is not offered. Use Poisson or Binomial, or 'quasipoisson' for "
@@ -61,7 +65,7 @@ def _family_name(family: object) -> str:
 
 
 class Counts(NamedTuple):
-    """How to read a response of counts."""
+    """The family of a count response, and the size of each row."""
 
     family: str
     sizes: Floats | None  # (n,) the exposure or the trials
@@ -82,7 +86,8 @@ class Counts(NamedTuple):
                 f"family='binomial' needs counts of successes, but {name} has fractions. "
                 "If they are shares, multiply them by trials and round."
             )
-        if is_binomial and (over := np.count_nonzero(y > sizes)):
+        over = np.count_nonzero(y > sizes) if is_binomial else 0
+        if over:
             most = "1, and trials is not given" if self.sizes is None else "trials"
             raise ValueError(f"In {over:,} of {len(y):,} rows {name} exceeds {most}. Pass each row's trials.")
         if not y.any() or (is_binomial and (y == sizes).all()):
@@ -99,10 +104,12 @@ class Counts(NamedTuple):
         return y if self.sizes is None else y / self.sizes
 
     def linked(self, y: Floats) -> Floats:
-        """Return the rates on the link's scale, after adding half a count to a row of the usual size."""
+        """Return the empirical log rates or logits, after adding half a count to a row of average size."""
         half = 0.5 / (1.0 if self.sizes is None else self.sizes.mean())
         rates = self.rates(y)
-        return np.log(rates + half) - (np.log(1 - rates + half) if self.family == "binomial" else 0.0)
+        if self.family == "binomial":
+            return np.log(rates + half) - np.log(1 - rates + half)
+        return np.log(rates + half)
 
 
 def _is_whole(values: Floats | float) -> bool:

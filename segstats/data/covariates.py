@@ -1,4 +1,4 @@
-"""The data of a model in which one variable's slope bends, and the others are covariates."""
+"""The data of a continuous model: the slope of one variable changes at knots, and the rest are covariates."""
 
 import re
 from collections.abc import Mapping
@@ -11,6 +11,8 @@ from segstats.data.formula import Formula, terms
 from segstats.data.from_formula import evaluate, rows_in_use
 from segstats.data.inputs import Column, Table
 from segstats.data.tables import column, is_column
+
+ROUNDING = 1e-13  # a covariate this close to a straight line, relative to its size, is one
 
 
 def from_formula(
@@ -30,7 +32,7 @@ def from_formula(
         raise ValueError(f"Joined lines always have an intercept. Remove the 0 or -1 from {text!r}.")
     simple = [term[0] for term in right if len(term) == 1]
 
-    def bent(bends: str | None, values: Column | None) -> dataset.Dataset:
+    def build(bends: str | None, values: Column | None) -> dataset.Dataset:
         along_term = values is None and bends is not None
         formula = Formula(text, table, scope, intercept=False, bends=bends, along_term=along_term)
         return evaluate(formula, table, values, weighing, missing, trend)
@@ -42,14 +44,15 @@ def from_formula(
     if isinstance(along, str) and along not in [*table.columns, *table.index.names]:
         code = next((code for code in simple if terms.is_same_code(code, along)), None)
         if code is not None and terms.bare_name(code) not in table.columns:
-            return bent(code, None)
-        along = along if code is None else terms.bare_name(code)
+            return build(code, None)
+        if code is not None:
+            along = terms.bare_name(code)
     values = column(table, along, "along")
     if is_column(table, values):
-        return bent(_term_for(getattr(values, "name", ""), right, text, scope), values)
-    found = bent(None, values)
+        return build(_term_for(getattr(values, "name", ""), right, text, scope), values)
+    found = build(None, values)
     repeats = [code for code in simple if _is_the_axis(code, found)]
-    return bent(repeats[0], None) if repeats else found
+    return build(repeats[0], None) if repeats else found
 
 
 def _term_for(name: str, right: list[terms.Term], text: str, scope: Mapping[str, object]) -> str | None:
@@ -81,7 +84,8 @@ def check(data: dataset.Dataset) -> None:
         raise ValueError(f"A slope needs two distinct values of along, but {data.axis.name} has one.")
     for j, name in enumerate(data.x_names):
         size = np.abs(data.x[[0, -1], j]).max()
-        if size and (line := data.straight(j, 1e-13 * size)):
+        line = data.straight(j, ROUNDING * size) if size else None
+        if line:
             what = f"a straight line in {data.axis.name}" if line[1] else "constant"
             raise ValueError(
                 f"The covariate {name} is {what}, which joined lines fit by themselves. Leave it out."

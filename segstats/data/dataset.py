@@ -14,50 +14,55 @@ from segstats.arrays import Floats, Ints, Rows
 from segstats.data.axis import Axis
 from segstats.data.containers import row_labels, to_pandas
 from segstats.data.counts import Counts
-from segstats.data.formula import Formula, as_frame, column
+from segstats.data.formula import Formula
 from segstats.data.inputs import Column, Matrix, Table
 from segstats.data.numbers import as_matrix
-from segstats.out_of_core.columns import OutOfCoreRows, T
-from segstats.seasons import Season
+from segstats.data.protocols import OutOfCoreData, SeasonalBasis, T
+from segstats.data.tables import as_frame, column
 
 
 @dataclass(frozen=True)
 class Trend:
-    """Says that the axis is itself a regressor, and what slopes in it are per."""
+    """Marks the axis as a regressor itself, and gives the unit of time for its slopes."""
 
     time_unit: str | None
 
 
 @dataclass(frozen=True)
 class Dataset:
-    """The arrays are sorted by ``axis``. Only large NumPy arrays in order are the caller's own."""
+    """The arrays of one regression, sorted by ``axis``, with their names and the user's row order.
+
+    The arrays are copies, except that large NumPy arrays that are already in order are used as they are.
+    Out of core, each array is a stand-in that reads rows on request. `fold`, `sample` and `in_memory` work
+    on both kinds of data.
+    """
 
     y: Floats  # (n,)
     x: Floats  # (n, columns), with no columns for a trend
     weights: Floats | None  # (n,)
     axis: Axis
     cuts: Ints | None  # the rows at which the axis changes, with 0 and n; None if it always does
-    order: Ints | None  # for each sorted row, its place among the kept rows; None if the same
+    order: Ints | None  # for each sorted row, its position among the kept rows; None if the same
     index: pd.Index | None  # the kept rows' labels, for pandas input
-    dropped: int
+    dropped: int  # the number of rows with a missing value
     y_name: str
     x_names: list[str]
     constants: list[int]  # the columns of x that never change
     axis_source: str | int  # "argument", "column" of the data, "index", "rows", or its column in x
     x_labels: list[Hashable] | None = None  # the column labels, if x came as a DataFrame
     formula: Formula | None = None
-    season: Season | None = None  # its columns are not in x, and its coefficients come last
+    season: SeasonalBasis | None = None  # its columns are not in x, and its coefficients come last
     shared: int = 0  # how many of the last columns of x do not break
     counts: Counts | None = None  # if y holds counts, which have no weights
-    out_of_core: OutOfCoreRows | None = None  # for Dask data, whose arrays are each a `OutOfCoreColumn`
+    out_of_core: OutOfCoreData | None = None  # None if the rows are in memory
 
     def holding(self, rows: Rows) -> "Dataset":
-        """Return the same regression on these rows of Dask data."""
+        """Return the same regression on these rows, which are in memory."""
         axis = replace(self.axis, stored=rows.key, size=len(rows))
         return replace(self, y=rows.y, x=rows.x, weights=rows.weights, axis=axis, out_of_core=None)
 
     def require(self, what: str, rows: int | None = None) -> None:
-        """Refuse a step that would hold too many rows of Dask data: so many, or by default all."""
+        """Refuse the step ``what`` if its ``rows``, by default all, are out of core and too many to load."""
         if self.out_of_core is not None:
             asked = rows or len(self.y)
             advice = "Compute a part of the Dask data, or averages of it, and fit that."
@@ -66,37 +71,40 @@ class Dataset:
             )
 
     def in_memory(self, what: str) -> "Dataset":
-        """Return the data with their arrays at hand, for a step that `require` allows."""
+        """Return the data with all rows loaded, if `require` allows that for the step ``what``."""
         self.require(what)
-        return self if self.out_of_core is None else self.holding(self.out_of_core.shelf.run(0, len(self.y)))
+        if self.out_of_core is None:
+            return self
+        return self.holding(self.out_of_core.shelf.run(0, len(self.y)))
 
     def fold(self, each: Callable[["Dataset"], T], merge: Callable[[T, T], T] = operator.add) -> T:
-        """Return ``each`` of the data or, for Dask data, its answers for the partitions merged in order."""
+        """Apply ``each`` to every partition, and merge the answers in order. In memory there is just one."""
         if self.out_of_core is None:
             return each(self)
         return self.out_of_core.shelf.fold(lambda rows, start, lead: each(self.holding(rows)), merge)
 
     def sample(self, count: int) -> "Dataset":
-        """Return about ``count`` rows from the first to the last, at no cost."""
+        """Return about ``count`` rows, spread from the first to the last, without loading a partition."""
         marks = range(len(self.y)) if self.out_of_core is None else self.out_of_core.shelf.edges[:-1]
         rows = np.append(marks[:: max(len(marks) // count, 1)], len(self.y) - 1)
         return self.holding(Rows(self.y[rows], self.x[rows], None, self.axis.take(rows).key))
 
     def straight(self, j: int, tolerance: float) -> tuple[float, float] | None:
-        """Return regressor j's value at no elapsed time, and its rate, if it is a line along the axis."""
+        """Return the intercept and slope of regressor j in elapsed time, if it is a straight line in it."""
         sample = self.sample(50)
         origin = self.axis.take(np.arange(1))
         values = sample.x[:, j]
         t = origin.elapsed(sample.axis)
         rate = (values[-1] - values[0]) / ((t[-1] - t[0]) or np.inf)
 
-        def strays(part: Dataset) -> bool:
-            return bool(
-                np.abs(part.x[:, j] - values[0] - rate * (origin.elapsed(part.axis) - t[0])).max() > tolerance
-            )
+        def deviates(part: Dataset) -> bool:
+            residuals = part.x[:, j] - values[0] - rate * (origin.elapsed(part.axis) - t[0])
+            return bool(np.abs(residuals).max() > tolerance)
 
-        is_line = j in self.constants or not (strays(sample) or self.fold(strays, operator.or_))
-        return (values[0] - rate * t[0], rate) if is_line else None
+        # The sample rules out most regressors before any pass over the data.
+        if j not in self.constants and (deviates(sample) or self.fold(deviates, operator.or_)):
+            return None
+        return values[0] - rate * t[0], rate
 
     @cached_property
     def axis_columns(self) -> list[int]:
@@ -108,18 +116,20 @@ class Dataset:
             return {j for j in columns if (part.x[:, j] == part.axis.key).all()}
 
         likely = sorted(matches(self.sample(8), self.varying))
-        return likely and sorted(self.fold(partial(matches, columns=likely), operator.and_))
+        if not likely:
+            return []
+        return sorted(self.fold(partial(matches, columns=likely), operator.and_))
 
     @property
     def weighted(self) -> tuple[Floats, Floats | None]:
-        """A source's response and weights. For counts they are the rates, and what those are out of."""
-        return (
-            (self.y, self.weights) if self.counts is None else (self.counts.rates(self.y), self.counts.sizes)
-        )
+        """The response and weights for a `Source`. For counts these are the rates and the rows' sizes."""
+        if self.counts is None:
+            return self.y, self.weights
+        return self.counts.rates(self.y), self.counts.sizes
 
     @property
     def linear(self) -> tuple[Axis, Floats, Floats, Floats | None]:
-        """The axis, response, regressors and weights in which to look for a season."""
+        """The axis, response, regressors and weights, with counts put on the scale of their link."""
         if self.counts is None:
             return self.axis, self.y, self.x, self.weights
         return self.axis, self.counts.linked(self.y), self.x, self.counts.sizes
@@ -167,18 +177,27 @@ class Dataset:
         if exog is None:
             axis = self.axis.read(along, "along", between)
             return self._regressors_at(axis), axis, index_of(along=along)
+
         if not self.x_names and not self.formula:
             raise TypeError("This model has no regressors besides along. Pass along= alone.")
-        exog = as_frame(exog, "exog") if self.formula else exog
-        x = self.formula.design(exog) if self.formula else self._new_matrix(exog)
-        index = exog.index if isinstance(exog, pd.DataFrame | pd.Series) and len(exog) == len(x) else None
-        along = self._new_along(exog, x, index) if along is None else along
+        if self.formula:
+            exog = as_frame(exog, "exog")
+            x = self.formula.design(exog)
+        else:
+            x = self._new_matrix(exog)
+        index = None
+        if isinstance(exog, pd.DataFrame | pd.Series) and len(exog) == len(x):
+            index = exog.index
+        if along is None:
+            along = self._new_along(exog, x, index)
         if along is None:
             return x, None, index
         axis = self.axis.read(along, "along", between)
         if axis.size != len(x):
             raise ValueError(f"exog has {len(x)} rows but along has {axis.size}. They must match.")
-        return x, axis, index if index is None else index_of(exog=exog, along=along)
+        if index is not None:
+            index = index_of(exog=exog, along=along)
+        return x, axis, index
 
     def _regressors_at(self, axis: Axis) -> Floats:
         """Return the design for new values of the axis, if it depends on nothing else."""
@@ -198,21 +217,25 @@ class Dataset:
         return " New values of the shared terms go in exog, after any others." if self.shared else ""
 
     def _new_matrix(self, exog: Any) -> Floats:
+        """Return new rows of ``x``, matching columns by label where both sides have labels."""
         width = self.x.shape[1]
         labels = self.x_labels
         if labels is None and isinstance(exog, pd.DataFrame) and exog.shape[1] > width:
             by_name = {str(label): label for label in exog.columns}  # the fit's exog was a named Series
-            labels = [by_name[name] for name in self.x_names] if by_name.keys() >= {*self.x_names} else None
+            if by_name.keys() >= set(self.x_names):
+                labels = [by_name[name] for name in self.x_names]
         if isinstance(exog, pd.Series) and labels and set(labels) <= set(exog.index) and width > 1:
             exog = exog.to_frame().T
         if isinstance(exog, pd.DataFrame) and labels:
-            if absent := [label for label in labels if label not in exog]:
+            absent = [label for label in labels if label not in exog]
+            if absent:
                 raise ValueError(
                     f"exog lacks the columns {absent}, which the model was fitted with.{self._shared_hint}"
                 )
             exog = exog[labels]
         x = as_matrix(exog, "exog")
-        x = x.T if np.ndim(exog) == 1 and len(x) == width else x
+        if np.ndim(exog) == 1 and len(x) == width:  # it is one row
+            x = x.T
         if x.shape[1] != width:
             raise ValueError(
                 f"exog has {x.shape[1]} columns, but the model has {width}: {self.x_names}."
@@ -221,6 +244,7 @@ class Dataset:
         return x
 
     def _new_along(self, exog: Matrix, x: Floats, index: pd.Index | None) -> Column | None:
+        """Look for the axis of new rows in the place where the fit found its own."""
         if self.formula and self.formula.along_term:
             return self.formula.along(exog)
         if isinstance(self.axis_source, int):
@@ -240,7 +264,7 @@ def is_time_index(index: pd.Index) -> bool:
 
 
 def index_of(**arguments: object) -> pd.Index | None:
-    """Return the pandas index that the arguments share. Rows are matched by place, so it must be one."""
+    """Return the pandas index of the arguments. Rows are matched by position, so they must share one."""
     indexes = [(name, v.index) for name, v in arguments.items() if isinstance(v, pd.Series | pd.DataFrame)]
     for name, index in indexes[1:]:
         if not index.equals(indexes[0][1]):

@@ -1,4 +1,4 @@
-"""From arrays and columns to a `Dataset`."""
+"""Build a `Dataset` from arrays and columns: check them, drop missing rows, and sort along the axis."""
 
 from collections.abc import Hashable
 from copy import copy
@@ -10,16 +10,17 @@ import pandas as pd
 
 from segstats import limits
 from segstats.arrays import Floats, Ints, Keys
-from segstats.data.axis import Axis, duration
+from segstats.data.axis import Axis
 from segstats.data.containers import count_columns, together
 from segstats.data.counts import Counts, Weighing
 from segstats.data.dataset import Dataset, Trend, index_of, is_time_index
-from segstats.data.formula import is_column
 from segstats.data.input_warnings import check_index
 from segstats.data.inputs import Column, Matrix
 from segstats.data.numbers import as_matrix, as_vector, missing_rows, side_by_side
+from segstats.data.tables import is_column
+from segstats.data.times import duration
 
-COPIED_ROWS = 100_000
+COPIED_ROWS = 100_000  # NumPy input with more rows is used in place, to save time and memory
 
 
 def from_arrays(
@@ -32,7 +33,7 @@ def from_arrays(
     shared: Matrix | None = None,
     is_own: bool = False,
 ) -> Dataset:
-    """Check and sort the input. With ``is_own``, nothing else holds ``endog`` and ``exog``."""
+    """Check and sort the input. ``is_own`` says that ``endog`` and ``exog`` need not be copied."""
     check_missing(missing)
     advice = "Use fewer regressors, and check that the rows are the observations."
     limits.require(
@@ -51,46 +52,33 @@ def from_arrays(
     z = None if shared is None else as_matrix(shared, "shared")
     w = None if weights is None else _as_weights(weights, weighing, len(y))
     axis = None if along is None else Axis.of(along)
-    for name, values in {
-        "exog": x,
-        "shared": z,
-        role: w,
-        "along": None if axis is None else axis.key,
-    }.items():
-        if values is not None and len(values) != len(y):
-            raise ValueError(f"endog has {len(y)} rows but {name} has {len(values)}. They must match.")
-    if len(y) == 0:
-        raise ValueError("The data are empty: endog has no rows.")
+    _require_same_rows(len(y), {"exog": x, "shared": z, role: w, "along": None if axis is None else axis.key})
     index = index_of(endog=endog, exog=exog, shared=shared, along=along, **{role: weights})
     source: str | int = "column" if is_column(exog, along) or is_column(shared, along) else "argument"
     if axis is None:
-        if index is not None and is_axis(index, trend):
-            name = str(index.name or ("index" if index.dtype.kind in "fiu" else "time"))
-            axis = Axis.of(index, name)
-            source = "index"
-            check_index(index)
-        else:
-            axis = Axis(None, len(y), "row")
-            source = "rows"
+        axis, source = _default_axis(index, trend, len(y))
     if trend is not None:
         duration(trend.time_unit)
         axis = replace(axis, time_unit=trend.time_unit)
 
     d = x.shape[1]
     given = {"exog": x, "shared": z}
-    x = x if z is None else side_by_side(x, z)
+    if z is not None:
+        x = side_by_side(x, z)
     constants = _constants(x)
-    is_rising = axis.stored is not None and _rises(axis.stored)
+    is_increasing = axis.stored is not None and _is_increasing(axis.stored)
     others = [j for j in range(x.shape[1]) if j not in constants]
-    # Columns that are constant or rise hold no NaN, and no infinity but at their ends.
-    is_clear = len(others) <= 1 and all(_rises(x[:, j]) for j in others) and np.isfinite(x[[0, -1]]).all()
-    doubted = {
-        "endog": y,
-        **({} if is_clear else given),
-        role: w,
-        "along": None if is_rising else axis.stored,
-    }
-    kept = _kept_rows(doubted, missing)
+    # Columns that are constant or increasing hold no NaN, and no infinity except at their ends.
+    is_finite = (
+        len(others) <= 1 and all(_is_increasing(x[:, j]) for j in others) and np.isfinite(x[[0, -1]]).all()
+    )
+    unchecked: dict[str, Keys | None] = {"endog": y}
+    if not is_finite:
+        unchecked.update(given)
+    unchecked[role] = w
+    if not is_increasing:
+        unchecked["along"] = axis.stored
+    kept = _kept_rows(unchecked, missing)
     dropped = 0 if kept is None else len(y) - len(kept)
     if kept is not None:
         y = y[kept]
@@ -100,13 +88,17 @@ def from_arrays(
         index = _take(index, kept)
         constants = _constants(x)
     require_positive(w, role)
+
     names, labels = names_and_labels(exog, shared, x, d, constants)
     varying = [j for j in range(d) if j not in constants]
     if source == "rows" and trend is None and len(varying) == 1:
         source = varying[0]
         axis = Axis(x[:, source], len(y), names[source])
-        is_rising = bool(is_clear)
-    order, cuts = (None, None) if is_rising else _arrange(axis, must_be_monotone=isinstance(source, int))
+        is_increasing = bool(is_finite)
+    order = None
+    cuts = None
+    if not is_increasing:
+        order, cuts = _order_and_cuts(axis, must_be_monotone=isinstance(source, int))
     if order is not None:
         y = y[order]
         x = _rows(x, order)
@@ -115,16 +107,43 @@ def from_arrays(
     elif kept is None and (index is not None or len(y) <= COPIED_ROWS):  # later edits must not reach the fit
         if not is_own:
             y = y.copy()
-            x = x.copy("K") if z is None else x
+            if z is None:  # otherwise side_by_side has made a copy
+                x = x.copy("K")
         w = copy(w)
         axis = replace(axis, stored=copy(axis.stored))
-    y_name = endog.columns[0] if isinstance(endog, pd.DataFrame) else getattr(endog, "name", None)
-    y_name = "y" if y_name is None else str(y_name)
+
+    y_name = _response_name(endog)
     found = Dataset(y, x, w, axis, cuts, order, index, dropped, y_name, names, constants, source, labels)
     if weighing.family != "gaussian":
-        (counts := Counts(weighing.family, w)).check(y, y_name)
+        counts = Counts(weighing.family, w)
+        counts.check(y, y_name)
         found = replace(found, weights=None, counts=counts)
-    return found if z is None else replace(found, shared=z.shape[1])
+    if z is not None:
+        found = replace(found, shared=z.shape[1])
+    return found
+
+
+def _require_same_rows(n: int, arrays: dict[str, np.ndarray | None]) -> None:
+    for name, values in arrays.items():
+        if values is not None and len(values) != n:
+            raise ValueError(f"endog has {n} rows but {name} has {len(values)}. They must match.")
+    if n == 0:
+        raise ValueError("The data are empty: endog has no rows.")
+
+
+def _default_axis(index: pd.Index | None, trend: Trend | None, n: int) -> tuple[Axis, str]:
+    """Return the axis and `Dataset.axis_source` when ``along`` is not given: the index, or row numbers."""
+    if index is None or not is_axis(index, trend):
+        return Axis(None, n, "row"), "rows"
+    unnamed = "index" if index.dtype.kind in "fiu" else "time"
+    axis = Axis.of(index, str(index.name or unnamed))
+    check_index(index)
+    return axis, "index"
+
+
+def _response_name(endog: Column) -> str:
+    name = endog.columns[0] if isinstance(endog, pd.DataFrame) else getattr(endog, "name", None)
+    return "y" if name is None else str(name)
 
 
 def check_missing(missing: str) -> None:
@@ -152,8 +171,9 @@ def _as_weights(values: Column, weighing: Weighing, n: int) -> Floats:
         raise TypeError(
             f"{weighing.argument}={values!r} is a name, which only from_formula can look up. Pass its values."
         )
-    is_one = weighing.family != "gaussian" and isinstance(values, Real)
-    return as_vector(np.full(n, values) if is_one else values, weighing.argument)
+    if weighing.family != "gaussian" and isinstance(values, Real):
+        values = np.full(n, values)
+    return as_vector(values, weighing.argument)
 
 
 def _take(values: Floats | pd.Index | None, rows: Ints) -> Floats | pd.Index | None:
@@ -161,12 +181,13 @@ def _take(values: Floats | pd.Index | None, rows: Ints) -> Floats | pd.Index | N
 
 
 def _rows(x: Floats, rows: Ints) -> Floats:
-    """Return ``x[rows]``, laid out as ``x`` is."""
+    """Return ``x[rows]``, in the same memory order as ``x``."""
     return x.T.take(rows, axis=1).T if x.flags.f_contiguous else x.take(rows, axis=0)
 
 
 def _kept_rows(arrays: dict[str, Keys | None], missing: str) -> Ints | None:
-    if (kept := complete_rows(arrays, missing)) is not None and len(kept) == 0:
+    kept = complete_rows(arrays, missing)
+    if kept is not None and len(kept) == 0:
         found = [name for name, array in arrays.items() if array is not None and pd.isna(array).any()]
         raise ValueError(f"No rows are left: every row has a missing value in {' or '.join(found)}.")
     return kept
@@ -193,13 +214,14 @@ def _constants(x: Floats) -> list[int]:
     return [int(j) for j in likely if (x[:, j] == x[0, j]).all()]
 
 
-def _rises(values: Keys) -> bool:
-    """Say whether each value is present, finite, and above the one before."""
+def _is_increasing(values: Keys) -> bool:
+    """Say whether the values are finite and strictly increasing."""
     if values.dtype.kind == "O" or not (np.isfinite(values[0]) and np.isfinite(values[-1])):
         return False
     keys: np.ndarray = values.view(np.int64) if values.dtype.kind in "mM" else values  # NaT becomes the least
-    parts = (keys[:100], keys) if len(keys) > 1000 else (keys,)
-    return all((part[1:] > part[:-1]).all() for part in parts)
+    if len(keys) > 1000 and not (keys[1:100] > keys[:99]).all():  # the first rows rule out most
+        return False
+    return bool((keys[1:] > keys[:-1]).all())
 
 
 def names_and_labels(
@@ -222,19 +244,25 @@ def _column_names(exog: Matrix | None, intercepts: list[bool], argument: str, le
         if len(set(names)) < len(names):
             raise ValueError(f"{argument} has columns that share a name: {names}. Rename them.")
         return names
-    if (name := getattr(exog, "name", None)) is not None:
+    name = getattr(exog, "name", None)
+    if name is not None:
         return [str(name)]
-    intercept = [*intercepts, True].index(True)
-    return ["const" if j == intercept else f"{letter}{j + (j < intercept)}" for j in range(len(intercepts))]
+    # As in statsmodels, the first constant is "const" and the other columns are numbered from 1.
+    names = [f"{letter}{j}" for j in range(1, len(intercepts) + 1)]
+    if any(intercepts):
+        names.pop()
+        names.insert(intercepts.index(True), "const")
+    return names
 
 
-def _arrange(axis: Axis, must_be_monotone: bool) -> tuple[Ints | None, Ints | None]:
+def _order_and_cuts(axis: Axis, must_be_monotone: bool) -> tuple[Ints | None, Ints | None]:
     """Return `Dataset.order` and `Dataset.cuts`."""
     key = axis.stored
     order = None
     if key is None:
         return None, None
-    key = key.view(np.int64) if key.dtype.kind in "mM" else key
+    if key.dtype.kind in "mM":
+        key = key.view(np.int64)
     rises = key[1:] > key[:-1]
     if rises.all():
         return None, None
@@ -248,4 +276,6 @@ def _arrange(axis: Axis, must_be_monotone: bool) -> tuple[Ints | None, Ints | No
         order = np.argsort(key, kind="stable")
         key = key[order]
         rises = key[1:] > key[:-1]
-    return order, None if rises.all() else np.flatnonzero(np.concatenate([[True], rises, [True]]))
+    if rises.all():
+        return order, None
+    return order, np.flatnonzero(np.concatenate([[True], rises, [True]]))

@@ -1,4 +1,4 @@
-"""From a formula and a table to a `Dataset`."""
+"""Build a `Dataset` from a formula and a table."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -55,10 +55,15 @@ def evaluate(
 ) -> Dataset:
     """Return the formula's rows, checked and sorted. With a ``trend`` the design may have no columns."""
     y, x, z, term = formula.arrays(data)
-    along = along if term is None else term
+    if term is not None:
+        along = term
     exog = None if x.shape[1] == 0 and trend else x
-    found = from_arrays(y, exog, along, weighing, missing, trend, z if z.shape[1] else None, is_own=True)
-    source = found.axis_source if along is None else "column" if is_column(data, along) else "argument"
-    if found.counts and is_column(data, sizes := weighing.values):
+    shared = z if z.shape[1] else None
+    found = from_arrays(y, exog, along, weighing, missing, trend, shared, is_own=True)
+    source = found.axis_source
+    if along is not None:
+        source = "column" if is_column(data, along) else "argument"
+    sizes = weighing.values
+    if found.counts and is_column(data, sizes):
         found = replace(found, counts=found.counts._replace(column=str(getattr(sizes, "name", ""))))
     return replace(found, formula=formula, axis_source=source)

@@ -1,4 +1,4 @@
-"""Say so when the index that is taken as the axis looks like leftover row labels."""
+"""Warn when the index that is taken as the axis looks like leftover row labels."""
 
 import re
 import warnings
@@ -20,11 +20,11 @@ _said: ContextVar[set[str] | None] = ContextVar("said", default=None)
 
 def check_index(index: pd.Index) -> None:
     """Warn if numbers that may only label the rows are out of order or repeat."""
-    if index.dtype.kind not in "fiu" or not ROW_LABELS.fullmatch(
-        "" if index.name is None else str(index.name)
-    ):
+    name = "" if index.name is None else str(index.name)
+    if index.dtype.kind not in "fiu" or not ROW_LABELS.fullmatch(name):
         return
-    index = index.dropna() if index.hasnans else index
+    if index.hasnans:
+        index = index.dropna()
     if index.is_monotonic_increasing and index.is_unique:
         return
     fault = "repeats" if index.is_monotonic_increasing else "is out of order"
@@ -51,7 +51,7 @@ def said_once() -> Iterator[None]:
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """Do not warn, for rows that are only a sample."""
+    """Suppress the warning, while reading rows that are only a sample of the data."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The breaks are along the index")
         yield

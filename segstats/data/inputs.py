@@ -1,4 +1,4 @@
-"""What the user may pass as data, before it is checked."""
+"""The types that the user may pass as data, before they are checked."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
@@ -19,7 +19,7 @@ class Frame(Protocol):
 
 
 class Collection(Protocol):
-    """A Dask array or series."""
+    """A lazy array or series, such as Dask's."""
 
     def compute(self) -> Any: ...
 

@@ -13,6 +13,7 @@ from segstats.data.containers import to_pandas
 from segstats.data.inputs import Column, Matrix
 
 CACHED_ROWS = 4096  # few enough to be transposed within the cache
+EXACT_INTEGERS = 2**53  # float64 holds every integer up to this
 
 
 def as_floats(values: Any, name: str) -> Floats:
@@ -47,8 +48,13 @@ def unmasked(values: Any) -> Any:
     if isinstance(values, list | tuple) and values and np.ndim(values[0]) and np.ma.isMaskedArray(values[0]):
         values = np.ma.stack(values)
     if np.ma.isMaskedArray(values):
-        kind = values.dtype.kind
-        gap = np.nan if kind in "fiubc" else np.array("NaT", values.dtype) if kind in "mM" else np.array(None)
+        gap: float | np.ndarray
+        if values.dtype.kind in "fiubc":
+            gap = np.nan
+        elif values.dtype.kind in "mM":
+            gap = np.array("NaT", values.dtype)
+        else:
+            gap = np.array(None)
         return np.where(np.ma.getmaskarray(values), gap, np.asarray(values.data))
     if isinstance(values, np.ndarray) and values.dtype == object:
         masked = np.fromiter((value is np.ma.masked for value in values.flat), bool, values.size)
@@ -59,10 +65,10 @@ def unmasked(values: Any) -> Any:
 def _from_objects(array: NDArray[np.object_], name: str) -> Floats:
     missing = pd.isna(array)
     kept = array[~missing]
-    strange = [i for i, value in enumerate(kept) if not _is_number(value)]
-    if strange:
-        # Among numbers that were read as text, the word that is no number at all is the cause.
-        worst = next((i for i in strange if not reads_as_number(kept[i])), strange[0])
+    invalid = [i for i, value in enumerate(kept) if not _is_number(value)]
+    if invalid:
+        # If numbers were read as text, the cause is the word among them that is no number at all.
+        worst = next((i for i in invalid if not reads_as_number(kept[i])), invalid[0])
         what = "text" if isinstance(kept[worst], str | bytes) else f"a {type(kept[worst]).__name__}"
         raise TypeError(
             f"{name} must be numeric, but row {np.nonzero(~missing)[0][worst]} holds {what}: "
@@ -95,7 +101,7 @@ def as_vector(values: Column, name: str) -> Floats:
 
 
 def as_matrix(values: Matrix, name: str) -> Floats:
-    """Return floats with a row an observation."""
+    """Return a matrix of floats with one row for each observation."""
     array = as_floats(values, name)
     if array.ndim == 1:
         array = array[:, None]
@@ -123,7 +129,7 @@ def missing_rows(array: np.ndarray, name: str) -> Bools | None:
         return None
     else:
         with np.errstate(all="ignore"):
-            if np.isfinite(np.einsum("i->", array.ravel("K"))):  # one quick pass clears clean input
+            if np.isfinite(np.einsum("i->", array.ravel("K"))):  # a finite sum means that every value is
                 return None
         if np.isinf(array).any():
             row = np.nonzero(np.isinf(array))[0][0]

@@ -17,8 +17,8 @@ def whole(value: object, name: str, least: int = 1, most: int | None = None) -> 
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise TypeError(f"{name} must be an integer, not {value!r}.")
     if int(value) < least or (most is not None and int(value) > most):
-        limits = f"at least {least}" if most is None else f"from {least} to {most}"
-        raise ValueError(f"{name} must be {limits}, not {value}.")
+        allowed = f"at least {least}" if most is None else f"from {least} to {most}"
+        raise ValueError(f"{name} must be {allowed}, not {value}.")
     return int(value)
 
 
@@ -30,9 +30,8 @@ def number(
         raise TypeError(f"{name} must be a number, not {value!r}.")
     if not (above < float(value) < below or (or_equal and value == above)):
         upper = "finite" if below == math.inf else f"below {below:g}"
-        raise ValueError(
-            f"{name} must be {'at least' if or_equal else 'above'} {above:g} and {upper}, not {value}."
-        )
+        lower = "at least" if or_equal else "above"
+        raise ValueError(f"{name} must be {lower} {above:g} and {upper}, not {value}.")
     return float(value)
 
 

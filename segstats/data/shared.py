@@ -1,30 +1,26 @@
-"""Terms that all segments share: they must differ from those that break, in name and in substance."""
+"""Shared terms: the regressors whose coefficients are the same in every segment.
+
+A model with such terms is a partial structural change model. They must differ from the terms that break,
+by name and by being linearly independent of them.
+"""
 
 import re
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
-from segstats import seasons
 from segstats.arrays import Floats
 from segstats.data.dataset import Dataset
 from segstats.data.numbers import side_by_side
-from segstats.seasons import Season, SeasonOption
+from segstats.seasons import with_season  # noqa: F401
 
-SAMPLE_ROWS = 1009  # a prime, so that the step between them seldom keeps time with a season
-CLEAR, ROUNDING = 1e-9, 1e-13  # singular values of unit columns that surely are, and are not, above zero
-
-
-def with_season(data: Dataset, option: SeasonOption | Season) -> Dataset:
-    """Return the data with the season that ``season=`` asks for, which may already be settled."""
-    season = seasons.settle(option, *data.linear) if option is not None else None
-    if season is not None and (taken := [name for name in season.names if name in data.x_names]):
-        raise ValueError(f"The column {taken[0]} has the name of one of the season's terms. Rename it.")
-    return replace(data, season=season)
+SAMPLE_ROWS = 1009  # a prime, so that the step between the rows is seldom a multiple of a season's period
+# Tolerances for the singular values of columns of unit length.
+SURELY_POSITIVE = 1e-9
+SURELY_ZERO = 1e-13
 
 
-def season_argument(data: Dataset) -> SeasonOption:
+def season_argument(data: Dataset) -> str | float | list[str | float] | None:
     """Return the ``season=`` that names the season in use, and so gives it again."""
     if data.season is None:
         return None
@@ -56,40 +52,43 @@ def check_names(data: Dataset, terms: list[str]) -> None:
 
 
 def check_overlap(data: Dataset, degree: int | None) -> None:
-    """Refuse shared terms that make up a term that breaks, which for a trend is a power of the axis."""
+    """Refuse shared terms that are collinear with those that break: for a trend, the powers of the axis."""
     n = len(data.y)
     q = data.shared
     if q == 0:
         return
 
     origin = data.axis.take(np.arange(1))
-    first, last = origin.elapsed(data.axis.take(np.array([0, n - 1]))) if degree else (0.0, 0.0)
+    first = last = 0.0
+    if degree:
+        first, last = origin.elapsed(data.axis.take(np.array([0, n - 1])))
 
     def factor(part: Dataset) -> Floats:
         if degree is None:
-            return _triangle(part.x)
+            return _qr_factor(part.x)
         t = (origin.elapsed(part.axis) - (first + last) / 2) / ((last - first) or 1)
-        return _triangle(np.column_stack([np.vander(t, degree + 1), part.x]))
+        return _qr_factor(np.column_stack([np.vander(t, degree + 1), part.x]))
 
     sample = factor(data.sample(SAMPLE_ROWS))
     width = sample.shape[1]
-    if n <= width or _ranker(sample)(slice(None), CLEAR) == width:
+    if n <= width or _rank_function(sample)(slice(None), SURELY_POSITIVE) == width:
         return
-    rank = _ranker(data.fold(factor, lambda a, b: _triangle(np.vstack([a, b]))))
+    rank = _rank_function(data.fold(factor, lambda a, b: _qr_factor(np.vstack([a, b]))))
     d = width - q
     for stop, name in enumerate(data.x_names[data.breaking :], d + 1):
-        if rank(slice(stop), ROUNDING) < rank(slice(d), CLEAR) + rank(slice(d, stop), CLEAR):
+        separately = rank(slice(d), SURELY_POSITIVE) + rank(slice(d, stop), SURELY_POSITIVE)
+        if rank(slice(stop), SURELY_ZERO) < separately:
             raise ValueError(
                 f"A term cannot both break and be shared, but the shared {name} repeats what breaks, alone "
                 "or with the shared terms before it (as a full set of dummies repeats a level). Leave it out."
             )
 
 
-def _triangle(design: Floats) -> Floats:
+def _qr_factor(design: Floats) -> Floats:
     return np.asarray(np.linalg.qr(design, mode="r"))
 
 
-def _ranker(factor: Floats) -> Callable[[slice, float], int]:
+def _rank_function(factor: Floats) -> Callable[[slice, float], int]:
     """Return a function that gives the rank of some columns at a tolerance, whatever their units."""
     for order in (np.inf, 2):  # the first keeps the second's squares in range
         sizes = np.linalg.norm(factor, order, axis=0)

@@ -1,7 +1,8 @@
-"""Continue values that lie on even steps, of which some may be absent.
+"""Extend an evenly spaced axis for forecasts, although some of its steps may be absent.
 
 Dates are tried on several calendars, each of which numbers its own days: month ends, working days and so
-on. The calendar on which they leave the fewest steps empty is continued. All values are distinct and sorted.
+on. The calendar on which they leave the fewest steps empty is continued. Every function takes values that
+are distinct and sorted.
 """
 
 from collections.abc import Callable, Iterator
@@ -13,14 +14,16 @@ import pandas as pd
 
 from segstats.arrays import Floats, Ints
 
-Calendar: TypeAlias = tuple[Ints, Callable[[Ints], np.ndarray]]  # the values' numbers, and the way back
-ROUNDING = 0.085  # of a step: months as years to two decimals are this far out
+Calendar: TypeAlias = tuple[Ints, Callable[[Ints], np.ndarray]]  # the dates' numbers, and the inverse map
+ROUNDING = 0.085  # of a step: months written as years to two decimals are this far out
+SINGLE_STEP = 1.4  # a gap below this multiple of the smallest is one step, and not two
+FLOAT32_ERROR = 2.4e-7  # relative: twice the machine epsilon
 EPOCH = np.datetime64("1970-01-01")
 
 
 def next_whole(values: Ints, steps: int) -> Ints | None:
     """Continue whole numbers exactly, or return None if they are not regular."""
-    if not _filled(values):
+    if not _filled_share(values):
         return None
     step = int(np.diff(values).min())
     if int(values[-1]) + step * steps >= 2**63:
@@ -33,20 +36,23 @@ def next_floats(values: Floats, steps: int) -> Floats | None:
     gaps = np.diff(values)
     if len(gaps) == 0 or gaps.max() > 2 * len(values) * gaps.min():
         return None
-    counts = np.append(0, np.rint(gaps / gaps[gaps < 1.4 * gaps.min()].mean()).cumsum()).astype(np.int64)
+    single_step = gaps[gaps < SINGLE_STEP * gaps.min()].mean()
+    counts = np.append(0, np.rint(gaps / single_step).cumsum()).astype(np.int64)
     step = (values[-1] - values[0]) / counts[-1]
     error = np.abs(values - values[0] - step * counts).max()
-    if not _filled(counts) or error > min(ROUNDING * step, max(1e-6 * step, _rounding(values))):
+    if not _filled_share(counts) or error > min(ROUNDING * step, max(1e-6 * step, _rounding(values))):
         return None
     return np.asarray(values[-1] + step * np.arange(1, steps + 1))
 
 
 def _rounding(values: Floats) -> float:
-    """Return the last place that the values were kept to."""
+    """Return the precision to which the values were rounded, in decimal or in binary."""
     largest = np.abs(values).max()
     decimals = next((d for d in range(10) if (np.round(values, d) == values).all()), 0)
-    is_narrow = largest < 1e38 and (values.astype(np.float32) == values).all() and (values % 1).any()
-    return float(max(10.0**-decimals * (decimals > 0), largest * (2.4e-7 if is_narrow else 1e-15)))
+    is_float32 = largest < 1e38 and (values.astype(np.float32) == values).all() and (values % 1).any()
+    decimal_error = 10.0**-decimals if decimals else 0.0
+    binary_error = largest * (FLOAT32_ERROR if is_float32 else 1e-15)
+    return float(max(decimal_error, binary_error))
 
 
 def next_dates(utc: np.ndarray, zone: tzinfo | None, steps: int) -> np.ndarray | None:
@@ -57,7 +63,7 @@ def next_dates(utc: np.ndarray, zone: tzinfo | None, steps: int) -> np.ndarray |
     calendars = list(_calendars(days)) if (wall - days == hour).all() else []
     passing: Calendar = (utc.view(np.int64), lambda ticks: ticks.view(utc.dtype))
     clock: Calendar = (wall.view(np.int64), passing[1])
-    best = max([*calendars, passing, clock], key=lambda calendar: _filled(calendar[0]))
+    best = max([*calendars, passing, clock], key=lambda calendar: _filled_share(calendar[0]))
     numbers = next_whole(best[0], steps)
     if numbers is None:
         return None
@@ -78,10 +84,13 @@ def next_days(days: np.ndarray, steps: int) -> Ints | None:
     return None if later is None else later.astype("M8[D]").view(np.int64)
 
 
-def _filled(numbers: Ints) -> float:
+def _filled_share(numbers: Ints) -> float:
     """Return the share of the steps that hold a value, or 0 unless most do and most gaps are one step."""
     gaps = np.diff(numbers)
-    if len(gaps) == 0 or (step := gaps.min()) <= 0 or (gaps % step).any() or (gaps == step).mean() <= 0.5:
+    if len(gaps) == 0:
+        return 0.0
+    step = gaps.min()
+    if step <= 0 or (gaps % step).any() or (gaps == step).mean() <= 0.5:
         return 0.0
     share = len(gaps) / float((gaps // step).sum(dtype=np.float64))
     return share if share > 0.5 else 0.0
@@ -90,7 +99,7 @@ def _filled(numbers: Ints) -> float:
 def _calendars(days: np.ndarray) -> Iterator[Calendar]:
     """Yield the calendars that hold all these days, the likeliest first."""
     months = days.astype("M8[M]").view(np.int64)
-    day = (days - _first(months)).astype(np.int64)  # from 0
+    day = (days - _month_start(months)).astype(np.int64)  # from 0
     weekdays = (days.view(np.int64) + 3) % 7  # from Monday
     seen = np.isin(np.arange(7), weekdays)
 
@@ -104,16 +113,24 @@ def _calendars(days: np.ndarray) -> Iterator[Calendar]:
         return np.busday_count(np.busday_offset(EPOCH, 0, "forward", mask), days, mask).astype(np.int64), back
 
     tried = [
-        *monthly(_last, lambda m: np.minimum(_first(m) + day.max(), _last(m))),
+        # The end of each month, and a fixed day of it.
+        *monthly(_month_end, lambda m: np.minimum(_month_start(m) + day.max(), _month_end(m))),
+        # Every day.
         (days.view(np.int64), lambda numbers: numbers.view("M8[D]")),
+        # The first and last working day of each month, and the likes of its third or last Friday.
         *monthly(
-            lambda m: np.busday_offset(_first(m), 0, "forward"),
-            lambda m: np.busday_offset(_last(m), 0, "backward"),
-            lambda m: np.busday_offset(_first(m), day[0] // 7, "forward", np.arange(7) == weekdays[0]),
-            lambda m: np.busday_offset(_last(m), 0, "backward", np.arange(7) == weekdays[0]),
+            lambda m: np.busday_offset(_month_start(m), 0, "forward"),
+            lambda m: np.busday_offset(_month_end(m), 0, "backward"),
+            lambda m: np.busday_offset(_month_start(m), day[0] // 7, "forward", np.arange(7) == weekdays[0]),
+            lambda m: np.busday_offset(_month_end(m), 0, "backward", np.arange(7) == weekdays[0]),
         ),
-        (2 * months + (day > 0), lambda half: _first(half // 2) + 14 * (half % 2)),
-        (2 * months + (day > 14), lambda half: np.where(half % 2, _last(half // 2), _first(half // 2) + 14)),
+        # Twice a month: the 1st and the 15th, or the 15th and the end.
+        (2 * months + (day > 0), lambda half: _month_start(half // 2) + 14 * (half % 2)),
+        (
+            2 * months + (day > 14),
+            lambda half: np.where(half % 2, _month_end(half // 2), _month_start(half // 2) + 14),
+        ),
+        # Monday to Friday.
         weekly(np.arange(7) < 5),
     ]
     if days[-1] - days[0] >= np.timedelta64(20, "D"):  # a day that is absent three times is a day off
@@ -121,9 +138,9 @@ def _calendars(days: np.ndarray) -> Iterator[Calendar]:
     yield from ((numbers, back) for numbers, back in tried if (back(numbers) == days).all())
 
 
-def _first(months: Ints) -> np.ndarray:
+def _month_start(months: Ints) -> np.ndarray:
     return months.view("M8[M]").astype("M8[D]")
 
 
-def _last(months: Ints) -> np.ndarray:
-    return np.asarray(_first(months + 1) - np.timedelta64(1, "D"))
+def _month_end(months: Ints) -> np.ndarray:
+    return np.asarray(_month_start(months + 1) - np.timedelta64(1, "D"))

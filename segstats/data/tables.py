@@ -1,4 +1,4 @@
-"""Tables, and the columns and rows that arguments pick from them."""
+"""Read tables, and select the columns and rows that arguments name."""
 
 import re
 from collections.abc import Mapping
@@ -11,6 +11,8 @@ from segstats.arrays import Ints
 from segstats.data.containers import to_pandas
 from segstats.data.inputs import Column, Table
 
+LISTED_COLUMNS = 50  # the most names that a message shows
+
 
 def as_frame(data: Table, argument: str) -> pd.DataFrame:
     """Accept a table, or a mapping from names to columns."""
@@ -19,7 +21,8 @@ def as_frame(data: Table, argument: str) -> pd.DataFrame:
         return data
     if isinstance(data, Mapping):
         columns = {name: to_pandas(values, argument) for name, values in data.items()}
-        return pd.DataFrame([columns] if all(np.ndim(v) == 0 for v in columns.values()) else columns)
+        is_one_row = all(np.ndim(values) == 0 for values in columns.values())
+        return pd.DataFrame([columns] if is_one_row else columns)
     if isinstance(data, np.ndarray) and data.dtype.names:
         return pd.DataFrame({name: data[name] for name in data.dtype.names})
     raise TypeError(f"{argument} must be a DataFrame or a dict of columns, not {type(data).__name__}.")
@@ -51,12 +54,15 @@ def _refuse_several(along: object, columns: list[object]) -> None:
 
 
 def listing(columns: pd.Index) -> str:
-    """Write the first names of a table's columns."""
-    return f"{list(columns[:50])}{f' and {len(columns) - 50:,} more' if len(columns) > 50 else ''}"
+    """List the first names of a table's columns, for a message."""
+    text = str(list(columns[:LISTED_COLUMNS]))
+    if len(columns) > LISTED_COLUMNS:
+        text += f" and {len(columns) - LISTED_COLUMNS:,} more"
+    return text
 
 
 def is_column(data: object, values: Column | None) -> bool:
-    """Say whether ``values`` are the column or index level whose name they bear; ``x - 1`` bears it too."""
+    """Say whether ``values`` are a column or index level of ``data``. ``x - 1`` only shares its name."""
     name = getattr(values, "name", None)
     if not isinstance(data, pd.DataFrame) or name is None or name not in [*data, *data.index.names]:
         return False

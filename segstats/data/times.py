@@ -34,8 +34,10 @@ def duration(time_unit: str | None) -> pd.Timedelta:
                 raise ValueError(f"time_unit={time_unit!r} is not one plain length of time. Use {advice}.")
         text = time_unit if time_unit[:1].isdigit() else f"1{time_unit}"
         try:
-            if LENGTH.fullmatch(text) and (length := pd.Timedelta(text)) > pd.Timedelta(0):
-                return length
+            if LENGTH.fullmatch(text):
+                length = pd.Timedelta(text)
+                if length > pd.Timedelta(0):
+                    return length
         except (ValueError, OverflowError):
             pass
     raise ValueError(

@@ -12,9 +12,11 @@ import pandas as pd
 
 from segstats.arrays import Floats, Ints
 from segstats.data.axis import Axis
+from segstats.data.steps import SINGLE_STEP
 
-DAY = 86400.0
-ROUNDING = 0.15  # of a step: 1969.08 is still February
+DAY = 86400.0  # seconds
+ROUNDING = 0.15  # a value this fraction of a step away is still on it: 1969.08 is February
+GOLDEN_RATIO = 0.6180339887498949  # its fractional part, whose multiples never repeat
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Grid:
     slack: float = 0.0
 
     def steps(self, axis: Axis) -> Floats:
-        """Return how many steps along each value is."""
+        """Return the position of each value, in steps."""
         steps = (read(self.clock, axis, self.origin) - self.shift) / self.step
         nearest = np.floor(steps + 0.5)
         return np.where(np.abs(steps - nearest) <= self.slack, nearest, steps)
@@ -76,7 +78,7 @@ def distinct(axis: Axis) -> Axis:
 
 
 def quantile(values: Floats, share: float) -> float:
-    """Return one of the values; far quicker than np.quantile on a few."""
+    """Return the order statistic at this share. On short arrays it is far quicker than np.quantile."""
     place = int(share * (len(values) - 1))
     return float(np.partition(values, place)[place])
 
@@ -96,8 +98,8 @@ def even_grid(clock: str, axis: Axis) -> Grid | None:
     least = gaps.min()
     if least <= 0:
         return None
-    single = gaps[gaps < 1.4 * least]
-    if len(single) < 0.2 * len(gaps):
+    single = gaps[gaps < SINGLE_STEP * least]
+    if len(single) < 0.2 * len(gaps):  # too few neighbours are one step apart
         return None
     counts = np.rint(gaps * (len(single) / single.sum())).cumsum()
     step = float(readings[-1] / counts[-1])
@@ -117,9 +119,12 @@ def month_grid(axis: Axis) -> Grid | None:
         return None
     for step in (quantile(gaps, 0.5), float(gaps.min()), 1.0):
         own = float(months[0] % step)
-        for first in (own,) if axis.kind == "period" else (0.0, own):
+        starts = (own,) if axis.kind == "period" else (0.0, own)
+        for first in starts:
             apart = np.diff((months - first) // step)
-            if apart.min() == 1 and (gaps % step == 0).mean() > 0.5 * (apart > 1).any():
+            # Where steps are absent, most gaps must be whole steps.
+            needed = 0.5 if (apart > 1).any() else 0.0
+            if apart.min() == 1 and (gaps % step == 0).mean() > needed:
                 return Grid("month", 0, first + (step - 1) / 2, step, 0.5)
     return None
 
@@ -128,9 +133,11 @@ def own_grid(axis: Axis) -> Grid | None:
     """Return the steps in which a numeric period counts on this time axis, if it is regular."""
     if axis.kind == "period":
         return even_grid(str(axis.dtype), axis)
-    if grid := month_grid(axis):
+    grid = month_grid(axis)
+    if grid:
         return grid
-    if grid := even_grid("day", axis):
+    grid = even_grid("day", axis)
+    if grid:
         is_working = axis.kind == "date" and grid.step == 1 and axis.size > 5
         if is_working and np.is_busday(wall_times(axis).astype("M8[D]")).all():
             return even_grid("weekday", axis)
@@ -139,14 +146,16 @@ def own_grid(axis: Axis) -> Grid | None:
 
 
 def scattered(start: int, stop: int, count: int, run: int = 1) -> Ints:
-    """Return about ``count`` rows in runs, spread unevenly so as to keep time with no season."""
+    """Return a jittered systematic sample of about ``count`` rows, in runs of ``run`` consecutive ones.
+
+    The jitter is deterministic. It keeps the sample from falling on the same phase of any period.
+    """
     if stop - start <= count:
         return np.arange(start, stop)
     runs = np.arange(count // run)
     room = (stop - start) / len(runs)
-    jitter = runs * runs * 0.6180339887498949
-    firsts = (runs * room).astype(np.int64) + ((jitter - np.floor(jitter)) * (room - run + 1)).astype(
-        np.int64
-    )
+    jitter = runs * runs * GOLDEN_RATIO
+    offsets = (jitter - np.floor(jitter)) * (room - run + 1)
+    firsts = (runs * room).astype(np.int64) + offsets.astype(np.int64)
     rows = (start + firsts[:, None] + np.arange(run)).ravel()
     return np.asarray(rows[np.append(True, rows[1:] > rows[:-1]) & (rows < stop)])

@@ -1,8 +1,9 @@
-"""A season as plain numbers, and its columns.
+"""The seasonal basis: Fourier terms, as in harmonic regression.
 
-A cycle is a whole number of slots of a grid: 12 months, 7 days, or 360 degrees where the data keep to
-no grid. Its columns are sines and cosines of the place in the cycle, and all of them together span the
-slots' dummies. Slots that the data always skip, such as weekends, are cut out and get zeros.
+A cycle is one period, divided into a whole number of slots on a grid: 12 months, 7 days, or 360 degrees
+where the data lie on no grid. Its columns are the sines and cosines of the phase at each harmonic, and the
+full set spans the same space as seasonal dummies. Slots that the data always skip, such as weekends, are
+cut out of the cycle, and the basis is zero in them.
 """
 
 from collections.abc import Sequence
@@ -20,14 +21,17 @@ Period: TypeAlias = str | float
 WORDS = {"D": "daily", "W": "weekly", "Y": "yearly"}
 SECONDS = {"D": DAY, "W": 7 * DAY, "Y": 365.25 * DAY}
 DEGREES = 360
-MOST_DUMMIES = 168  # the hours of a week
-MOST_HARMONICS = 26  # of a longer cycle
-LEAST_CYCLES = 1.5
+MOST_DUMMIES = 168  # a cycle of up to this many slots, the hours of a week, may have every harmonic
+MOST_HARMONICS = 26  # the limit for a longer cycle: in a year, waves down to two weeks
+LEAST_CYCLES = 1.5  # with fewer, a season cannot be told from a trend
+MOST_SLOTS = 100_000  # a cycle with more steps is divided into degrees
+NYQUIST = 0.505  # a wave needs two values in each turn; the excess over a half allows for rounding
+CHUNK_ROWS = 16384  # the rows for which `Season.values` holds the basis at once
 
 
 @dataclass(frozen=True)
 class Cycle:
-    """One period. In ``waves``, h stands for the cosine of harmonic h, and -h for its sine."""
+    """The basis for one period. In ``waves``, h stands for the cosine of harmonic h, and -h for its sine."""
 
     period: Period
     grid: Grid
@@ -41,7 +45,7 @@ class Cycle:
         return self.period if isinstance(self.period, str) else f"{self.period:.10g}"
 
     def columns(self, axis: Axis) -> Floats:
-        """Return (m, waves) for these values of the axis."""
+        """Evaluate the basis at m values of the axis, as an array of shape (m, waves)."""
         places = self.grid.steps(axis) % self.slots
         if len(places) > self.slots and (places == np.floor(places)).all():
             table = self._waves_at(np.arange(float(self.slots)))
@@ -55,13 +59,14 @@ class Cycle:
             is_kept = ~np.isin(slot % self.slots, self.skipped)
             places = places - np.searchsorted(self.skipped, slot)
         waves = np.array(self.waves)
-        turns = np.outer(places / (self.slots - len(self.skipped)), np.abs(waves)) - (waves < 0) / 4
+        shifts = np.where(waves < 0, 0.25, 0.0)  # a sine is a cosine a quarter of a turn later
+        turns = np.outer(places / (self.slots - len(self.skipped)), np.abs(waves)) - shifts
         return np.asarray(np.cos(2 * np.pi * turns) * is_kept[:, None])
 
 
 @dataclass(frozen=True)
 class Season:
-    """The columns of one or more periods. Each has mean zero over its cycle."""
+    """The `SeasonalBasis` of one or more periods. Each column has mean zero over its cycle."""
 
     cycles: tuple[Cycle, ...]
 
@@ -90,21 +95,21 @@ class Season:
         ]
 
     def columns(self, axis: Axis) -> Floats:
-        """Return (m, columns) for these values of the axis."""
+        """Evaluate the basis at m values of the axis, as an array of shape (m, columns)."""
         parts = [cycle.columns(axis) for cycle in self.cycles]
         return parts[0] if len(parts) == 1 else np.hstack(parts)
 
     def values(self, axis: Axis, coefficients: Sequence[float] | Floats) -> Floats:
         """Return ``columns(axis) @ coefficients``, without holding all the columns at once."""
         values = np.empty(axis.size)
-        for start in range(0, axis.size, 16384):
-            rows = np.arange(start, min(start + 16384, axis.size))
+        for start in range(0, axis.size, CHUNK_ROWS):
+            rows = np.arange(start, min(start + CHUNK_ROWS, axis.size))
             values[rows] = self.columns(axis.take(rows)) @ np.asarray(coefficients)
         return values
 
 
 def lay_out(period: Period, axis: Axis) -> tuple[Cycle, float]:
-    """Return the cycle with every wave that these distinct values can show, and how often it goes round."""
+    """Return the cycle with every harmonic that these distinct values resolve, and the cycles they span."""
     if axis.size < 4:
         raise ValueError(f"season={period!r} needs at least 4 values of {axis.name}. Leave the season out.")
     grid, slots = _calendar(period, axis) if isinstance(period, str) else _counted(period, axis)
@@ -112,7 +117,7 @@ def lay_out(period: Period, axis: Axis) -> tuple[Cycle, float]:
     gaps = np.diff(steps)
     gaps = gaps[gaps > 0]
     fine = quantile(gaps, 0.1) if len(gaps) else 0.0
-    if fine > 0.505 * slots:
+    if fine > NYQUIST * slots:
         raise ValueError(
             f"season={period!r} is finer than the data: a cycle must hold at least 2 values of {axis.name}, "
             f"and holds {slots / fine:.2g}. Use a longer period, or leave it out."
@@ -125,12 +130,17 @@ def lay_out(period: Period, axis: Axis) -> tuple[Cycle, float]:
         )
     skipped = _skipped(steps, slots)
     kept = slots - len(skipped)
-    most = min(int(0.505 * kept / fine), kept // 2 if kept <= MOST_DUMMIES else MOST_HARMONICS)
-    waves = [wave for h in range(1, max(most, 1) + 1) for wave in (h, -h) if -2 * wave != kept]
-    return Cycle(period, grid, slots, skipped, tuple(waves) if kept > 1 else ()), turns
+    allowed = kept // 2 if kept <= MOST_DUMMIES else MOST_HARMONICS
+    most = max(min(int(NYQUIST * kept / fine), allowed), 1)
+    waves = []
+    if kept > 1:
+        # The sine at half the number of slots is zero in every slot.
+        waves = [wave for h in range(1, most + 1) for wave in (h, -h) if -2 * wave != kept]
+    return Cycle(period, grid, slots, skipped, tuple(waves)), turns
 
 
 def _calendar(code: str, axis: Axis) -> tuple[Grid, int]:
+    """Return the grid and the number of slots for a yearly, weekly or daily period."""
     if axis.kind == "number":
         raise ValueError(
             f"season={code!r} follows the calendar, but {axis.name} holds numbers. Give the period in its "
@@ -145,12 +155,13 @@ def _calendar(code: str, axis: Axis) -> tuple[Grid, int]:
         return Grid("day"), 7
     even = even_grid("wall", axis) or even_grid("utc", axis)  # the wall clock may repeat an hour
     grid = started("wall", axis)
-    return _divide(
-        replace(grid, step=even.step, slack=even.slack) if even else grid, SECONDS[code], axis, even
-    )
+    if even:
+        grid = replace(grid, step=even.step, slack=even.slack)
+    return _divide(grid, SECONDS[code], axis, even)
 
 
 def _counted(period: float, axis: Axis) -> tuple[Grid, int]:
+    """Return the grid and the number of slots for a period that is given as a number."""
     if axis.kind == "number":
         even = even_grid("number", axis)
         return _divide(even or started("number", axis), period, axis, even)
@@ -166,15 +177,16 @@ def _counted(period: float, axis: Axis) -> tuple[Grid, int]:
 def _divide(grid: Grid, length: float, axis: Axis, even: Grid | None) -> tuple[Grid, int]:
     """Cut a length of the clock into the data's own steps if they fit it, and otherwise into degrees."""
     slots = round(length / grid.step)
-    if even and 2 <= slots <= 100_000:
+    if even and 2 <= slots <= MOST_SLOTS:
         span = np.ptp(grid.steps(axis.take(np.array([0, axis.size - 1]))))
-        if abs(slots * grid.step / length - 1) * span <= min(grid.slack, 0.15):
+        drift = abs(slots * grid.step / length - 1) * span  # in steps, over the whole axis
+        if drift <= min(grid.slack, 0.15):
             return replace(grid, step=length / slots), slots
     return replace(grid, step=length / DEGREES, slack=0.0), DEGREES
 
 
 def _skipped(steps: Floats, slots: int) -> tuple[int, ...]:
-    """Return the slots in wide holes, which are too empty for chance."""
+    """Return the slots in runs of empty ones that are too long to be empty by chance."""
     seen = np.unique(np.floor(steps + 0.5) % slots).astype(np.int64)
     holes = np.diff(seen, append=seen[0] + slots) - 1
     usual = np.median(holes)

@@ -1,9 +1,11 @@
-"""Which periods a series has.
+"""Detect which periods a series has, by an F test for deterministic seasonality in its differences.
 
-For each candidate the rows are averaged in bins, such as the months of a year, and the bins are
-differenced, which turns a trend into a constant and a jump into one outlier, to be clipped. An F test
-then asks whether the place in the cycle predicts a difference better than the regressors and the last
-few differences do. Those stand for autocorrelation, and for cycles that keep no fixed time.
+For each candidate period the rows are averaged in bins, such as the months of a year. The bins are then
+differenced, which turns a trend into a constant and a jump into one outlier, and outliers are winsorised.
+The test asks whether Fourier terms predict a difference better than the regressors and a few lags do. The
+lags allow for autocorrelation, and for cycles of no fixed phase.
+
+For dates the candidates are a day, a week and a year. For numbers they come from the periodogram.
 """
 
 from dataclasses import dataclass, replace
@@ -19,8 +21,8 @@ from segstats.seasons.cycles import SECONDS, Period
 
 LEVEL = 1e-3  # of each candidate's test
 LEAST_ROWS = 16
-SAMPLE = 2048
-COUNTS = (4, 7, 12, 24, 48, 52, 168, 336, 365)
+SAMPLE = 2048  # the most rows that a test reads
+COUNTS = (4, 7, 12, 24, 48, 52, 168, 336, 365)  # the usual periods, in steps
 YEARS = {52: 52.18, 365: 365.25}  # what these counts usually stand for
 BINS = {"D": ("wall", 3600, 24), "W": ("day", 1, 7), "Y": ("month", 1, 12)}  # clock, width, number
 
@@ -39,17 +41,17 @@ class Rows:
 
 
 @dataclass(frozen=True)
-class Changes:
+class Differences:
     """The differences between neighbouring bins."""
 
     bins: Ints  # the later of each pair
     raw: Floats
-    values: Floats  # clear of the regressors, and clipped
+    values: Floats  # the residuals on the regressors, winsorised
     regressors: Floats  # their differences, centred
 
 
 def periods_of(axis: Axis, y: Floats, x: Floats, weights: Floats | None) -> tuple[Period, ...]:
-    """Return the periods that the series plainly has, shortest first."""
+    """Return the periods for which the series has clear evidence, shortest first."""
     if len(y) < LEAST_ROWS:
         return ()
     data = Rows(y, x, weights)
@@ -130,7 +132,7 @@ def _counts(steps: Floats, data: Rows) -> list[float]:
                 if not _is_promising(binned, slots):
                     continue
             pvalue = _pvalue(binned, slots) * trials
-            if pvalue < LEVEL and _steadiness(binned, slots) > (0.8 if trials == 1 else 0.95):
+            if pvalue < LEVEL and _phase_coherence(binned, slots) > (0.8 if trials == 1 else 0.95):
                 passed.append((pvalue, count))
         if not passed:
             break
@@ -156,7 +158,7 @@ def _as_year(count: int, steps: Floats, y: Floats) -> float:
     return YEARS[count] if true > whole else count
 
 
-def _changes(bins: Floats, times: Floats, data: Rows, known: list[int] | None = None) -> Changes | None:
+def _changes(bins: Floats, times: Floats, data: Rows, known: list[int] | None = None) -> Differences | None:
     """Return the differences, clear also of the ``known`` periods of ``times``; None if too few or none."""
     table = np.concatenate([data.y[None], times[None], data.x.T])
     for period in known or ():
@@ -189,14 +191,15 @@ def _changes(bins: Floats, times: Floats, data: Rows, known: list[int] | None = 
         gram = regressors @ regressors.T
         projector = np.linalg.solve(gram + 1e-10 * np.eye(len(gram)), regressors)
         values = values - projector @ values @ regressors
-        values = values - projector @ _clipped(values) @ regressors  # undoes the pull of the jumps
-    values = _clipped(values)
+        values = values - projector @ _winsorised(values) @ regressors  # undoes the pull of the jumps
+    values = _winsorised(values)
     if values @ values < n * max(1e-8, rounding[0] / sizes[0]) ** 2:
         return None
-    return Changes(bins[1:].astype(np.int64), raw, values, regressors.T)
+    return Differences(bins[1:].astype(np.int64), raw, values, regressors.T)
 
 
-def _clipped(values: Floats) -> Floats:
+def _winsorised(values: Floats) -> Floats:
+    """Winsorise the values about their median, and centre them."""
     values = values - quantile(values, 0.5)
     limit = 2 * quantile(np.abs(values), 0.9)
     values = np.minimum(np.maximum(values, -limit), limit)
@@ -204,14 +207,14 @@ def _clipped(values: Floats) -> Floats:
 
 
 def _whitened(values: Floats) -> Floats:
-    """Return the values less what the one before predicts, with a sum of squares of 1."""
+    """Prewhiten the values by any negative lag-1 autocorrelation, and scale them to unit length."""
     whitened = values.copy()
     whitened[1:] -= min(float(values[1:] @ values[:-1] / (values @ values)), 0.0) * values[:-1]
     return np.asarray(whitened / np.sqrt(whitened @ whitened))
 
 
-def _is_promising(changes: Changes, slots: int) -> bool:
-    """Say whether the slots' means differ enough to be worth the test, which most noise is spared."""
+def _is_promising(changes: Differences, slots: int) -> bool:
+    """Say whether the slots' means differ enough to be worth the F test. This screens out most noise."""
     places = changes.bins % slots
     n = len(changes.bins)
     sums = np.bincount(places, _whitened(changes.values), slots)
@@ -221,7 +224,7 @@ def _is_promising(changes: Changes, slots: int) -> bool:
     return bool(n * (sums @ (sums / np.maximum(counts, 1))) > free + 2 * np.sqrt(free) or first @ first > 1.5)
 
 
-def _candidates(changes: Changes) -> list[tuple[int, int]]:
+def _candidates(changes: Differences) -> list[tuple[int, int]]:
     """Return the counts that the periodogram favours, each with how many were searched to find it."""
     places = changes.bins - changes.bins[0]
     span = int(places[-1]) + 2
@@ -261,17 +264,23 @@ def _waves(slots: int) -> Floats:
     return np.cos(2 * np.pi * (np.outer(np.arange(slots) / slots, order // 2 + 1) - order % 2 / 4))
 
 
-def _pvalue(changes: Changes, slots: int) -> float:
+def _pvalue(changes: Differences, slots: int) -> float:
     """Return the p-value of no season."""
     n = len(changes.values)
-    pvalue = _f_test(changes, slots, lags=1 if n < 30 else 2 if n < 60 else 3)
-    if pvalue >= LEVEL and slots <= 7 and n >= 8 * slots and _steadiness(changes, slots) > 0.8:
-        # The lags can mimic a short season that grows, but only a season keeps time so well.
+    if n < 30:
+        lags = 1
+    elif n < 60:
+        lags = 2
+    else:
+        lags = 3
+    pvalue = _f_test(changes, slots, lags)
+    if pvalue >= LEVEL and slots <= 7 and n >= 8 * slots and _phase_coherence(changes, slots) > 0.8:
+        # The lags can mimic a short season that grows, but only a season keeps its phase so well.
         pvalue = min(pvalue, 1e3 * _f_test(changes, slots, lags=0))
     return 1.0 if pvalue < LEVEL and _is_staircase(changes, slots) else pvalue
 
 
-def _is_staircase(changes: Changes, slots: int) -> bool:
+def _is_staircase(changes: Differences, slots: int) -> bool:
     """Say whether the series only climbs at one place in the cycle: those are breaks, however regular."""
     places = changes.bins % slots
     drift = changes.raw.mean()
@@ -282,8 +291,8 @@ def _is_staircase(changes: Changes, slots: int) -> bool:
     return _f_test(replace(changes, values=flat), slots, lags=1) > LEVEL
 
 
-def _f_test(changes: Changes, slots: int, lags: int) -> float:
-    """Test the first harmonic, the first two and all, and allow for having tried the three."""
+def _f_test(changes: Differences, slots: int, lags: int) -> float:
+    """Test the first harmonic, the first two and all of them, and return the Bonferroni p-value."""
     values = changes.values
     n = len(changes.values)
     past = [values[lags - lag : n - lag] for lag in range(1, lags + 1)]
@@ -307,7 +316,7 @@ def _f_test(changes: Changes, slots: int, lags: int) -> float:
     return 3 * float(min(tests, default=1.0))
 
 
-def _steadiness(changes: Changes, slots: int) -> float:
+def _phase_coherence(changes: Differences, slots: int) -> float:
     """Return how well either of the two strongest harmonics keeps its phase over time, from 0 to 1."""
     turns = (changes.bins - changes.bins[0] + 1) // slots
     stretches = int(np.clip(turns[-1], 1, 6))

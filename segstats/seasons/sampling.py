@@ -1,4 +1,4 @@
-"""The values of an axis from which to lay out its cycles: all of them or, for Dask data, enough."""
+"""Choose the values of an axis from which its cycles are built: all of them or, out of core, a sample."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,27 +7,30 @@ from functools import partial
 import numpy as np
 
 from segstats.data.axis import Axis
-from segstats.out_of_core.columns import RUN, OutOfCoreColumn
 from segstats.seasons.clocks import distinct, scattered
 from segstats.seasons.cycles import Cycle
 
+RUN = 1 << 14  # twice this many distinct values are sampled from an axis that is out of core
 
-def standing_for(axis: Axis, cycles_of: Callable[[Axis], list[Cycle]]) -> Axis:
+
+def representative_values(axis: Axis, cycles_of: Callable[[Axis], list[Cycle]]) -> Axis:
     """Return distinct values that show the axis's span, its steps, and the slots that it always skips.
 
     A season is zero in a skipped slot. So where a sample seems to skip some, a pass looks for values there.
     """
-    stored: object = axis.stored
-    if not isinstance(stored, OutOfCoreColumn):
+    column = axis.partitioned
+    if column is None:
         return distinct(axis)
-    count = stored.distinct_count
+    count = column.distinct_count
     ranks = np.union1d(scattered(0, count, 2 * RUN, run=4), [0, count - 1])
-    sample = _holding(axis, stored.distinct(ranks))
-    gappy = [cycle for cycle in cycles_of(sample) if cycle.skipped] if len(ranks) < count else []
-    if not gappy:
+    sample = _holding(axis, column.distinct(ranks))
+    if len(ranks) >= count:
         return sample
-    missed = partial(_in_skipped_slots, sample.take(np.arange(1)), gappy)
-    found = stored.fold(missed, lambda earlier, later: missed(np.append(earlier, later)))
+    skipping = [cycle for cycle in cycles_of(sample) if cycle.skipped]
+    if not skipping:
+        return sample
+    missed = partial(_in_skipped_slots, sample.take(np.arange(1)), skipping)
+    found = column.fold(missed, lambda earlier, later: missed(np.append(earlier, later)))
     return _holding(axis, np.union1d(sample.key, found))
 
 

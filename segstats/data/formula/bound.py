@@ -29,7 +29,7 @@ Arrays: TypeAlias = tuple[pd.Series, pd.DataFrame, pd.DataFrame, pd.Series | Non
 
 
 class Parts(NamedTuple):
-    """A formula taken apart into what a file can hold, and the names of what it cannot."""
+    """The parts of a formula that a file can hold, and the names of those that it cannot."""
 
     settings: dict[str, Any]  # fit for JSON
     data: pd.DataFrame  # the columns in use, with their index
@@ -40,24 +40,24 @@ class Parts(NamedTuple):
 
 @dataclass(frozen=True)
 class Settings:
-    """What a formula knows without evaluating anything."""
+    """What is known of a formula before it is evaluated. The field names are part of the saved format."""
 
     text: str
     shared: str | None
     intercept: bool  # whether the intercept is one of the columns
-    bends: str | None  # the factor whose slope bends, which is coded with the others but is no column
+    bends: str | None  # the factor whose slope changes at knots; it is coded, but gives no column
     along_term: bool  # whether the axis is that factor's value
     names: dict[str, list[str]]  # those that each factor looks up
-    variables: list[str]
-    skips_gaps: bool = False  # whether transforms learn from the complete rows only
+    variables: list[str]  # those of the right side's names that have a value for each row
+    skips_gaps: bool = False  # whether transforms take their state from the complete rows only
 
 
-class Learnt(NamedTuple):
-    """What turns rows into a design."""
+class DesignInfo(NamedTuple):
+    """All that is needed to build the design for new rows, like patsy's class of the same name."""
 
     coding: "Coding"
-    own: list[int]
-    shared: list[int]
+    own: list[int]  # the columns of the formula's own terms
+    shared: list[int]  # the columns of the shared terms
     factors: dict[str, "Factor"]
 
 
@@ -83,10 +83,13 @@ class Formula:
         codes = terms.factors([*self._terms.left, *self._right, *self._axis_terms])
         names = {code: terms.names(code, scope) for code in codes}
         used = dict.fromkeys(name for code in codes for name in names[code])
-        self._data = _plain_columns(data, [name for name in used if name in data.columns], "data")
-        self._scope = Scope.capture([name for name in used if name not in data.columns], scope, data.index)
-        by_row = {*self._data, *(n for n, v in self._scope.values.items() if has_rows(v, len(data)))}
-        variables = [*dict.fromkeys(name for code in right for name in names[code] if name in by_row)]
+        columns = [name for name in used if name in data.columns]
+        others = [name for name in used if name not in data.columns]
+        self._data = _plain_columns(data, columns, "data")
+        self._scope = Scope.capture(others, scope, data.index)
+        by_row = set(self._data)
+        by_row.update(name for name, value in self._scope.values.items() if has_rows(value, len(data)))
+        variables = list(dict.fromkeys(name for code in right for name in names[code] if name in by_row))
         self._settings = replace(self._settings, names=names, variables=variables)
 
     @property
@@ -118,7 +121,9 @@ class Formula:
         given = {name: functions[name] for name in [*parts.functions, *parts.modules] if name in functions}
         self._settings = Settings(**parts.settings)
         self._data = parts.data
-        self._scope = Scope(dict(parts.values), dict(parts.modules), [*parts.functions], given, True)
+        self._scope = Scope(
+            dict(parts.values), dict(parts.modules), [*parts.functions], given, is_loaded=True
+        )
         return self
 
     def __getstate__(self) -> dict[str, object]:
@@ -134,10 +139,10 @@ class Formula:
     def arrays(self, table: pd.DataFrame) -> Arrays:
         """Return the response, the design, the shared terms and the axis if that is a term.
 
-        Rows that miss a value hold NaN. The whole ``table`` serves for messages.
+        Rows with a missing value hold NaN. The whole ``table`` is used only for messages.
         """
         with self._reporting(f"{self._shown} failed", table):
-            self._learnt, values = self._learn(self._terms.left)
+            self._design_info, values = self._evaluate_fit_rows(self._terms.left)
             return self._coded(self._response(values), values, self._data.index)
 
     def _response(self, values: dict[str, "Value"]) -> "Coding":
@@ -145,7 +150,7 @@ class Formula:
 
         left = self._terms.left
         is_numeric = all(isinstance(values[code], np.ndarray) for code in terms.factors(left))
-        response = Coding(left, self._learnt.factors, values) if is_numeric else None
+        response = Coding(left, self._design_info.factors, values) if is_numeric else None
         if response is None or len(response.names) != 1:
             raise TypeError(
                 f"The left side of {self.text!r} must be one numeric column, not text or categories."
@@ -153,7 +158,7 @@ class Formula:
         return response
 
     def _coded(self, response: "Coding", values: dict[str, "Value"], index: pd.Index) -> Arrays:
-        coding, own, shared, _ = self._learnt
+        coding, own, shared, _ = self._design_info
         y = response.matrix(values, len(index))[:, 0]
         x = coding.matrix(values, len(index))
         gaps = np.isnan(y) | np.isnan(x[:, :1]).any(axis=1)
@@ -163,13 +168,15 @@ class Formula:
             pd.DataFrame(_pick(x, part), index, [coding.names[j] for j in part], copy=False)
             for part in (own, shared)
         )
-        along = self._axis(values[self._axis_terms[0][0]], index) if self.along_term else None
+        along = None
+        if self.along_term:
+            along = self._axis(values[self._axis_terms[0][0]], index)
         return pd.Series(y, index, name=response.names[0], copy=False), design, others, along
 
     def design(self, data: pd.DataFrame) -> Floats:
         """Return the design for new rows."""
         with self._reporting(f"exog does not suit {self._shown}", data):
-            coding, own, shared, _ = self._learnt
+            coding, own, shared, _ = self._design_info
             rows = self._new_rows(data, self._right)
             if not rows.complete.any() and (len(data) == 0 or _fails(coding, rows)):
                 return np.full((len(data), len(own + shared)), np.nan)
@@ -184,7 +191,7 @@ class Formula:
             return None
         with self._reporting(f"exog does not suit {self._shown}", data):
             rows = self._new_rows(data, self._axis_terms)
-            value = self._learnt.factors[code].apply(rows) if len(data) else np.empty((0, 1))
+            value = self._design_info.factors[code].apply(rows) if len(data) else np.empty((0, 1))
         return self._axis(value, data.index)
 
     @cached_property
@@ -193,7 +200,7 @@ class Formula:
 
     @property
     def _right(self) -> list[Term]:
-        """The terms that are coded. The bending one is among them if it decides how others are coded."""
+        """The terms that are coded. The one with knots is among them if it affects how others are coded."""
         right = self._terms.right + self._terms.shared
         bends = self._settings.bends
         others = [term for term in right if term != (bends,)]
@@ -205,14 +212,16 @@ class Formula:
 
     @property
     def _shown(self) -> str:
-        shared = self._settings.shared
-        return f"formula {self.text!r}" + ("" if shared is None else f" with shared={shared!r}")
+        shown = f"formula {self.text!r}"
+        if self._settings.shared is not None:
+            shown += f" with shared={self._settings.shared!r}"
+        return shown
 
     @cached_property
-    def _learnt(self) -> Learnt:
-        return self._learn([])[0]
+    def _design_info(self) -> DesignInfo:
+        return self._evaluate_fit_rows([])[0]
 
-    def _learn(self, left: list[Term]) -> tuple[Learnt, dict[str, "Value"]]:
+    def _evaluate_fit_rows(self, left: list[Term]) -> tuple[DesignInfo, dict[str, "Value"]]:
         """Evaluate the right side, and ``left``, on the rows of the fit."""
         from segstats.data.formula.coding import Coding
         from segstats.data.formula.factors import Factor, Rows
@@ -231,29 +240,35 @@ class Formula:
         factors = {code: Factor(code, used, functions) for code, used in names.items()}
         values = {}
         for code, factor in factors.items():
-            transforms.lesson = self._scope.lessons.get(code)
+            transforms.preset = self._scope.transform_state.get(code)
             values[code] = factor.learn(rows)
-        if transforms.met_gap and not settings.skips_gaps and rows.complete.any():
+        if transforms.saw_missing and not settings.skips_gaps and rows.complete.any():
             self._settings = replace(settings, skips_gaps=True)  # as if those rows had been dropped first
-            return self._learn(left)
+            return self._evaluate_fit_rows(left)
         coding = Coding(self._right, factors, values)
-        hidden = [(settings.bends,)] if settings.intercept else [(settings.bends,), INTERCEPT]
+        hidden: list[tuple[str | None, ...]] = [(settings.bends,)]
+        if not settings.intercept:
+            hidden.append(INTERCEPT)
         own = coding.columns([term for term in self._terms.right if term not in hidden])
-        return Learnt(coding, own, coding.columns(self._terms.shared), factors), values
+        return DesignInfo(coding, own, coding.columns(self._terms.shared), factors), values
 
     def _new_rows(self, data: pd.DataFrame, needed: list[Term]) -> "Rows":
-        """Gather the variables of these terms. A column of ``data`` outranks the caller's variable."""
+        """Gather the variables of these terms. A column of ``data`` overrides the caller's variable."""
         from segstats.data.formula.factors import FactorError, Rows
 
         names = dict.fromkeys(n for code in terms.factors(needed) for n in self._settings.names[code])
-        if absent := [name for name in names if name in self._data and name not in data]:
+        absent = [name for name in names if name in self._data and name not in data]
+        if absent:
             raise FactorError(f"it lacks the columns {absent}")
         given = [n for n in names if n in data and (n in self._data or n in self._scope.values)]
         table = _plain_columns(data, given, "exog")
         for name in given:
             if name in self._data and table[name].isna().all():  # None alone does not tell its type
                 table[name] = self._data[name].array[:0].take(np.full(len(table), -1), allow_fill=True)
-        return Rows(table, {n: v for n, v in self._scope.values.items() if n in names and n not in given})
+        others = {
+            name: value for name, value in self._scope.values.items() if name in names and name not in given
+        }
+        return Rows(table, others)
 
     def _axis(self, value: "Value", index: pd.Index) -> pd.Series:
         bends = self._settings.bends
@@ -295,25 +310,26 @@ def _hint(cause: str, text: str, table: pd.DataFrame) -> str:
 
 
 def _plain_columns(data: pd.DataFrame, names: list[str], argument: str) -> pd.DataFrame:
+    """Return these columns, each converted by `plain`."""
     table = data[names]
     if table.columns.has_duplicates:
         twice = table.columns[table.columns.duplicated()][0]
         raise ValueError(f"{argument} has two columns named {twice!r}. Rename one.")
     table = table.copy(deep=False)  # so that pandas 2 does not take it for a view of data
     for name, values in table.items():
-        if (read := plain(values)) is not values:
-            table[name] = read
+        converted = plain(values)
+        if converted is not values:
+            table[name] = converted
     return table
 
 
 def _pick(x: Floats, columns: list[int]) -> Floats:
-    """Return some columns, as a view if they are neighbours."""
-    first = columns[0] if columns else 0
-    return (
-        x[:, first : first + len(columns)]
-        if columns == [*range(first, first + len(columns))]
-        else x[:, columns]
-    )
+    """Return some columns, as a view if they are consecutive."""
+    start = columns[0] if columns else 0
+    stop = start + len(columns)
+    if columns == list(range(start, stop)):
+        return x[:, start:stop]
+    return x[:, columns]
 
 
 def _fails(coding: "Coding", rows: "Rows") -> bool:

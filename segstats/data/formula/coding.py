@@ -1,4 +1,7 @@
-"""Have patsy code evaluated factors as columns, once it is known that they are not too many."""
+"""Code evaluated factors as the columns of a design matrix, after checking that they are not too many.
+
+patsy chooses the columns and contrasts from one row. The matrix itself is filled here, in column order.
+"""
 
 from collections.abc import Iterator, Mapping
 from itertools import chain, combinations, product
@@ -37,15 +40,16 @@ class Coding:
         }
 
     def columns(self, terms: list[Term]) -> list[int]:
-        """Return the places of these terms' columns, in order."""
+        """Return the positions of these terms' columns, in order."""
         return sorted(j for term in terms for j in range(len(self.names))[self._spans[term]])
 
     def matrix(self, values: Mapping[str, Value], size: int) -> Floats:
-        """Return the columns, with NaN throughout each row that misses a value."""
+        """Return the design matrix, with NaN throughout each row that has a missing value."""
         matrix = np.empty((size, len(self.names)), order="F")
         gaps = np.zeros(size, bool)
         for factor, info in self._info.factor_infos.items():
-            if isinstance(value := values[factor.name()], pd.Categorical):
+            value = values[factor.name()]
+            if isinstance(value, pd.Categorical):
                 gaps |= value.codes < 0
             elif value.shape[1] == info.num_columns:
                 gaps |= np.isnan(value).any(axis=1)
@@ -64,10 +68,9 @@ class Coding:
 
 
 def _fill(columns: Iterator[Floats], subterm: patsy.SubtermInfo, values: Mapping[str, Value]) -> None:
-    """Write a subterm into the next ``columns``, as patsy does, but each in one run of memory."""
-    parts: list[
-        tuple[Floats, np.ndarray | None]
-    ] = []  # for each factor, a table of columns and the rows to take from it
+    """Write a subterm into the next ``columns``, in patsy's order: the first factor varies fastest."""
+    # For each factor, a table of columns and the rows to take from it, or None for all.
+    parts: list[tuple[Floats, np.ndarray | None]] = []
     for factor in subterm.factors:
         value = values[factor.name()]
         contrast = subterm.contrast_matrices.get(factor)
@@ -77,7 +80,7 @@ def _fill(columns: Iterator[Floats], subterm: patsy.SubtermInfo, values: Mapping
             parts.append((contrast.matrix, value.codes.astype(np.intp)))
     for choice in product(*(range(table.shape[1]) for table, _ in reversed(parts))):
         column = next(columns)
-        if not parts:
+        if not parts:  # the intercept
             column[:] = 1.0
         for place, ((table, rows), j) in enumerate(zip(parts, reversed(choice), strict=True)):
             if place:
@@ -91,11 +94,15 @@ def _fill(columns: Iterator[Floats], subterm: patsy.SubtermInfo, values: Mapping
 def _require_few_columns(
     terms: list[Term], factors: Mapping[str, Factor], values: Mapping[str, Value]
 ) -> None:
-    """Count as patsy codes: each set of a term's categories comes once beside the same numeric factors."""
+    """Refuse a design that is too wide, before patsy builds it.
+
+    As in patsy's coding, each subset of a term's categorical factors counts once for the same numeric ones.
+    """
     widths = {}
     levels = {}
     for code, factor in factors.items():
-        if not isinstance(value := values[code], pd.Categorical):
+        value = values[code]
+        if not isinstance(value, pd.Categorical):
             widths[code] = value.shape[1]
         elif is_coded_by_hand(factor.contrast):
             widths[code] = prod(np.asarray(getattr(factor.contrast, "matrix", factor.contrast)).shape[1:])

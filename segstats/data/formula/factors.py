@@ -18,7 +18,7 @@ from segstats.data.formula.values import for_arithmetic, has_rows, plain, refuse
 from segstats.data.numbers import as_floats
 
 Value: TypeAlias = Floats | pd.Categorical  # floats have shape (n, columns)
-Marked = type(patsy.builtins.C(0))  # what C() returns
+CategoricalBox = type(patsy.builtins.C(0))  # what C() returns
 TIMES = ("date", "datetime", "datetime64", "period", "timedelta", "timedelta64")
 
 
@@ -48,12 +48,13 @@ class Rows:
         others = dict(self.others)
         for name, value in others.items():
             if has_rows(value, len(rows)):
-                others[name] = (np.asarray(value) if isinstance(value, list | tuple | range) else value)[rows]
+                indexable = np.asarray(value) if isinstance(value, list | tuple | range) else value
+                others[name] = indexable[rows]
         return Rows(self.table[rows], others)
 
 
 class Factor:
-    """A piece of Python code, with what its transforms and categories learn from the first rows it sees."""
+    """A factor's code, with the transform state and the levels that it takes from the rows of the fit."""
 
     def __init__(self, code: str, names: list[str], functions: Mapping[str, object]) -> None:
         self.code = code
@@ -65,15 +66,16 @@ class Factor:
         self.contrast: Any = None
 
     def learn(self, rows: Rows) -> Value:
-        """Return the value for the rows of the fit."""
+        """Set the transform state and the levels from the rows of the fit, and return the value for them."""
         result, known = self._result(rows, learning=True)
-        if isinstance(result, Marked):
+        if isinstance(result, CategoricalBox):
             self.contrast = result.contrast
             levels = result.levels
             result = result.data
-        elif (numbers := _numbers(result)) is not None:
-            return _spread(numbers, known)
         else:
+            numbers = _numbers(result)
+            if numbers is not None:
+                return _scatter(numbers, known)
             self._refuse_doubtful_categories(result, rows)
             levels = None
         codes, found = self._distinct(result)
@@ -84,18 +86,21 @@ class Factor:
         return self._categories(codes, found, known)
 
     def apply(self, rows: Rows) -> Value:
-        """Return the value for new rows."""
+        """Return the value for new rows, with the state and the levels of the fit."""
         result, known = self._result(rows, learning=False)
-        result = result.data if isinstance(result, Marked) else result
+        result = result.data if isinstance(result, CategoricalBox) else result
         if self._levels is not None:
             return self._categories(*self._distinct(result), known)
-        return _spread(as_floats(result, self.code).reshape(len(result), -1), known)
+        return _scatter(as_floats(result, self.code).reshape(len(result), -1), known)
 
     def _result(self, rows: Rows, learning: bool) -> tuple[Any, Bools | None]:
-        """Evaluate on all rows or, if a gap spoils that, on the complete ones, which are then returned."""
+        """Evaluate on all rows or, if missing values spoil that, on the complete ones.
+
+        Return the result, and a mask of the rows that it is for, or None for all.
+        """
         try:
             result = self._evaluate(rows, learning)
-            values = result.data if isinstance(result, Marked) else result
+            values = result.data if isinstance(result, CategoricalBox) else result
             if _has_value(values) or rows.complete.all() or not rows.complete.any():
                 return result, None
         except FactorError:
@@ -120,16 +125,17 @@ class Factor:
             self._refuse_stray_text(rows)
             cause = getattr(error, "message", str(error)).removeprefix("Error evaluating factor: ")
             raise FactorError(f"{self.code} gave {cause.splitlines()[0].rstrip('.')}") from error
-        if isinstance(result, Marked):
+        if isinstance(result, CategoricalBox):
             values = self._by_row(result.data, rows.table.index, has_labels)
-            return Marked(values, result.contrast, result.levels)
+            return CategoricalBox(values, result.contrast, result.levels)
         return self._by_row(result, rows.table.index, has_labels)
 
     def _by_row(self, result: Any, index: pd.Index, has_labels: bool) -> Any:
         """Return the result as an array or a pandas object, once it is known to match the rows."""
         result = unmasked(to_pandas(result, self.code, index))
         if isinstance(result, pd.Index | pd.api.extensions.ExtensionArray):
-            result = pd.Series(result).set_axis(index) if len(result) == len(index) else np.asarray(result)
+            is_by_row = len(result) == len(index)
+            result = pd.Series(result).set_axis(index) if is_by_row else np.asarray(result)
         elif isinstance(result, list | tuple | range) and all(np.ndim(item) == 0 for item in result[:1]):
             result = pd.Series(result, index if len(result) == len(index) else None)
         elif not isinstance(result, pd.Series | pd.DataFrame):
@@ -168,7 +174,7 @@ class Factor:
             self._refuse_stray_text(rows)
 
     def _distinct(self, result: Any) -> tuple[np.ndarray, list[object]]:
-        """Return each row's place among the distinct values, or -1 if it has none, and those values."""
+        """Return each row's code, which is -1 for a missing value, and the distinct values."""
         if result.ndim != 1:
             raise FactorError(f"{self.code} holds categories, so it must be one column")
         try:
@@ -197,11 +203,13 @@ class Factor:
         places = {level: place for place, level in enumerate(self._levels)}
         for level in found:
             if level not in places:
-                shown = f"{list(self._levels[:10])}{' and more' * (len(places) > 10)}"
+                shown = str(list(self._levels[:10]))
+                if len(places) > 10:
+                    shown += " and more"
                 raise FactorError(f"{self.code} holds {level!r}, which is not one of its levels {shown}")
         narrow = np.min_scalar_type(-len(places) - 1)
         codes = np.array([*(places[level] for level in found), -1], narrow).take(codes)
-        return pd.Categorical.from_codes(_spread(codes, known, -1), dtype=pd.CategoricalDtype(self._levels))
+        return pd.Categorical.from_codes(_scatter(codes, known, -1), dtype=pd.CategoricalDtype(self._levels))
 
 
 def _has_value(values: Any) -> bool:
@@ -229,7 +237,8 @@ def _numbers(result: Any) -> Floats | None:
     return None
 
 
-def _spread(values: np.ndarray, known: Bools | None, gap: float = np.nan) -> np.ndarray:
+def _scatter(values: np.ndarray, known: Bools | None, gap: float = np.nan) -> np.ndarray:
+    """Put values for the ``known`` rows in their places among all rows, and ``gap`` in the others."""
     if known is None:
         return values
     spread = np.full((len(known), *values.shape[1:]), gap, values.dtype)

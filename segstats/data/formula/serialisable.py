@@ -1,4 +1,4 @@
-"""A formula that goes to Dask's workers, to be evaluated on one partition after another."""
+"""A formula that can be sent to other processes, and evaluated on one partition of a table at a time."""
 
 from functools import cached_property
 
@@ -10,7 +10,10 @@ from segstats.data.formula.factors import FactorError, Rows
 
 
 class SerialisableFormula(Formula):
-    """It learns from a sample, and keeps the caller's functions, which cloudpickle can carry."""
+    """A formula that takes its design info from a sample, and keeps the caller's functions when pickled.
+
+    The ordinary pickle cannot hold every function, so this one is meant for cloudpickle.
+    """
 
     def __init__(self, formula: Formula) -> None:
         self._settings = formula._settings
@@ -39,7 +42,7 @@ class SerialisableFormula(Formula):
 
     @cached_property
     def _left(self) -> Coding:
-        self._learnt, values = self._learn(self._terms.left)
+        self._design_info, values = self._evaluate_fit_rows(self._terms.left)
         return self._response(values)
 
     def arrays_for(self, table: pd.DataFrame) -> Arrays | None:
@@ -48,7 +51,7 @@ class SerialisableFormula(Formula):
             response = self._left
             rows = self.rows(table)
             try:
-                values = {code: factor.apply(rows) for code, factor in self._learnt.factors.items()}
+                values = {code: factor.apply(rows) for code, factor in self._design_info.factors.items()}
             except FactorError:
                 if rows.complete.any():
                     raise

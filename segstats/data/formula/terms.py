@@ -1,4 +1,4 @@
-"""Read a formula's text: its terms, and the names that they use."""
+"""Parse a formula's text into its terms, and find the names that they use."""
 
 import ast
 import keyword
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 Term: TypeAlias = tuple[str, ...]  # the Python code of each factor; the intercept has none
 INTERCEPT: Term = ()
+MAX_POWER = 60  # (a + b + ...) ** p is counted up to this p, which is far past the limit on terms
 
 
 class Terms(NamedTuple):
@@ -26,7 +27,7 @@ class Terms(NamedTuple):
 
 
 def read(text: str, shared: str | None, columns: Iterable[object] = ()) -> Terms:
-    """Read a formula and its shared terms. The names of the ``columns`` serve for hints."""
+    """Parse a formula and its shared terms. The names of the ``columns`` are used only for hints."""
     if not isinstance(text, str) or "~" not in text or not text.split("~")[0].strip():
         raise ValueError(f"formula must be text of the form 'y ~ x', not {text!r}.")
     left, right = _parse(text, f"formula {text!r}", columns)
@@ -41,7 +42,8 @@ def read(text: str, shared: str | None, columns: Iterable[object] = ()) -> Terms
         raise ValueError(
             f"shared must be the right side of a formula, such as 'z + C(month)', not {shared!r}."
         )
-    if not (others := _parse(f"0 + {shared}", f"shared={shared!r}", columns)[1]):
+    _, others = _parse(f"0 + {shared}", f"shared={shared!r}", columns)
+    if not others:
         raise ValueError(f"shared={shared!r} has no terms. Name some, or leave it out.")
     if not right:
         raise ValueError(f"{text!r} has no term that could break. Add one, such as the intercept.")
@@ -88,14 +90,15 @@ def _parse(text: str, shown: str, columns: Iterable[object]) -> tuple[list[Term]
 
 
 def _most_terms(node: "ParseNode") -> int:
-    """Bound the terms that patsy would write out, without writing them."""
+    """Return an upper bound on the number of terms, without expanding the formula."""
     match node.type, [_most_terms(argument) for argument in node.args]:
         case "*", [a, b]:
             return a + b + a * b
         case ":", [a, b]:
             return a * b
-        case "**", [a, _] if (token := node.args[1].token) and str(token.extra).isdigit():
-            return sum(comb(a, size) for size in range(1, min(a, int(token.extra), 60) + 1))
+        case "**", [a, _] if node.args[1].token and str(node.args[1].token.extra).isdigit():
+            power = min(a, int(node.args[1].token.extra), MAX_POWER)
+            return sum(comb(a, size) for size in range(1, power + 1))
         case _, counts:
             return sum(counts) or 1
 

@@ -1,4 +1,8 @@
-"""patsy's transforms that learn from the data, such as ``center`` and ``bs``, made to pass over gaps."""
+"""Wrappers that make patsy's stateful transforms, such as ``center`` and ``bs``, skip missing values.
+
+A stateful transform takes a state, such as a mean or a spline's knots, from the rows of the fit, and
+applies the same state to new rows.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -17,23 +21,26 @@ TRANSFORMS = ("center", "standardize", "scale", "te", *SPLINES)
 
 
 class Transforms:
-    """Stand-ins for the transforms, which learn from the given ``rows`` only, or from all."""
+    """The wrapped transforms of one formula. They take their state from ``rows``, or from all if None."""
 
     def __init__(self, rows: Bools | None) -> None:
         self.rows = rows
-        self.met_gap = False
-        self.lesson: Floats | None = None  # if set, they learn from this alone
+        self.saw_missing = False
+        self.preset: Floats | None = None  # if set, the state is taken from these values alone
 
     def namespace(self) -> dict[str, Callable[..., Any]]:
-        """Return the stand-ins by name, marked as patsy's protocol for stateful transforms asks."""
+        """Return the wrappers by name, marked as patsy's protocol for stateful transforms requires."""
         found = {}
         for name in TRANSFORMS:
-            found[name] = stand_in = partial(getattr(builtins, name))
-            vars(stand_in)["__patsy_stateful_transform__"] = partial(_OverGaps, name, self)
+            wrapper = partial(getattr(builtins, name))
+            vars(wrapper)["__patsy_stateful_transform__"] = partial(_SkipMissing, name, self)
+            found[name] = wrapper
         return dict(found)
 
 
-class _OverGaps:
+class _SkipMissing:
+    """One use of a transform, with the three methods that patsy calls."""
+
     def __init__(self, name: str, owner: Transforms) -> None:
         self._name = name
         self._owner = owner
@@ -47,18 +54,21 @@ class _OverGaps:
         return arrays, arguments[count:], np.atleast_1d(np.logical_or.reduce(gaps))
 
     def memorize_chunk(self, *arguments: Any, **options: Any) -> None:
-        if self._owner.lesson is not None:
-            arguments = self._owner.lesson, *arguments[1:]
+        if self._owner.preset is not None:
+            arguments = (self._owner.preset, *arguments[1:])
         arrays, others, gaps = self._split(arguments)
-        width = options.get("df", others[0] if others else 0) if self._name in SPLINES else 0
-        if self._name == "te":
+        width = 0
+        if self._name in SPLINES:
+            width = options.get("df", others[0] if others else 0)
+        elif self._name == "te":
             width = prod(prod(array.shape[1:]) for array in arrays)
         if isinstance(width, int | np.integer):
             limits.require(
                 f"The number of columns of {self._name}()", int(width), limits.COLUMNS, "Lower df."
             )
-        self._owner.met_gap |= bool(gaps.any())
-        if (rows := self._owner.rows) is not None and len(rows) == len(gaps):
+        self._owner.saw_missing |= bool(gaps.any())
+        rows = self._owner.rows
+        if rows is not None and len(rows) == len(gaps):
             gaps = gaps | ~rows
         if gaps.any():
             arguments = (*(array[~gaps] for array in arrays), *others)
@@ -75,5 +85,6 @@ class _OverGaps:
         result = np.full((len(gaps), *known.shape[1:]), np.nan)
         result[~gaps] = known
         if isinstance(arguments[0], pd.Series | pd.DataFrame):
-            return (pd.Series if result.ndim == 1 else pd.DataFrame)(result, arguments[0].index)
+            container = pd.Series if result.ndim == 1 else pd.DataFrame
+            return container(result, arguments[0].index)
         return result

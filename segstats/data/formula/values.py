@@ -8,14 +8,13 @@ import numpy as np
 import pandas as pd
 
 from segstats.data.containers import is_lazy, to_pandas
-from segstats.data.numbers import as_floats, reads_as_number
+from segstats.data.numbers import EXACT_INTEGERS, as_floats, reads_as_number
 
-EXACT = 2**53  # floats hold every whole number below this
 NUMBERS = ("floating", "integer", "mixed-integer-float", "decimal")
 
 
 def plain(values: pd.Series) -> pd.Series:
-    """Give numbers and booleans a dtype that computes, and keep whole numbers exact."""
+    """Give numbers and booleans a dtype that supports arithmetic, and keep integers exact."""
     dtype = values.dtype
     if isinstance(dtype, pd.CategoricalDtype | pd.StringDtype) or dtype.kind in "mM":
         return values
@@ -36,7 +35,7 @@ def plain(values: pd.Series) -> pd.Series:
     if kind not in NUMBERS and not all(isinstance(v, Real | Decimal) for v in known):
         return values
     floats = _floats(values.astype(object))
-    is_large = EXACT <= floats.abs().max() < np.inf and kind != "floating"
+    is_large = EXACT_INTEGERS <= floats.abs().max() < np.inf and kind != "floating"
     if kind == "integer" or (is_large and all(v == int(v) for v in known)):
         whole = [None if gone else int(v) for v, gone in zip(values, values.isna(), strict=True)]
         for exact in ("Int64", "UInt64", object):
@@ -55,7 +54,7 @@ def for_arithmetic(values: Any) -> Any:
     """Turn nullable whole numbers into floats where that loses nothing, since every function takes those."""
     if isinstance(values, pd.Series) and isinstance(values.dtype, pd.Int64Dtype | pd.UInt64Dtype):
         floats = _floats(values)
-        return values if floats.abs().max() >= EXACT else floats
+        return values if floats.abs().max() >= EXACT_INTEGERS else floats
     return values
 
 
@@ -69,27 +68,31 @@ def unmasked(values: Any) -> Any:
         return data
     if data.dtype.kind in "mM":
         return np.where(mask, np.array("NaT", data.dtype), data)
-    if data.dtype.kind in "fiu" and (data.dtype.kind == "f" or (np.abs(data[~mask]) < EXACT).all()):
+    if data.dtype.kind in "fiu" and (data.dtype.kind == "f" or (np.abs(data[~mask]) < EXACT_INTEGERS).all()):
         return np.where(mask, np.nan, data)
     return np.where(mask, np.array(None), data.astype(object))
 
 
-def outside(value: Any, name: str, index: pd.Index) -> Any:
-    """As `plain`, for one of the caller's variables. It is copied, so that later edits miss the model."""
+def from_caller(value: Any, name: str, index: pd.Index) -> Any:
+    """As `plain`, for one of the caller's variables. It is copied, so later edits do not reach the model."""
     rows = len(index)
-    value = unmasked(to_pandas(value, name, index) if is_lazy(value) or has_rows(value, rows) else value)
+    if is_lazy(value) or has_rows(value, rows):
+        value = to_pandas(value, name, index)
+    value = unmasked(value)
     if isinstance(value, pd.Series):
         return plain(value.copy())
     if isinstance(value, list | tuple | np.ndarray) and has_rows(value, rows):
-        is_loose = value.dtype == object if isinstance(value, np.ndarray) else any(map(_is_odd, value))
-        if is_loose and all(np.ndim(item) == 0 for item in value[:1]):
+        has_objects = (
+            value.dtype == object if isinstance(value, np.ndarray) else any(map(_needs_object, value))
+        )
+        if has_objects and all(np.ndim(item) == 0 for item in value[:1]):
             numbers = for_arithmetic(plain(pd.Series(value, dtype=object)))
             if numbers.dtype == float:
                 return numbers.to_numpy()
     return value.copy() if isinstance(value, np.ndarray | pd.DataFrame | list | dict | set) else value
 
 
-def _is_odd(item: object) -> bool:
+def _needs_object(item: object) -> bool:
     return item is None or item is pd.NA or isinstance(item, Decimal)
 
 
@@ -105,8 +108,10 @@ def refuse_stray_text(values: pd.Series, written: str) -> None:
     if values.dtype.kind not in "OU" or isinstance(values.dtype, pd.CategoricalDtype):
         return
     sample = values.iloc[:1000]
-    sample = (values.dropna().iloc[:1000] if sample.hasnans else sample).tolist()
-    if 2 * sum(reads_as_number(v) and not isinstance(v, bool | np.bool_) for v in sample) > len(sample):
+    if sample.hasnans:
+        sample = values.dropna().iloc[:1000]
+    numbers = sum(reads_as_number(v) and not isinstance(v, bool | np.bool_) for v in sample.tolist())
+    if 2 * numbers > len(sample):
         try:
             as_floats(values, f"Column {values.name!r}")
         except TypeError as error:
