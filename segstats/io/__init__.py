@@ -1,5 +1,8 @@
-"""Read CSV, TSV, xlsx and Parquet files as people save them."""
+"""Read tables from CSV, TSV, xlsx and Parquet files, and store values in the format of saved fits.
 
-from .read import read_table
+`read` is the way in for tables. `archive` is the container of a saved fit, and `encoding` its values.
+"""
+
+from segstats.io.read import read_table
 
 __all__ = ["read_table"]

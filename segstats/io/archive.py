@@ -25,11 +25,20 @@ Json: TypeAlias = Any  # what a manifest holds: JSON's values, and arrays
 FORMAT = "segstats"
 VERSION = 1
 MANIFEST = "manifest.json"
-ARRAY = "$array"
-# What the readers of zips, JSON, arrays and labels raise when their input is not what it should be.
+ARRAY = "$array"  # the key that marks a reference to an array in the manifest
+ZIP64_BYTES = 1 << 30  # a larger array is written with 64-bit sizes
+# What the readers of zips, JSON, arrays and labels raise when their input is damaged.
 FAULTS = (
-    *(zipfile.BadZipFile, EOFError, RuntimeError, SyntaxError, TokenError),
-    *(ValueError, TypeError, LookupError, AttributeError, ArithmeticError),
+    zipfile.BadZipFile,
+    EOFError,
+    RuntimeError,
+    SyntaxError,
+    TokenError,
+    ValueError,
+    TypeError,
+    LookupError,
+    AttributeError,
+    ArithmeticError,
 )
 
 
@@ -60,13 +69,14 @@ def as_path(path: str | os.PathLike[str]) -> Path:
 
 
 def write(path: Path, sections: dict[str, Json]) -> None:
-    """Write the whole file, or leave ``path`` as it was."""
+    """Write the file atomically: on any failure, ``path`` stays as it was."""
     arrays: dict[str, np.ndarray] = {}
 
     def set_aside(value: np.ndarray | np.generic) -> Json:
         if isinstance(value, np.generic):
             return value.item()
-        arrays[name := f"{len(arrays)}.npy"] = value
+        name = f"{len(arrays)}.npy"
+        arrays[name] = value
         return {ARRAY: name}
 
     manifest = {"format": FORMAT, "version": VERSION, "sections": sections}
@@ -74,17 +84,17 @@ def write(path: Path, sections: dict[str, Json]) -> None:
     with _replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(zipfile.ZipInfo(MANIFEST), text)
         for name, array in arrays.items():
-            with archive.open(zipfile.ZipInfo(name), "w", force_zip64=array.nbytes > 1 << 30) as member:
+            with archive.open(zipfile.ZipInfo(name), "w", force_zip64=array.nbytes > ZIP64_BYTES) as member:
                 np.lib.format.write_array(member, array, version=(1, 0), allow_pickle=False)
 
 
 @contextmanager
 def _replacing(path: Path) -> Iterator[BinaryIO]:
-    """Yield a new file beside ``path``, which takes its place once it is whole and on the disk."""
+    """Yield a new file beside ``path``, which replaces it once it is complete and on the disk."""
     target = Path(os.path.realpath(path))
     if target.exists() and not target.is_file():
         raise ValueError(f"{path} is a folder or a device. Give the name of a file.")
-    if target.exists() and not os.access(target, os.W_OK):  # renaming would not mind
+    if target.exists() and not os.access(target, os.W_OK):  # a rename would ignore the permissions
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))
     temporary = target.with_name(f".segstats-{secrets.token_hex(8)}.tmp")
     try:
@@ -96,7 +106,9 @@ def _replacing(path: Path) -> Iterator[BinaryIO]:
             os.fsync(file.fileno())
         os.replace(temporary, target)
     except OSError as error:
-        raise (OSError(error.errno, error.strerror, str(path)) if error.errno else error) from None
+        if error.errno:  # name the user's file, and not the temporary one
+            raise OSError(error.errno, error.strerror, str(path)) from None
+        raise error from None
     finally:
         with suppress(OSError):
             temporary.unlink()
@@ -128,8 +140,10 @@ def reading(path: Path) -> Iterator[dict[str, Json]]:
 
 
 def _read(file: BinaryIO) -> dict[str, Json]:
-    if file.read(2) != b"PK":
-        raise ForeignError if file.tell() else ValueError("it is empty")
+    signature = file.read(2)
+    require(signature, "it is empty")
+    if signature != b"PK":
+        raise ForeignError
     size = file.seek(0, os.SEEK_END)
     require(zipfile.is_zipfile(file), "it is cut short")
     with zipfile.ZipFile(file) as archive:
@@ -163,7 +177,8 @@ def _check_version(manifest: Json) -> None:
     require(type(version) is int and version >= 1, f"its version is {version!r}")
     if version > VERSION:
         raise NewerError(f"version {version} of the format")
-    if unknown := sorted(manifest.keys() - {"format", "version", "sections"}):
+    unknown = sorted(manifest.keys() - {"format", "version", "sections"})
+    if unknown:
         raise NewerError(f"the entry {unknown[0]!r}")
 
 

@@ -8,11 +8,12 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from .dates import is_date, numbered_dates, to_dates
-from .numbers import Convention, split_number, to_numbers
+from segstats.io.dates import is_date, numbered_dates, to_dates
+from segstats.io.numbers import Convention, split_number, to_numbers
 
 Kind = Literal["missing", "number", "date", "text"]
 
+# The usual spellings of a missing value, in lower case. The last line holds spreadsheets' error values.
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "n.a", "n.d.", "nan", "-nan", "nat", "<na>", "null", "(null)", "none", "nil"}
     | {"missing", "-", "--", "---", "–", "—", "−", ".", "..", "...", "…", ":", "?", "\\n", "k.a."}
@@ -22,15 +23,17 @@ MISSING = frozenset(
 
 @lru_cache(maxsize=4096)
 def kind_of(cell: str) -> Kind:
-    """What a trimmed cell looks like."""
+    """Return what a trimmed cell looks like."""
     if cell.lower() in MISSING:
         return "missing"
-    return "number" if split_number(cell) else "date" if is_date(cell) else "text"
+    if split_number(cell):
+        return "number"
+    return "date" if is_date(cell) else "text"
 
 
 @dataclass(frozen=True)
 class Converter:
-    """The choices that settle how a file's cells are read."""
+    """Converts a file's columns, under the options that were given or inferred."""
 
     convention: Convention
     dayfirst: bool | None
@@ -69,19 +72,22 @@ class Converter:
     def _texts(self, cells: np.ndarray) -> pd.Series:
         """Trim text, in which "NA" may be Namibia and is not taken for missing."""
         codes = None
-        if len(set(cells[:1000])) < 500:
+        if len(set(cells[:1000])) < 500:  # with many repeats, it pays to trim each distinct cell once
             codes, cells = _distinct(cells)
         gaps = {"", *self.na_values}
-        texts = pd.Series([None if c != c or (text := str(c).strip()) in gaps else text for c in cells])
+        # Only NaN differs from itself.
+        trimmed = ("" if cell != cell else str(cell).strip() for cell in cells)
+        texts = pd.Series([None if text in gaps else text for text in trimmed])
         return texts if codes is None else pd.Series(texts.array.take(codes))
 
     def _is_known(self, cell: str) -> bool:
         return cell.lower() not in MISSING and cell not in self.na_values
 
     def _usual_kind(self, cells: np.ndarray) -> Kind:
-        """The kind of most cells, judged by some hundreds from all along the column."""
-        for step in len(cells) // 1000 + 1, 1:
-            known = [text for cell in cells[::step] if self._is_known(text := str(cell).strip())]
+        """Return the kind of most cells, judged by some hundreds from all along the column."""
+        for step in len(cells) // 1000 + 1, 1:  # if the sample is mostly missing, look at every cell
+            trimmed = (str(cell).strip() for cell in cells[::step])
+            known = [text for text in trimmed if self._is_known(text)]
             if len(known) >= 100 or step == 1:
                 break
         kinds = Counter(map(kind_of, known[:: len(known) // 500 + 1]))
@@ -96,6 +102,6 @@ class Converter:
 
 
 def _distinct(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each cell's code, and the distinct cells in order of appearance."""
+    """Return each cell's code, and the distinct cells in order of appearance."""
     codes, distinct = pd.factorize(cells)  # twice as quick, but it leaves NaN out
     return (codes, distinct) if codes.min() >= 0 else pd.factorize(cells, use_na_sentinel=False)

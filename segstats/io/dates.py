@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .messages import first_of, note, option, stray
+from segstats.io.messages import first_of, note, option, stray
 
 MONTHS = [  # English, German, French and Spanish
     "january januar janvier enero",
@@ -28,7 +28,7 @@ MONTH_NUMBERS = {
     for number, names in enumerate(MONTHS, 1)
     for name in names.split()
     for length in (3, 4, None)
-    if name[:length] != "jui"
+    if name[:length] != "jui"  # which could be juin or juillet
 }
 YEAR = r"'?(?P<y>\d{4}|\d\d)"
 NAME = r"(?P<name>[^\W\d]{3,10})\.?"
@@ -36,19 +36,19 @@ DAY = r"(?P<d>\d\d?)(?:st|nd|rd|th)?"
 DAYS = [
     re.compile(pattern)
     for pattern in (
-        r"(?P<y>\d{4})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)",
-        r"(?P<d>\d\d?)(?P<mark>[-/.]) ?(?P<m>\d\d?)(?P=mark) ?(?P<y>\d{4}|\d\d)",
-        r"(?P<y>[12]\d{3})(?:[-/]|[- ]?m)(?P<m>\d\d?)",
-        r"(?P<m>\d\d?)[-/](?P<y>[12]\d{3})",
-        r"(?P<y>\d{4})年(?P<m>\d\d?)月(?:(?P<d>\d\d?)日)?",
-        r"(?P<y>\d{4})[-/:. ]?q(?P<q>\d)",
-        rf"q(?P<q>\d)[-/ ]?{YEAR}",
-        rf"(?P<q>\d)q[-/ ]?{YEAR}",
-        r"(?P<y>\d{4})-?w(?P<week>\d\d)",
-        rf"{DAY}[-/. ]*{NAME}[-/, ]*{YEAR}",
-        rf"{NAME}[-/ ]{DAY}[-/, ]+{YEAR}",
-        rf"{NAME}[-/, ]*{YEAR}",
-        rf"(?P<y>\d{{4}})[-/ ]?{NAME}(?:[-/ ]{DAY})?",
+        r"(?P<y>\d{4})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)",  # 1961-04-01
+        r"(?P<d>\d\d?)(?P<mark>[-/.]) ?(?P<m>\d\d?)(?P=mark) ?(?P<y>\d{4}|\d\d)",  # 01/04/1961
+        r"(?P<y>[12]\d{3})(?:[-/]|[- ]?m)(?P<m>\d\d?)",  # 1961-04, 1961m4
+        r"(?P<m>\d\d?)[-/](?P<y>[12]\d{3})",  # 04/1961
+        r"(?P<y>\d{4})年(?P<m>\d\d?)月(?:(?P<d>\d\d?)日)?",  # 1961年4月1日
+        r"(?P<y>\d{4})[-/:. ]?q(?P<q>\d)",  # 1961 q2
+        rf"q(?P<q>\d)[-/ ]?{YEAR}",  # q2 1961
+        rf"(?P<q>\d)q[-/ ]?{YEAR}",  # 2q61
+        r"(?P<y>\d{4})-?w(?P<week>\d\d)",  # 1961-w13
+        rf"{DAY}[-/. ]*{NAME}[-/, ]*{YEAR}",  # 1 april 1961
+        rf"{NAME}[-/ ]{DAY}[-/, ]+{YEAR}",  # april 1, 1961
+        rf"{NAME}[-/, ]*{YEAR}",  # apr-61
+        rf"(?P<y>\d{{4}})[-/ ]?{NAME}(?:[-/ ]{DAY})?",  # 1961 apr
     )
 ]
 WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
@@ -57,6 +57,10 @@ TIME = re.compile(
     r"(\d\d?):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))? ?([ap]m)? ?(z|utc|gmt)? ?([-+][01]\d(?::?[0-5]\d)?)?"
 )
 DATE_NAME = re.compile(r"(?:.*[ _])?(?:date|datum|fecha)", re.IGNORECASE)
+# Spreadsheets count days from the end of 1899.
+SERIAL_EPOCH = 25_569  # 1970-01-01
+FIRST_SERIAL = 10_000  # in 1927
+LAST_SERIAL = 55_000  # in 2050
 
 
 class Day(NamedTuple):
@@ -72,27 +76,36 @@ def split_day(text: str) -> Day | None:
     """Take apart a date that has no time of day, or return None if `text` is not one."""
     text = WEEKDAY.sub("", " ".join(text.lower().split()))
     for pattern in DAYS:
-        if match := pattern.fullmatch(text):
-            part = match.groupdict()
-            year = int(part["y"])
-            if "week" in part:
-                try:
-                    return Day(*datetime.date.fromisocalendar(year, int(part["week"]), 1).timetuple()[:3])
-                except ValueError:
-                    return None
-            if "name" in part and part["name"] not in MONTH_NUMBERS:
-                return None
-            month = (
-                3 * int(part["q"]) - 2 if "q" in part else int(part.get("m") or MONTH_NUMBERS[part["name"]])
-            )
-            if month > 12 and part.keys() == {"y", "m"}:
-                return None  # a season or fiscal year, such as 2019-20
-            return Day(year, month, int(part.get("d") or 1), part.get("mark", ""))
+        match = pattern.fullmatch(text)
+        if match:
+            return _as_day(match.groupdict())
     return None
 
 
+def _as_day(part: dict[str, str]) -> Day | None:
+    """Return the day that the groups of one of the `DAYS` stand for, if there is one."""
+    year = int(part["y"])
+    if "week" in part:
+        try:
+            monday = datetime.date.fromisocalendar(year, int(part["week"]), 1)
+        except ValueError:
+            return None
+        return Day(monday.year, monday.month, monday.day)
+    if "name" in part:
+        if part["name"] not in MONTH_NUMBERS:
+            return None
+        month = MONTH_NUMBERS[part["name"]]
+    elif "q" in part:
+        month = 3 * int(part["q"]) - 2
+    else:
+        month = int(part["m"])
+    if month > 12 and part.keys() == {"y", "m"}:
+        return None  # a season or fiscal year, such as 2019-20
+    return Day(year, month, int(part.get("d") or 1), part.get("mark", ""))
+
+
 def is_date(cell: str) -> bool:
-    """Whether `cell` has the form of a date, with or without a time."""
+    """Say whether `cell` has the form of a date, with or without a time."""
     return split_day(CLOCK.split(cell, maxsplit=1)[0]) is not None
 
 
@@ -131,9 +144,9 @@ def numbered_dates(values: pd.Series) -> pd.Series:
             dates = pd.to_datetime(known.astype("int64").astype(str), format=form, errors="coerce")
             if dates.notna().all():
                 return dates.reindex(values.index)
-    if not 10_000 <= low <= high <= 55_000:  # 1927 to 2050
+    if not FIRST_SERIAL <= low <= high <= LAST_SERIAL:
         return values
-    dates = pd.to_datetime(((values - 25_569) * 86_400).round(), unit="s")  # day 25569 is 1970-01-01
+    dates = pd.to_datetime(((values - SERIAL_EPOCH) * 86_400).round(), unit="s")
     note(
         f"Column {values.name!r} was read as spreadsheet day numbers: {first_of(known)} is "
         f"{dates.loc[known.index[0]]:%Y-%m-%d}. To keep the numbers, give the column another name."
@@ -142,13 +155,17 @@ def numbered_dates(values: pd.Series) -> pd.Series:
 
 
 def _iso_time(text: str) -> tuple[str, str]:
-    """A time of day and its offset from UTC, in ISO 8601."""
+    """Return a time of day and its offset from UTC, in ISO 8601. Other text gives an invalid time."""
     match = TIME.fullmatch(" ".join(text.lower().split()))
     if match is None or (match[4] and int(match[1]) > 12):
         return "T?", ""
     hours, minutes, seconds, half, utc, offset = match.groups("")
-    hour = int(hours) % 12 + 12 * (half == "pm") if half else int(hours)
-    return f"T{hour:02}:{minutes}:{seconds.replace(',', '.') or '00'}", offset or ("Z" if utc else "")
+    hour = int(hours)
+    if half:
+        hour = hour % 12 + (12 if half == "pm" else 0)
+    if utc and not offset:
+        offset = "Z"
+    return f"T{hour:02}:{minutes}:{seconds.replace(',', '.') or '00'}", offset
 
 
 def _iso_days(cells: pd.Series, dayfirst: bool | None, first_year: int | None) -> dict[str, str]:
@@ -157,12 +174,17 @@ def _iso_days(cells: pd.Series, dayfirst: bool | None, first_year: int | None) -
     if None in parts:
         raise stray(cells[[part is None for part in parts]], "date")
     days = pd.DataFrame(parts, cells.index)
-    loose = days.mark != ""
+    ambiguous = days.mark != ""
     short = days.year < 100
-    if dayfirst is None and (loose & short).all() and _year_is_first(days):
+    if dayfirst is None and (ambiguous & short).all() and _year_is_first(days):
         days = days.rename(columns={"year": "day", "day": "year"})
-    elif loose.any() and not (_day_is_first(cells[loose], days[loose]) if dayfirst is None else dayfirst):
-        days = days.assign(month=days.month.mask(loose, days.day), day=days.day.mask(loose, days.month))
+    elif ambiguous.any():
+        if dayfirst is None:
+            dayfirst = _day_is_first(cells[ambiguous], days[ambiguous])
+        if not dayfirst:
+            days = days.assign(
+                month=days.month.mask(ambiguous, days.day), day=days.day.mask(ambiguous, days.month)
+            )
     if short.any():
         start = _first_year(days.year[short]) if first_year is None else first_year
         days.loc[short, "year"] = start + (days.year[short] - start) % 100
@@ -177,7 +199,7 @@ def _iso_days(cells: pd.Series, dayfirst: bool | None, first_year: int | None) -
 
 
 def _year_is_first(days: pd.DataFrame) -> bool:
-    """Whether dates such as 21-04-01 make sense, or run in order, only as year, month, day."""
+    """Say whether dates such as 21-04-01 make sense, or run in order, only as year, month, day."""
     if not (days.month.between(1, 12) & days.year.between(1, 31)).all():
         return False
 
@@ -185,13 +207,14 @@ def _year_is_first(days: pd.DataFrame) -> bool:
         keys = pd.MultiIndex.from_frame(days[list(fields)])
         return keys.is_monotonic_increasing or keys.is_monotonic_decreasing
 
-    return (days.day > 31).any() or (
-        ordered("day", "month", "year")
-        and not (ordered("year", "month", "day") or ordered("year", "day", "month"))
-    )
+    if (days.day > 31).any():
+        return True
+    is_ordered_otherwise = ordered("year", "month", "day") or ordered("year", "day", "month")
+    return ordered("day", "month", "year") and not is_ordered_otherwise
 
 
 def _day_is_first(cells: pd.Series, days: pd.DataFrame) -> bool:
+    """Infer the order of day and month from any number above 12, and refuse to guess without one."""
     day_first = cells[days.day > 12]
     month_first = cells[days.month > 12]
     if len(day_first) and len(month_first):

@@ -1,9 +1,9 @@
-"""Turn the bytes of a text file into UTF-8."""
+"""Detect the encoding of a text file, and recode it as UTF-8."""
 
 import codecs
 from itertools import islice
 
-from .messages import note, option
+from segstats.io.messages import note, option
 
 MARKS = {  # UTF-32 first: its little-endian mark starts with UTF-16's
     codecs.BOM_UTF32_LE: "utf-32",
@@ -12,16 +12,17 @@ MARKS = {  # UTF-32 first: its little-endian mark starts with UTF-16's
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-# What spreadsheets save in, the most widespread first.
+# The code pages that spreadsheets save in, the most widespread first.
 CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253", "cp1254"]
 CODE_PAGES += ["cp1255", "cp1256", "cp1257", "cp874", "mac_roman", "cp850", "cp866", "koi8_r"]
 WESTERN_SYMBOLS = {*map(chr, range(128)), *"£€°µ²³‰–—’\u00a0"}
+BINARY_SIGNATURES = (b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF-", b"PAR1\x15")  # xls, gzip, PDF, Parquet
 NOT_TEXT = "The file is not CSV, TSV or xlsx, nor Parquet. Unpack it, or save it in one of those formats."
 
 
 def to_utf8(data: bytes, encoding: str | None) -> bytes:
     """Recode `data` as UTF-8 with no byte-order mark."""
-    if data.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF-", b"PAR1\x15")):  # xls, gzip, PDF, Parquet
+    if data.startswith(BINARY_SIGNATURES):
         raise ValueError(NOT_TEXT)
     if encoding is not None or not data.isascii() or b"\0" in data:
         encoding = encoding or _detect(data)
@@ -62,7 +63,8 @@ def _guess_code_page(data: bytes) -> str:
     matches = from_bytes(sample, cp_isolation=CODE_PAGES)
     encoding = "cp1252"
     only_symbols = set(sample.decode("cp1252", "replace")) <= WESTERN_SYMBOLS  # no language to go by
-    if not only_symbols and (best := matches.best()) is not None:
+    best = None if only_symbols else matches.best()
+    if best is not None:
         # A header is too short to tell its language by, so among clean readings the commonest wins.
         clean = {name for m in matches if m.chaos <= best.chaos for name in m.could_be_from_charset}
         encoding = min(clean & set(CODE_PAGES), key=CODE_PAGES.index, default=best.encoding)

@@ -8,15 +8,14 @@ from collections.abc import Iterator
 from itertools import chain, islice
 
 from segstats import limits
+from segstats.io.layout import HEAD, is_value, trim
+from segstats.io.messages import note, option
 
-from .layout import HEAD, is_value, trim
-from .messages import note, option
-
-END = "\0"  # decoded text never holds it
+END = "\0"  # a sentinel line after the last, which decoded text never holds
 
 
 def split_rows(data: bytes, sep: str, limit: int | None = None) -> list[list[str]]:
-    """The file's rows, or the first `limit` of them."""
+    """Return the file's rows, or the first `limit` of them."""
     if limit is None:
         if data.count(b'"') % 2:  # look for an unclosed quote before filling memory with the rows above it
             deque(_rows(data, sep), maxlen=0)
@@ -27,12 +26,11 @@ def split_rows(data: bytes, sep: str, limit: int | None = None) -> list[list[str
 def _rows(data: bytes, sep: str) -> Iterator[list[str]]:
     lines = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8")
     source = (line.strip() + "\n" for line in lines) if sep == " " else lines
+    reader = csv.reader(chain(source, [END]), delimiter=sep, skipinitialspace=True)
     number = 0
     widest = limits.FILE_COLUMNS
     try:
-        for number, row in enumerate(
-            csv.reader(chain(source, [END]), delimiter=sep, skipinitialspace=True), 1
-        ):
+        for number, row in enumerate(reader, 1):
             if len(row) > widest:
                 advice = "Save the table with a row for each observation and a column for each variable."
                 limits.require(f"The number of columns in row {number}", len(row), widest, advice)
@@ -49,8 +47,9 @@ def _rows(data: bytes, sep: str) -> Iterator[list[str]]:
 
 
 def find_separator(data: bytes, sep: str | None) -> tuple[bytes, str]:
-    """The data with Excel's ``sep=;`` line blanked, and the separator."""
-    if declared := re.match(rb'"?sep=([\t -~])"?[,;\t ]*(?=[\r\n])', data, re.IGNORECASE):
+    """Return the data with Excel's ``sep=;`` line blanked, and the separator."""
+    declared = re.match(rb'"?sep=([\t -~])"?[,;\t ]*(?=[\r\n])', data, re.IGNORECASE)
+    if declared:
         return data[declared.end() :], sep or declared[1].decode()
     if sep:
         return data, sep
@@ -58,7 +57,7 @@ def find_separator(data: bytes, sep: str | None) -> tuple[bytes, str]:
     lines = [line for line in head if not line.startswith("# ")] or head
 
     def score(candidate: str) -> float:
-        """How many numbers and dates a separator sets free; -1 if most lines lack it."""
+        """Count the numbers and dates among the cells that a separator gives; -1 if most lines lack it."""
         rows = [next(csv.reader([line[:4096]], delimiter=candidate, skipinitialspace=True)) for line in lines]
         split = [row for row in rows if len(row) > 1]
         values = sum(is_value(cell) for row in split for cell in trim(row))

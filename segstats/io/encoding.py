@@ -1,4 +1,4 @@
-"""Labels, columns, indexes and tables as JSON and plain arrays, and back.
+"""Encode labels, columns, indexes and tables as JSON and plain arrays, and decode them.
 
 None, booleans, whole numbers, finite floats, text and plain arrays stand for themselves. Anything else is
 a list of a tag and its parts. The tags are a closed set, so a file can name no class and no module.
@@ -86,11 +86,8 @@ def _encode_numpy(value: np.generic | np.ndarray) -> Json:
         raise UnstorableError(f"values of dtype {value.dtype}")
     if isinstance(value, np.ndarray):
         return np.asarray(value)
-    return [
-        "scalar",
-        value.dtype.name,
-        encode(value.view(np.int64).item() if value.dtype.kind in "mM" else value.item()),
-    ]
+    number = value.view(np.int64).item() if value.dtype.kind in "mM" else value.item()
+    return ["scalar", value.dtype.name, encode(number)]
 
 
 def _encode_time(value: object) -> Json:
@@ -119,7 +116,8 @@ def encode_zone(zone: dt.tzinfo | None) -> Json:
     name = getattr(zone, "key", None) or getattr(zone, "zone", None)  # zoneinfo's and pytz's
     if isinstance(name, str) and ZONE.fullmatch(name):
         return name
-    if (offset := zone.utcoffset(None)) is not None:
+    offset = zone.utcoffset(None)
+    if offset is not None:
         return [offset.total_seconds(), zone.tzname(None)]
     raise UnstorableError(f"the time zone {zone}, which has no name such as 'Europe/Paris'")
 
@@ -131,7 +129,8 @@ def decode_zone(stored: Json) -> dt.tzinfo | None:
     if isinstance(stored, str):
         require(ZONE.fullmatch(stored), f"{stored!r} is no time zone")
         return ZoneInfo(stored)
-    zone = dt.timezone(offset := dt.timedelta(seconds=stored[0]))
+    offset = dt.timedelta(seconds=stored[0])
+    zone = dt.timezone(offset)
     return zone if stored[1] in (None, zone.tzname(None)) else dt.timezone(offset, stored[1])
 
 
@@ -161,10 +160,8 @@ def _encode_column(column: pd.Index | pd.Series | ExtensionArray) -> Json:
 
 def _encode_index(index: pd.Index) -> Json:
     if isinstance(index, pd.MultiIndex):
-        return [
-            "levels",
-            *([encode(level), codes] for level, codes in zip(index.levels, index.codes, strict=True)),
-        ]
+        levels = [[encode(level), codes] for level, codes in zip(index.levels, index.codes, strict=True)]
+        return ["levels", *levels]
     if isinstance(index, pd.RangeIndex):
         return ["index", ["range", index.start, index.stop, index.step], encode(index.name), None]
     step = index.freq if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex) else None
@@ -187,7 +184,8 @@ def _encode_step(step: pd.offsets.BaseOffset) -> Json:
 
 
 def _scalar(name: str, stored: Json) -> np.generic:
-    require(is_plain(dtype := np.dtype(name)) and dtype.kind not in "SU", f"{name!r} is no kind of number")
+    dtype = np.dtype(name)
+    require(is_plain(dtype) and dtype.kind not in "SU", f"{name!r} is no kind of number")
     return np.array(decode(stored), dtype)[()]  # type: ignore[return-value]
 
 
@@ -249,6 +247,7 @@ def _table(index: Json, labels: Json, *columns: Json) -> pd.DataFrame:
     return table.set_axis(rows).set_axis(decode(labels), axis=1)
 
 
+# For each tag, the function that rebuilds a value from its parts.
 READERS: dict[str, Callable[..., Any]] = {
     "float": float,
     "decimal": Decimal,

@@ -9,10 +9,9 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from segstats import limits
-
-from .decoding import NOT_TEXT
-from .messages import note, option
-from .sizes import check_padding, check_unpacked
+from segstats.io.decoding import NOT_TEXT
+from segstats.io.messages import note, option
+from segstats.io.sizes import check_padding, check_unpacked
 
 if TYPE_CHECKING:
     from openpyxl import Workbook
@@ -25,21 +24,9 @@ STRAY = "Delete the rows and columns beyond the table, or save the table as CSV.
 
 
 def sheet_rows(data: bytes, sheet: str | int | None) -> list[list[str | float]]:
-    """The sheet's rows, empty or of one length, with numbers as numbers and all else as text."""
+    """Return the sheet's rows, empty or of one length, with numbers as numbers and all else as text."""
     book = _open(data, data_only=False)
-    titles = [page.title for page in book.worksheets]
-    if sheet is None:
-        used = [p.title for p in book.worksheets if p.sheet_state == "visible" and _is_used(p)] or titles[:1]
-        title = used[0]
-        if len(used) > 1:
-            note(f"Sheet {title!r} of {used} was read. For another, pass {option('sheet', used[1])}.")
-    elif sheet in titles:
-        title = str(sheet)
-    elif str(sheet).isdecimal() and 1 <= int(sheet) <= len(titles):
-        title = titles[int(sheet) - 1]
-    else:
-        raise ValueError(f"There is no sheet {sheet!r}. The sheets, counted from 1, are {titles}.")
-
+    title = _choose_sheet(book, sheet)
     rows = _values(book[title])
     formulas = [(i, j) for i, row in enumerate(rows) for j, cell in enumerate(row) if _is_formula(cell)]
     if formulas:
@@ -54,9 +41,25 @@ def sheet_rows(data: bytes, sheet: str | int | None) -> list[list[str | float]]:
     return [[*map(_plain, row), *[""] * (width - len(row))] if row else [] for row in rows]
 
 
+def _choose_sheet(book: "Workbook", sheet: str | int | None) -> str:
+    """Return the title of the sheet asked for, or else of the first visible one with content."""
+    titles = [page.title for page in book.worksheets]
+    if sheet is None:
+        used = [p.title for p in book.worksheets if p.sheet_state == "visible" and _is_used(p)] or titles[:1]
+        if len(used) > 1:
+            note(f"Sheet {used[0]!r} of {used} was read. For another, pass {option('sheet', used[1])}.")
+        return str(used[0])
+    if sheet in titles:
+        return str(sheet)
+    if str(sheet).isdecimal() and 1 <= int(sheet) <= len(titles):
+        return str(titles[int(sheet) - 1])
+    raise ValueError(f"There is no sheet {sheet!r}. The sheets, counted from 1, are {titles}.")
+
+
 def _check_extent(rows: list[tuple[object, ...]], width: int, title: str) -> None:
-    """Refuse a sheet that a far cell stretches into a huge table."""
-    if lengths := [len(row) for row in rows if row]:
+    """Refuse a sheet that one distant cell stretches into a huge table."""
+    lengths = [len(row) for row in rows if row]
+    if lengths:
         from openpyxl.utils import get_column_letter
 
         number = next(number for number, row in enumerate(rows, 1) if len(row) == width)
@@ -89,7 +92,7 @@ def _values(page: "Worksheet") -> list[tuple[object, ...]]:
 
 
 def _rows(page: "Worksheet") -> Iterator[tuple[object, ...]]:
-    """Each row up to its last value, so that cells with only a format take no room."""
+    """Yield each row up to its last value, so that cells with only a format take no room."""
     page.reset_dimensions()  # some programs record a wrong size
     cells = 0
     try:
@@ -108,6 +111,7 @@ def _rows(page: "Worksheet") -> Iterator[tuple[object, ...]]:
 
 
 def _without_tail(row: tuple[object, ...]) -> tuple[object, ...]:
+    """Return the row without the empty cells at its end, of which there may be thousands."""
     end = 0
     left = len(row) - row.count(None)
     while left:

@@ -7,26 +7,26 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from .cells import kind_of
-from .messages import note, option, quote
-from .sizes import check_padding
+from segstats.io.cells import kind_of
+from segstats.io.messages import note, option, quote
+from segstats.io.sizes import check_padding
 
 Row = Sequence[str | float]  # text, and the numbers of a workbook
 Columns = str | Iterable[str] | Callable[[str], bool] | None
 
-HEAD = 200  # rows that the layout is judged by
+HEAD = 200  # the layout is inferred from this many rows
 UNIT = re.compile(r"[(\[].*[)\]]|\S{0,3}[%°$€£²³]\S{0,3}|\w{1,3}/\w{1,3}|[kcm]?[mg]|s|yr|units?|usd|eur|-|")
 SUMMARY = re.compile(r"(?:grand )?(?:totals?|totale|sum|summe|gesamt|mean|average):?")
 REMARK = re.compile(r"(?:sources?|notes?|quelle) ?:.*|# .*|```|©.*|\(\d+ rows.*\)")
 
 
 def trim(row: Row) -> list[str]:
-    """A row's cells as text, without surrounding spaces."""
+    """Return a row's cells as text, without surrounding spaces."""
     return [str(cell).strip() for cell in row]
 
 
 def is_value(cell: str) -> bool:
-    """Whether a trimmed cell is a number or a date."""
+    """Say whether a trimmed cell is a number or a date."""
     return kind_of(cell) in ("number", "date")
 
 
@@ -40,7 +40,7 @@ class Layout:
     sample: list[list[str]]  # the first rows of data
 
     def select(self, columns: Columns) -> dict[int, str]:
-        """The position and name of each column wanted."""
+        """Return the position and name of each column wanted."""
         names = self._names()
         if columns is None or callable(columns):
             chosen = {j: name for j, name in enumerate(names) if columns is None or columns(name)}
@@ -52,17 +52,19 @@ class Layout:
         for name, written in zip(names, self.header, strict=True):
             called[written].append(name)
         for j in chosen:
-            if len(twins := called[names[j]]) > 1:
+            twins = called[names[j]]
+            if len(twins) > 1:
                 note(f"{len(twins)} columns are called {names[j]!r}; from left to right they are {twins}.")
         return dict(sorted(chosen.items()))
 
     def _names(self) -> list[str]:
-        """The header, with blank and repeated names made distinct."""
+        """Return the header, with blank and repeated names made distinct."""
         names: dict[str, None] = {}
         copies: dict[str, int] = {}
         in_header = set(self.header)
         for position, written in enumerate(self.header, 1):
-            name = base = written or f"column{position}"
+            base = written or f"column{position}"
+            name = base
             while name in names or (name != written and name in in_header):
                 copies[base] = copies.get(base, 1) + 1
                 name = f"{base}_{copies[base]}"
@@ -70,7 +72,7 @@ class Layout:
         return list(names)
 
     def without_blanks(self, rows: Sequence[Row], chosen: dict[int, str]) -> dict[int, str]:
-        """The chosen columns that have a name or a cell."""
+        """Return the chosen columns that have a name or a cell."""
         if all(self.header):
             return chosen
         first = self.header.index("")
@@ -78,7 +80,7 @@ class Layout:
         return {j: name for j, name in chosen.items() if self.header[j] or j in used}
 
     def is_footer(self, row: Row) -> bool:
-        """Whether a row at the end of the file is a total or a remark."""
+        """Say whether a row at the end of the file is a total or a remark."""
         cells = trim(row)
         j, label = next(((j, cell) for j, cell in enumerate(cells) if kind_of(cell) == "text"), (0, ""))
         if not label:
@@ -93,7 +95,7 @@ class Layout:
         return alone or bool(REMARK.fullmatch(label.lower()))
 
     def cut(self, rows: Sequence[Row], chosen: dict[int, str]) -> pd.DataFrame:
-        """The cells of the chosen columns, indexed by their rows in the file."""
+        """Return the cells of the chosen columns, indexed by their rows in the file."""
         width = len(self.header)
         end = len(rows)
         footer = 0
@@ -122,7 +124,7 @@ class Layout:
 
 
 def find_layout(head: Sequence[Row], header_row: int | None, na_values: frozenset[str]) -> Layout:
-    """Judge the layout by the first rows. `header_row` counts from 1, and 0 means that there is none."""
+    """Infer the layout from the first rows. `header_row` counts from 1, and 0 means that there is none."""
     rows = [trim(row) for row in head]
     if not any(map(any, rows)):
         raise ValueError("The file is empty.")
@@ -132,10 +134,7 @@ def find_layout(head: Sequence[Row], header_row: int | None, na_values: frozense
     later = [row for row in known[header_row or 0 :] if any(row)]
     valued = [row for row in later if any(map(is_value, row))]
     later = valued[len(valued) // 3 :] or later  # past any export details
-    votes: Counter[int] = Counter()
-    for row in later:
-        votes.update({j: 1 if is_value(cell) else -(kind_of(cell) == "text") for j, cell in enumerate(row)})
-    typed = sorted(j for j, vote in votes.items() if vote > 0)
+    typed = _typed_columns(later)
 
     start = _find_header(known, later, typed) + 1 if header_row is None else header_row
     header = [" ".join(cell.split()) for cell in rows[start - 1]] if start else [""] * max(map(len, rows))
@@ -145,17 +144,32 @@ def find_layout(head: Sequence[Row], header_row: int | None, na_values: frozense
     return Layout(header, start, typed, [row for row in rows[start:] if any(row)])
 
 
+def _typed_columns(rows: list[list[str]]) -> list[int]:
+    """Return the columns that hold more numbers and dates than text."""
+    votes: Counter[int] = Counter()
+    for row in rows:
+        for j, cell in enumerate(row):
+            if is_value(cell):
+                votes[j] += 1
+            elif kind_of(cell) == "text":
+                votes[j] -= 1
+    return sorted(j for j, vote in votes.items() if vote > 0)
+
+
 def _is_units(row: list[str], typed: list[int]) -> bool:
+    """Say whether a row under the header gives the columns' units."""
+    if set(row) == {"", "-"} and not row[0]:
+        return True
     cells = [row[j] for j in typed if j < len(row)]
     return (
         not any(map(is_value, row))
         and any(kind_of(cell) == "text" for cell in cells)
         and all(UNIT.fullmatch(cell.lower()) for cell in cells)
-    ) or (set(row) == {"", "-"} and not row[0])
+    )
 
 
 def _find_header(rows: list[list[str]], data: list[list[str]], typed: list[int]) -> int:
-    """The index of the last row of names above the data."""
+    """Return the index of the last row of names above the data."""
 
     def filled(row: list[str]) -> int:
         return sum(map(bool, row))
@@ -174,7 +188,8 @@ def _find_header(rows: list[list[str]], data: list[list[str]], typed: list[int])
     wide = [i for i in wide if not rows[i][0].startswith("```")]
     first_data = next((i for i in wide if has_values(i) and "text" not in kinds(i)), len(rows))
     worded = [i for i in wide if "text" in kinds(i) and not has_values(i)]
-    if above := [i for i in worded if i < first_data]:
+    above = [i for i in worded if i < first_data]
+    if above:
         header = above[0]
         for i in above[1:]:
             adjacent = i == header + 1

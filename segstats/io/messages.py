@@ -9,7 +9,8 @@ def option(name: str, value: object) -> str:
     """Spell an option as a keyword and as a flag: ``dayfirst=True (--dayfirst)``."""
     flag = name.replace("_", "-")
     if isinstance(value, bool):
-        return f"{name}={value} (--{'' if value else 'no-'}{flag})"
+        negation = "" if value else "no-"
+        return f"{name}={value} (--{negation}{flag})"
     return f"{name}={value!r} (--{flag} {value!r})"
 
 
@@ -25,7 +26,7 @@ def first_of(cells: pd.Series) -> str:
 
 
 def stray(cells: pd.Series, kind: str) -> ValueError:
-    """The error for cells that are not of their column's kind."""
+    """Return the error for cells that are not of their column's kind."""
     return ValueError(
         f"Column {cells.name!r} holds {kind}s, but {first_of(cells)} is not a {kind}. Correct it, or pass "
         f"{option('na_values', str(cells.iloc[0])[:40])} if it marks a missing value."

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from .messages import first_of, note, option, stray
+from segstats.io.messages import first_of, note, option, stray
 
+# Maps full-width digits and typographic signs and spaces to ASCII, and deletes invisible marks.
 PLAIN = str.maketrans(
     "０１２３４５６７８９．，＋％－−–‐‑\u00a0\u202f\u2009’", "0123456789.,+%-----   '", "\u200b\u200e\u200f"
 )
@@ -38,11 +39,11 @@ class Number(NamedTuple):
 
 
 class Convention(NamedTuple):
-    """What is known of a file's decimal mark: the user's word, its first rows' and its separator."""
+    """What is known of a file's decimal mark."""
 
-    given: str | None
-    seen: str | None
-    sep: str | None
+    given: str | None  # by the user
+    seen: str | None  # in the first rows
+    sep: str | None  # the separator of cells, which is a hint
 
 
 def split_number(cell: str) -> Number | None:
@@ -52,7 +53,8 @@ def split_number(cell: str) -> Number | None:
         return None
     bracket, sign, before, inner, digits, power, after, close = match.groups("")
     signs = bracket + sign + inner + close
-    digits = "inf" if digits[0] in "iI∞" else digits
+    if digits[0] in "iI∞":
+        digits = "inf"
     marks = "".join(mark for mark, pattern in DIGITS.items() if pattern.fullmatch(digits))
     if not marks or signs not in ("", "+", "-", "()") or (digits == "inf" and power):
         return None
@@ -60,7 +62,7 @@ def split_number(cell: str) -> Number | None:
 
 
 def shown_mark(cells: Iterable[str]) -> str | None:
-    """The decimal mark that some of `cells` prove and none contradicts."""
+    """Return the decimal mark that some of `cells` prove and none contradicts."""
     marks = {number.marks for number in map(split_number, cells) if number} - {".,"}
     return marks.pop() if len(marks) == 1 else None
 
@@ -85,9 +87,12 @@ def to_numbers(cells: pd.Series, convention: Convention) -> pd.Series:
 
 
 def _decimal_mark(cells: pd.Series, numbers: list[Number], convention: Convention) -> str:
+    """Return the column's decimal mark: as given, as its own cells prove, or as the file suggests."""
     proof = {mark: cells[[number.marks == mark for number in numbers]] for mark in ".,"}
-    if given := convention.given:
-        if len(wrong := proof["," if given == "." else "."]):
+    given = convention.given
+    if given:
+        wrong = proof["," if given == "." else "."]
+        if len(wrong):
             raise ValueError(
                 f"Column {cells.name!r} has {first_of(wrong)}, which does not fit "
                 f"{option('decimal', given)}. Correct the cell or the option."
@@ -103,14 +108,15 @@ def _decimal_mark(cells: pd.Series, numbers: list[Number], convention: Conventio
             return mark
 
     # All that is left is whole numbers and the likes of 1.120 or 1,120.
-    doubtful = [number for number in numbers if re.search("[.,]", number.digits)]
-    if not doubtful:
+    ambiguous = [number for number in numbers if re.search("[.,]", number.digits)]
+    if not ambiguous:
         return "."
-    mark, other = ".," if "." in doubtful[0].digits else ",."
+    mark = "." if "." in ambiguous[0].digits else ","
+    other = "," if mark == "." else "."
     if convention.seen or (mark == "." and convention.sep == ","):
         return convention.seen or "."
     whole = {len(number.digits) for number in numbers if number.digits.isdigit()}
-    if 3 in whole and any(number.digits.endswith("0") for number in doubtful):
+    if 3 in whole and any(number.digits.endswith("0") for number in ambiguous):
         return other  # whatever writes decimals as 1.120 would write 963 as 963.000
     example = first_of(cells[[mark in number.digits for number in numbers]])
     if (mark == "," and convention.sep == ",") or (mark == "." and convention.sep != ";" and not whole):

@@ -1,4 +1,4 @@
-"""Parquet, as one file or a folder of them: read whole, or as a Dask frame."""
+"""Read Parquet, from one file or a folder of them, whole or as a Dask frame."""
 
 import io
 import os
@@ -12,11 +12,11 @@ from typing import Any
 
 import pandas as pd
 
-from .layout import Columns, Layout
-from .sizes import PARQUET
+from segstats.io.layout import Columns, Layout
+from segstats.io.sizes import PARQUET
 
 SUFFIXES = (".parquet", ".parq", ".pq")
-PARTITION_ROWS = 2_000_000
+PARTITION_ROWS = 2_000_000  # row groups are joined until a partition has this many rows
 UNNAMED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
 
 
@@ -37,7 +37,7 @@ def natural(text: str) -> list[str | int]:
 
 
 def _files(folder: Path) -> list[str]:
-    """Names that start with a dot or an underscore are the writer's own notes."""
+    """List the folder's data files. Names that start with a dot or an underscore hold only metadata."""
     found = [
         path
         for path in folder.rglob("*")
@@ -52,6 +52,7 @@ def _files(folder: Path) -> list[str]:
 
 @contextmanager
 def _explained() -> Iterator[None]:
+    """Turn a missing pyarrow, and its errors, into messages that say what to do."""
     try:
         import pyarrow
     except ImportError:
@@ -78,9 +79,11 @@ class Parquet:
 
     @property
     def cells(self) -> int:
+        """The number of values in the chosen columns."""
         return self.rows * len(self._names)
 
     def read(self) -> pd.DataFrame:
+        """Load the chosen columns."""
         with _explained():
             return _as_pandas(self._data.to_table(list(self._names)), self._names)
 
@@ -111,11 +114,12 @@ class Parquet:
 
 
 def _pieces(file: Any) -> Iterator[Any]:
-    numbers = list[int]()
+    """Split a file into runs of row groups, one for each partition."""
+    numbers: list[int] = []
     rows = 0
     for group in file.row_groups:
-        numbers = [*numbers, group.id]
-        rows = rows + group.num_rows
+        numbers.append(group.id)
+        rows += group.num_rows
         if rows >= PARTITION_ROWS:
             yield file.subset(row_group_ids=numbers)
             numbers = []
@@ -147,7 +151,7 @@ def _open(source: str | os.PathLike[str] | bytes) -> Any:
 
 
 def _as_pandas(table: Any, names: dict[str, str]) -> pd.DataFrame:
-    """Decimals become floats, dates datetimes, and an index that pandas saved a column."""
+    """Convert to pandas. Decimals become floats, dates become datetimes, and a saved index is a column."""
     import pyarrow
 
     for j, field in enumerate(table.schema):

@@ -8,16 +8,16 @@ from typing import IO
 
 import pandas as pd
 
-from .cells import Converter
-from .decoding import to_utf8
-from .delimited import find_separator, split_rows
-from .excel import sheet_rows
-from .layout import HEAD, Columns, Row, find_layout
-from .messages import option
-from .numbers import Convention, shown_mark
-from .parquet import Parquet, is_parquet
-from .regular import read_regular
-from .sizes import PARQUET, ZIP, read_all
+from segstats.io.cells import Converter
+from segstats.io.decoding import to_utf8
+from segstats.io.delimited import find_separator, split_rows
+from segstats.io.excel import sheet_rows
+from segstats.io.layout import HEAD, Columns, Row, find_layout
+from segstats.io.messages import option
+from segstats.io.numbers import Convention, shown_mark
+from segstats.io.parquet import Parquet, is_parquet
+from segstats.io.regular import read_regular
+from segstats.io.sizes import PARQUET, ZIP, read_all
 
 
 def read_table(
@@ -94,17 +94,26 @@ def read_table(
     0 2024-01-01  1204.5
     1 2024-04-01     NaN
     """
-    sep = "\t" if sep in ("tab", r"\t") else sep
+    if sep in ("tab", r"\t"):
+        sep = "\t"
     _check(sep, decimal, dayfirst, first_year, header_row)
-    gaps = [] if na_values is None else na_values
-    gaps = gaps if isinstance(gaps, Iterable) and not isinstance(gaps, str) else [gaps]
-    missing = frozenset(map(str, gaps))
-    data = b"" if (is_stored := is_parquet(path)) else _read_bytes(path)
+    missing = _missing_spellings(na_values)
+    is_stored = is_parquet(path)
+    data = b"" if is_stored else _read_bytes(path)
     if is_stored or data.startswith(PARQUET):
-        unused = {"encoding": encoding, "sep": sep, "decimal": decimal, "dayfirst": dayfirst, "sheet": sheet}
-        refuse_for_parquet(**unused, first_year=first_year, na_values=na_values, header_row=header_row)
-        return Parquet(path if isinstance(path, str | os.PathLike) and is_stored else data, columns).read()
-    reach = HEAD + (header_row or 0)
+        refuse_for_parquet(
+            encoding=encoding,
+            sep=sep,
+            decimal=decimal,
+            dayfirst=dayfirst,
+            sheet=sheet,
+            first_year=first_year,
+            na_values=na_values,
+            header_row=header_row,
+        )
+        source = path if isinstance(path, str | os.PathLike) and is_stored else data
+        return Parquet(source, columns).read()
+    head_rows = HEAD + (header_row or 0)
 
     if data.startswith(ZIP):
         rows = sheet_rows(data, sheet)
@@ -113,9 +122,9 @@ def read_table(
         raise ValueError(f"{option('sheet', sheet)} is for xlsx workbooks, but this file is not one.")
     else:
         data, sep = find_separator(to_utf8(data, encoding), sep)
-        lines = split_rows(data, sep, reach)
+        lines = split_rows(data, sep, head_rows)
 
-    head: Sequence[Row] = lines if sep else rows[:reach]
+    head: Sequence[Row] = lines if sep else rows[:head_rows]
     layout = find_layout(head, header_row, missing)
     chosen = layout.select(columns)
     kept = set(layout.select(text or ()))
@@ -141,7 +150,16 @@ def read_table(
     return frame
 
 
+def _missing_spellings(na_values: str | float | Iterable[str | float] | None) -> frozenset[str]:
+    if na_values is None:
+        return frozenset()
+    if isinstance(na_values, Iterable) and not isinstance(na_values, str):
+        return frozenset(map(str, na_values))
+    return frozenset([str(na_values)])
+
+
 def refuse_for_parquet(**options: object) -> None:
+    """Refuse any of these options that is set, since Parquet has no use for them."""
     for name, value in options.items():
         if value is not None:
             flag = name.replace("_", "-")

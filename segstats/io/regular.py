@@ -1,4 +1,4 @@
-"""The quick way through a file whose rows are all full: pandas' parser, on blocks of rows in threads."""
+"""The fast path for a file whose rows are all full: pandas' parser, on blocks of rows in threads."""
 
 import csv
 import io
@@ -10,11 +10,13 @@ from itertools import pairwise
 
 import pandas as pd
 
-from .cells import kind_of
-from .layout import Layout, trim
-from .numbers import Convention
+from segstats.io.cells import kind_of
+from segstats.io.layout import Layout, trim
+from segstats.io.numbers import Convention
 
-BLOCK = 1 << 20  # bytes
+BLOCK = 1 << 20  # the bytes that one thread parses at a time
+TAIL = 1 << 16  # the bytes at the end in which the last row is looked for
+MOST_THREADS = 4
 ISO_DATE = re.compile(r"\d{4}-(?:0\d|1[0-2])-\d\d(?:[ T]\d\d:\d\d[\d:.+Z-]*)?")
 
 
@@ -32,10 +34,11 @@ def read_regular(
     lines = re.compile(rb"(?:[^\r\n]*+(?:\r\n?+|\n)){%d}" % above).match(data)
     if lines is None or sep == " " or not chosen or not layout.sample:
         return None
-    tail = data[-(1 << 16) :].rstrip(b"\r\n")
+    tail = data[-TAIL:].rstrip(b"\r\n")
     start = lines.end()
-    end = max(len(data) - (1 << 16), 0) + len(tail)
-    last = next(csv.reader([tail.decode(errors="ignore").replace("\r", "\n").split("\n")[-1]], delimiter=sep))
+    end = max(len(data) - TAIL, 0) + len(tail)
+    last_line = tail.decode(errors="ignore").replace("\r", "\n").split("\n")[-1]
+    last = next(csv.reader([last_line], delimiter=sep))
     if not any(trim(last)) or layout.is_footer(last):
         return None
 
@@ -67,8 +70,11 @@ def read_regular(
     try:
         frame = parse(list(chosen), numeric, dated)
         # Until the decimal mark is known, only whole numbers can be trusted.
-        again = [j for j in numeric if frame[j].dtype.kind not in ("iuf" if mark else "iu")]
-        if again := sorted(again + [j for j in dated if frame[j].dtype.kind != "M"]):
+        trusted = "iuf" if mark else "iu"
+        again = [j for j in numeric if frame[j].dtype.kind not in trusted]
+        again += [j for j in dated if frame[j].dtype.kind != "M"]
+        if again:
+            again.sort()
             frame[again] = parse(again, [], [])
     except (ValueError, IndexError, OverflowError, csv.Error):
         return None
@@ -112,7 +118,7 @@ def _parse(
     spans = list(pairwise(sorted({start, end} | cuts)))
     with warnings.catch_warnings(action="ignore"):  # of columns that are then read again as text
         try:
-            with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
+            with ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS)) as pool:
                 return pd.concat(pool.map(parse_block, spans), ignore_index=True)
         except ValueError:
             if len(spans) == 1 or b'"' not in data or data.count(b'"', start, end) % 2:
@@ -121,20 +127,20 @@ def _parse(
 
 
 def _is_sparse(block: bytes, sep: str, width: int) -> bool:
-    """Whether rows as long as the header or the first would have many more cells than the block has bytes."""
+    """Say whether padding the rows to the header or the first would give far more cells than bytes."""
     width = max(width, io.BytesIO(block).readline().partition(b"\r")[0].count(sep.encode()))
     return width > 50 and width * max(block.count(b"\n"), block.count(b"\r")) > 10 * len(block)
 
 
 def _is_safe_for_dates(block: bytes, sep: str, positions: list[int]) -> bool:
-    """Whether pandas will take the block's dates for ISO 8601, and none for the current time."""
+    """Say whether pandas will take the block's dates for ISO 8601, and none for the current time."""
     if not positions:
         return False
     first = trim(next(csv.reader(io.TextIOWrapper(io.BytesIO(block), "utf-8"), delimiter=sep)))
+    if not all(j < len(first) and ISO_DATE.fullmatch(first[j]) for j in positions):
+        return False
     # Looking for one letter is many times quicker than for a word, and most often settles it.
-    return all(j < len(first) and ISO_DATE.fullmatch(first[j]) for j in positions) and not any(
-        word[-1:] in block and word in block for word in (b"now", b"today")
-    )
+    return not any(word[-1:] in block and word in block for word in (b"now", b"today"))
 
 
 def _count_full_rows(block: bytes, sep: str, width: int) -> int:
@@ -143,7 +149,9 @@ def _count_full_rows(block: bytes, sep: str, width: int) -> int:
     Asked for some columns only, pandas would ignore a row's surplus cells, and read 1871,1,120 as 1871,1.
     """
     others = bytes(set(range(256)) - set(b'"\n' + sep.encode()))
-    skeleton = block.translate(None, others) + (b"" if block.endswith(b"\n") else b"\n")
+    skeleton = block.translate(None, others)
+    if not block.endswith(b"\n"):
+        skeleton += b"\n"
     if b'"' in skeleton:
         skeleton = b"".join(skeleton.replace(b'""', b"").split(b'"')[::2])
     row = sep.encode() * (width - 1) + b"\n"

@@ -1,4 +1,4 @@
-"""Take in a file's bytes, and refuse early those that would cost far more than their size suggests."""
+"""Read a file's bytes, and refuse early any file that would cost far more than its size suggests."""
 
 import io
 import zipfile
@@ -14,7 +14,7 @@ SMALL = 16 << 20  # unpacked bytes that are cheap to read, however well they wer
 
 
 def read_all(file: IO[bytes], size: int = 0) -> bytes:
-    """The rest of a file, of `size` bytes if known. Reading stops in a line of text that is too long."""
+    """Read the rest of a file, of `size` bytes if known. Refuse text as soon as a line is too long."""
     chunk = file.read(min(size, 1 << 30) or CHUNK)  # a file that comes in one piece is not copied
     data = io.BytesIO(chunk)
     line = 0
@@ -22,13 +22,14 @@ def read_all(file: IO[bytes], size: int = 0) -> bytes:
     data.seek(0, io.SEEK_END)
     while chunk:
         line = _check_lines(chunk, line) if is_text else 0
-        if chunk := file.read(CHUNK):
+        chunk = file.read(CHUNK)
+        if chunk:
             data.write(chunk)
     return data.getvalue()
 
 
 def _check_lines(chunk: bytes, before: int) -> int:
-    """The length of the last line, given that the first began `before` bytes earlier.
+    """Return the length of the last line, given that the first began `before` bytes earlier.
 
     Each step leaps to the last line end within the longest line allowed.
     """
