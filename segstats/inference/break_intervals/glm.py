@@ -15,7 +15,7 @@ from segstats.search.separable import SeparableSearch
 from segstats.structures.continuous.deviance_search import KnotDevianceSearch
 from segstats.structures.continuous.structure import ContinuousFit
 from segstats.structures.glm.fit import GlmFit
-from segstats.structures.glm.sliding import held_rises
+from segstats.structures.glm.sliding import rises_without_refit
 
 WORK = 2e6  # for one round of fits, as `Scorer` counts it
 GRID = 200  # the most knots in a first round
@@ -58,7 +58,7 @@ class Jump:
 
     def __init__(self, fit: GlmFit, j: int, min_size: int) -> None:
         self._rows = rows = fit.counts.rows
-        self.places, self._held = held_rises(fit, fit.edges, j, min_size)
+        self.places, self._held = rises_without_refit(fit, fit.edges, j, min_size)
         edges = rows.position_at(fit.edges)
         is_binomial = isinstance(fit.family, Binomial)
         self.here = int(self.places.searchsorted(edges[j + 1]))

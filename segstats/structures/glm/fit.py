@@ -1,4 +1,8 @@
-"""Maximum likelihood at given breaks, by iteratively reweighted least squares."""
+"""The maximum-likelihood fit of a generalised linear model (GLM) at given breaks.
+
+Each step of IRLS (see `costs.irls`) is a weighted least-squares fit to the working response. Any structure
+can make that fit, so every structure becomes a GLM without knowing about families.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -8,7 +12,7 @@ import numpy as np
 
 from segstats.arrays import Bools, Floats, Ints
 from segstats.costs.families import Family
-from segstats.costs.irls import sizes_of
+from segstats.costs.irls import irls, sizes_of
 from segstats.factors.blocks import Blocks
 from segstats.factors.design import Design
 from segstats.factors.window import Window
@@ -16,41 +20,51 @@ from segstats.structures.fit import Fit
 from segstats.structures.linear import Linear
 from segstats.warning import warn
 
-STEPS = 200
-HALVINGS = 40
-TOLERANCE = 1e-12  # the fall in deviance that a last step may promise
-WIDTH = 16  # floats a row that a pass allocates; short chunks stay in the cache
-DRIFT = 0.05  # a predictor that still moves this far in the last step is on its way to infinity
+COLD_STEPS = 200  # the most steps from the family's starting values; an infinite estimate takes dozens
+WARM_STEPS = 12  # the most steps from a neighbouring fit, before starting afresh
+TOLERANCE = 1e-12  # the predicted fall in deviance at which a fit has converged
+ZERO_DEVIANCE = 100 * TOLERANCE  # a deviance this small is a perfect fit
+WARNING_FALL = 1e-6  # a fit that stops with a larger predicted fall is reported as not converged
+DIVERGING_STEP = 0.05  # a linear predictor that moves this far in the last step is on its way to infinity
+RELATIVE_ROUNDING = 1e-14  # the error of a long sum, as a share of the sizes of its terms
+WIDTH = 16  # the floats that a pass allocates for each row; short chunks stay in the cache
 
 
 class Predictor(NamedTuple):
-    """The linear predictor of some pieces."""
+    """A piecewise linear predictor. Called with a run of rows, it returns its value at each."""
 
     design: Design
-    edges: Ints
-    origins: Floats
-    coefficients: Floats  # (k, d) for the response as it is, not centred
+    edges: Ints  # (k + 1,) rows
+    origins: Floats  # (k,) where each polynomial's powers start
+    coefficients: Floats  # (k, d) in the working design, for the uncentred response
 
     @classmethod
     def of(cls, fit: Fit) -> "Predictor":
+        """Return the fitted function of a least-squares fit."""
         design = fit.blocks.rows.design
         coefficients = fit.coefficients.copy()
         coefficients[:, 0] += design.centres[-1]
         return cls(design, fit.edges, fit.origins, coefficients)
 
     def __call__(self, chunk: Window) -> Floats:
-        level = np.full(len(chunk.y), self.design.centres[-1])
-        plain = Window(self.design, level, chunk.x, None, chunk.start)
-        return plain.residuals(self.edges, self.origins, -self.coefficients)
+        # The residuals of a zero response from the negated coefficients are the fitted values.
+        zero_once_centred = np.full(len(chunk.y), self.design.centres[-1])
+        unweighted = Window(self.design, zero_once_centred, chunk.x, None, chunk.start)
+        return unweighted.residuals(self.edges, self.origins, -self.coefficients)
 
-    def less(self, other: "Predictor", share: float = 1.0) -> "Predictor":
-        return self._replace(coefficients=self.coefficients - share * other.coefficients)
+    def with_coefficients(self, coefficients: Floats) -> "Predictor":
+        """Return the same segments with other coefficients, which may be flattened."""
+        return Predictor(self.design, self.edges, self.origins, coefficients.reshape(self.coefficients.shape))
+
+    def extended(self, j: int) -> "Predictor":
+        """Return piece j, extended over all the rows."""
+        return Predictor(self.design, self.edges[[0, -1]], self.origins[[j]], self.coefficients[[j]])
 
 
 class GlmFit(Fit):
-    """A fit to counts. Its coefficients, residuals and ``ssr`` are those of the last weighted fit.
+    """A GLM of the observed rates in ``counts``. Its least-squares members are those of IRLS's last step.
 
-    So `residuals` are Pearson's, ``ssr`` is his chi-square, and ``blocks`` hold the working response.
+    So ``blocks`` hold the working response, `residuals` are Pearson's, and ``ssr`` is Pearson's chi-square.
     """
 
     def __init__(self, counts: Blocks, family: Family, working: Fit, last_step: Predictor) -> None:
@@ -65,7 +79,9 @@ class GlmFit(Fit):
         self.segment_ssr = working.segment_ssr
         self.coefficients = working.coefficients
         self.origins = working.origins
-        self.parameters = working.parameters - (not family.is_scaled)
+        self.parameters = working.parameters
+        if not family.is_scaled:
+            self.parameters -= 1  # least squares counted a variance
         self.predictor = Predictor.of(working)
 
     @property
@@ -94,12 +110,13 @@ class GlmFit(Fit):
 
     @property
     def is_noiseless(self) -> bool:
-        """Counts that fit exactly are still uncertain, unless their dispersion is estimated."""
-        return self.family.is_scaled and self.deviance <= 100 * TOLERANCE
+        """Counts that are fitted exactly are still uncertain, unless their dispersion is estimated."""
+        return self.family.is_scaled and self.deviance <= ZERO_DEVIANCE
 
     @cached_property
     def segment_deviance(self) -> Floats:
-        return self._totals(lambda r: self.family.deviance_at(r.y, self.predictor(r), r.weights))
+        """(k,) the deviance of each segment."""
+        return self._totals(lambda rows: self.family.deviance_at(rows.y, self.predictor(rows), rows.weights))
 
     @property
     def deviance(self) -> float:
@@ -108,103 +125,118 @@ class GlmFit(Fit):
     @cached_property
     def llf(self) -> float:
         """The log-likelihood, at a dispersion of 1."""
-        saturated = self._totals(lambda r: self.family.log_likelihood(r.y, r.y, r.weights))
+        saturated = self._totals(lambda rows: self.family.log_likelihood(rows.y, rows.y, rows.weights))
         return float(saturated.sum()) - self.deviance / 2
 
     @cached_property
     def null_deviance(self) -> float:
         """The deviance of one rate for all the rows."""
-        count = self._totals(lambda r: r.y * sizes_of(r)).sum()
+        count = self._totals(lambda rows: rows.y * sizes_of(rows)).sum()
         rate = np.array([count / self._totals(sizes_of).sum()])
-        return float(self._totals(lambda r: self.family.deviance(r.y, rate, r.weights)).sum())
+        return float(self._totals(lambda rows: self.family.deviance(rows.y, rate, rows.weights)).sum())
 
     @cached_property
     def degenerate(self) -> Bools:
-        """Which segments have rows whose likelihood is greatest at an infinite predictor."""
-        return self._totals(lambda r: np.where(np.abs(self._last_step(r)) > DRIFT, 1.0, 0.0)) > 0
+        """(k,) which segments have no finite estimate, as with all zeros or with separation."""
 
-    def _totals(self, each: Callable[[Window], Floats]) -> Floats:
-        """Sum a value for each row over each segment."""
+        def is_diverging(rows: Window) -> Floats:
+            return np.where(np.abs(self._last_step(rows)) > DIVERGING_STEP, 1.0, 0.0)
 
-        def add(chunk: Window) -> Floats:
-            values = each(chunk)
+        return self._totals(is_diverging) > 0
+
+    def _totals(self, row_values: Callable[[Window], Floats]) -> Floats:
+        """Return the sum of ``row_values`` over each segment."""
+
+        def chunk_totals(chunk: Window) -> Floats:
+            values = row_values(chunk)
             totals = np.zeros(self.k)
             for j, rows in chunk.pieces(self.edges):
                 totals[j] = values[rows].sum()
             return totals
 
-        return self.counts.rows.fold(add, width=WIDTH)
+        return self.counts.rows.fold(chunk_totals, width=WIDTH)
 
 
-def linearised(counts: Blocks, family: Family, about: Predictor | None = None) -> Blocks:
-    """Return the weighted regression that is the likelihood to second order, by default near each row."""
+def working_regression(counts: Blocks, family: Family, about: Predictor | None = None) -> Blocks:
+    """Return the working response and weights of IRLS, ``about`` a predictor or else the starting values."""
 
-    def working(chunk: Window) -> tuple[Floats, Floats, Floats]:
+    def working_rows(chunk: Window) -> tuple[Floats, Floats, Floats]:
         eta = family.start(chunk.y, chunk.weights) if about is None else about(chunk)
-        error = family.error(chunk.y, eta)
+        score = family.error(chunk.y, eta)
         weights = family.slope(eta)
         if chunk.weights is not None:
-            error = error * chunk.weights
+            score = score * chunk.weights
             weights = weights * chunk.weights
-        # A floor on the weights changes the steps, but not where they lead.
-        weights = np.maximum(weights, 1e-10 * np.abs(error) + 1e-30)
-        return eta + error / weights, chunk.x, weights
+        # A floor on the weights keeps the working response finite. It changes the steps, but not their limit.
+        weights = np.maximum(weights, 1e-10 * np.abs(score) + 1e-30)
+        return eta + score / weights, chunk.x, weights
 
     design = counts.rows.design
-    constant = int(design.order[0]) if design.constant and design.degree is None else None
-    return Blocks(counts.rows.derive(working, constant, design.degree), counts.meter)
+    constant = None
+    if design.constant and design.degree is None:
+        constant = int(design.order[0])
+    return Blocks(counts.rows.derive(working_rows, constant, design.degree), counts.meter)
 
 
 def fit_glm(
-    blocks: Blocks, family: Family, at: Callable[[Blocks], Fit], near: GlmFit | None = None
+    counts: Blocks, family: Family, at: Callable[[Blocks], Fit], near: GlmFit | None = None
 ) -> GlmFit:
-    """Fit the counts in ``blocks`` at the breaks that ``at`` uses, starting from a fit ``near`` them."""
-    about = None if near is None or near.degenerate.any() else near.predictor
-    here = Predictor.of(at(linearised(blocks, family, about)))
-    loss, rounding = _loss(blocks, family, here)
-    for _ in range(STEPS if about is None else 12):
-        working = at(linearised(blocks, family, here))
-        step = here.less(Predictor.of(working))
-        fit = GlmFit(blocks, family, working, step)
-        promised = _squared_length(working, step)
-        if promised <= TOLERANCE + 1e-11 * rounding:
-            return fit
-        for halving in range(HALVINGS):
-            trial = here.less(step, 0.5**halving)
-            if (found := _loss(blocks, family, trial))[0] <= loss + rounding:
-                break
-        else:
-            break
-        # Where rounding hides the fall, more steps cannot help.
-        if halving and found[0] >= loss and promised <= 1e-8 + rounding:
-            return fit
-        here = trial
-        (loss, rounding) = found
-    if about is not None:
-        return fit_glm(blocks, family, at)
-    if promised > 1e-6 + rounding:
+    """Fit the ``counts`` at the breaks where ``at`` fits least squares, starting from a fit ``near`` them."""
+    if near is not None and not near.degenerate.any():
+        problem = _GivenBreaks(counts, family, at, near.predictor)
+        state = irls(problem, problem.start, WARM_STEPS)
+        if state.is_converged[0]:
+            return problem.fit(state.step[0])
+    problem = _GivenBreaks(counts, family, at, None)
+    state = irls(problem, problem.start, COLD_STEPS)
+    if not state.is_converged[0] and state.predicted_fall[0] > WARNING_FALL + state.rounding[0]:
         warn(f"The {family.name} fit did not converge. Look for extreme values among the regressors.")
-    return fit
+    return problem.fit(state.step[0])
 
 
-def _loss(counts: Blocks, family: Family, predictor: Predictor) -> tuple[float, float]:
-    """Return the deviance up to a constant, and a limit on its rounding error."""
+class _GivenBreaks:
+    """The `IrlsProblem` of a single GLM, whose weighted regressions are solved by ``at``."""
 
-    def add(chunk: Window) -> Floats:
-        eta = predictor(chunk)
-        spent = family.cumulant(eta)
-        gained = chunk.y * eta
-        if chunk.weights is not None:
-            spent = spent * chunk.weights
-            gained = gained * chunk.weights
-        return np.array([2 * (spent - gained).sum(), 1e-14 * (spent.sum() + np.abs(gained).sum())])
+    def __init__(
+        self, counts: Blocks, family: Family, at: Callable[[Blocks], Fit], about: Predictor | None
+    ) -> None:
+        self._counts = counts
+        self._family = family
+        self._at = at
+        self._latest = at(working_regression(counts, family, about))
+        self._first = Predictor.of(self._latest)
+        self.start = self._first.coefficients.reshape(1, -1)
 
-    loss, rounding = counts.rows.fold(add, width=WIDTH)
-    return float(loss), float(rounding)
+    def deviance(self, which: Ints, coefficients: Floats) -> tuple[Floats, Floats]:
+        predictor = self._first.with_coefficients(coefficients)
 
+        def chunk_sums(chunk: Window) -> Floats:
+            eta = predictor(chunk)
+            cumulant = self._family.cumulant(eta)
+            linear = chunk.y * eta
+            if chunk.weights is not None:
+                cumulant = cumulant * chunk.weights
+                linear = linear * chunk.weights
+            rounding = RELATIVE_ROUNDING * (cumulant.sum() + np.abs(linear).sum())
+            return np.array([2 * (cumulant - linear).sum(), rounding])
 
-def _squared_length(working: Fit, step: Predictor) -> float:
-    """Return the weighted sum of squares of a step, which is the fall in deviance that it promises."""
-    factors = working.blocks.summaries(working.edges)[:, :-2, :-1]
-    moved = step.coefficients + np.einsum("kij,kj->ki", np.triu(factors, 1), step.coefficients)
-    return float((np.diagonal(factors, axis1=1, axis2=2) * moved**2).sum())
+        sums = self._counts.rows.fold(chunk_sums, width=WIDTH)
+        return sums[:1], sums[1:]
+
+    def newton_step(self, which: Ints, coefficients: Floats) -> tuple[Floats, Floats]:
+        here = self._first.with_coefficients(coefficients)
+        self._latest = self._at(working_regression(self._counts, self._family, here))
+        step = Predictor.of(self._latest).coefficients - here.coefficients
+        # The predicted fall is the weighted sum of squares of the change in the fitted values.
+        factors = self._latest.blocks.factors(self._latest.edges)
+        rotated = np.einsum("kij,kj->ki", factors.triangle()[:, :-1, :-1], step)
+        predicted_fall = (factors.pivots[:, :-1] * rotated**2).sum()
+        return step.reshape(1, -1), np.array([predicted_fall])
+
+    def tolerance(self, deviance: Floats, rounding: Floats) -> Floats:
+        # A predicted fall is a sum of squares, so it is far more precise than the deviance itself.
+        return TOLERANCE + 1e-11 * rounding
+
+    def fit(self, last_step: Floats) -> GlmFit:
+        """Return the GLM whose coefficients are those of the latest weighted regression."""
+        return GlmFit(self._counts, self._family, self._latest, self._first.with_coefficients(last_step))

@@ -28,8 +28,8 @@ from segstats.structures.continuous.held_structure import HeldLines
 from segstats.structures.continuous.spline import Spline
 from segstats.structures.continuous.structure import Continuous, ContinuousFit
 from segstats.structures.fit import Fit
-from segstats.structures.glm.fit import GlmFit, fit_glm, linearised
-from segstats.structures.glm.sliding import slid
+from segstats.structures.glm.fit import GlmFit, fit_glm, working_regression
+from segstats.structures.glm.sliding import slide_breaks
 from segstats.structures.partial.structure import PartialChange
 from segstats.structures.pure import PureChangeFit
 from segstats.structures.structure import Structure
@@ -52,7 +52,7 @@ class GlmStructure:
         self.blocks = blocks
         self.family = family
         self._gaussian = gaussian
-        self._plain = gaussian(linearised(blocks, family))
+        self._plain = gaussian(working_regression(blocks, family))
         self._method = getattr(self._plain, "method", method)
         self.min_size = self._plain.min_size
         self.is_cheap = self._is_level and blocks.rows.n <= 500
@@ -187,7 +187,7 @@ class GlmStructure:
     def _slid(self, fit: GlmFit) -> GlmFit:
         """Move the breaks with the coefficients held, then refit, until they stay."""
         for _ in range(0 if fit.is_joined else ROUNDS):
-            if np.array_equal(edges := slid(fit, self.min_size), fit.edges):
+            if np.array_equal(edges := slide_breaks(fit, self.min_size), fit.edges):
                 break
             fit = self._fit(Segmentation(self.blocks.rows.position_at(edges)), fit)
         return fit
