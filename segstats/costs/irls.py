@@ -114,7 +114,7 @@ class Scorer:
             y=frozen(table.y),
             sizes=frozen(sizes),
             start=frozen(family.start(table.y, sizes)),
-            least=frozen(family.saturated_loss(table.y)),
+            saturated=frozen(family.saturated_loss(table.y)),
             degree=1 if is_joined else self.rows.degree,
             is_binomial=family.is_proportion,
         )
@@ -147,8 +147,14 @@ class Scorer:
 
 def _scratch(d: int, p: int) -> compiled.Scratch:
     """Allocate the kernel's scratch arrays, for d columns and p parameters."""
-    shapes = (d + 1, d + 1), (p + 1, p + 1), max(d, p) + 1, d, p + 1, p
-    return compiled.Scratch(*map(np.ones, shapes))
+    return compiled.Scratch(
+        piece=np.ones((d + 2, d + 1)),
+        whole=np.ones((p + 2, p + 1)),
+        row=np.ones(max(d, p) + 1),
+        coefficients=np.ones(d),
+        parameters=np.ones(p + 1),
+        step=np.ones(p),
+    )
 
 
 def sizes_of(chunk: Window) -> Floats:

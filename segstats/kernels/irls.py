@@ -1,7 +1,11 @@
-"""Kernels that fit many small Poisson or binomial regressions, by Newton's method with step halving.
+"""Iteratively reweighted least squares (IRLS) for many small Poisson or binomial regressions.
+
+This is the compiled twin of `costs.irls.irls`, which describes the method. A search compares up to hundreds
+of thousands of candidates, and here each takes microseconds. It starts from the candidate before it (a warm
+start), and one pass over its rows gives both the deviance and the next Newton step.
 
 A candidate is some segments, each with a map (d, p + 1) from the p parameters and a final 1 to the
-coefficients of its own d columns. That covers separate pieces, shared terms and joined lines alike.
+coefficients of its own d columns. That covers separate pieces, shared terms and continuous lines alike.
 """
 
 from typing import NamedTuple
@@ -9,170 +13,189 @@ from typing import NamedTuple
 import numpy as np
 
 from segstats.arrays import Floats, Ints
+from segstats.kernels.givens import add_row, back_substitute
 from segstats.kernels.runtime import kernel
 
-TOLERANCE = 1e-10  # the fall in deviance that a last step may promise
-WARM_STEPS = 9  # a start from the candidate before is given up after this many passes
-COLD_STEPS = 400
+TOLERANCE = 1e-10  # the predicted fall in deviance at which a fit has converged
+WARM_STEPS = 9  # a warm start is given up after this many passes
+COLD_STEPS = 400  # the most passes from the family's starting values, halved steps included
+LARGEST_LOG = 300.0  # as in `costs.families`
+PIVOT_FLOOR = 1e-23  # a pivot below this share of its column's sum of squares is rounding error
+RELATIVE_ROUNDING = 1e-14  # the error of a long sum, as a share of the sizes of its terms
 
 
 class Rows(NamedTuple):
     """Counts, laid out for the kernels."""
 
     x: Floats  # (n, d)
-    y: Floats  # (n,) count over size
-    sizes: Floats  # (n,)
-    start: Floats  # (n,) a predictor close to each row
-    least: Floats  # (n,) the least value of cumulant(eta) - y eta
+    y: Floats  # (n,) each count divided by its size
+    sizes: Floats  # (n,) exposures or trials
+    start: Floats  # (n,) the family's starting values for the linear predictor
+    saturated: Floats  # (n,) the family's saturated loss
     degree: int  # columns 1 to ``degree`` are powers of column 1, about each segment's first row
     is_binomial: bool
 
 
 class Scratch(NamedTuple):
-    piece: Floats  # (d + 1, d + 1) the factor of a segment's weighted rows; its last row holds their norms
-    whole: Floats  # (p + 1, p + 1) the same for the parameters
+    """Scratch arrays. The last row of each QR factor holds the floors of its pivots."""
+
+    piece: Floats  # (d + 2, d + 1) the factor of one segment's working regression
+    whole: Floats  # (p + 2, p + 1) the factor of all the segments, in the parameters
     row: Floats  # (max(d, p) + 1,)
-    local: Floats  # (d,) a segment's coefficients
-    here: Floats  # (p + 1,) the parameters, and a 1
+    coefficients: Floats  # (d,) of one segment
+    parameters: Floats  # (p + 1,) followed by a 1
     step: Floats  # (p,)
 
 
 @kernel(inline=True)
-def _rotate_in(factor: Floats, row: Floats, weight: float) -> None:
-    """Add a row of ``[X y]`` to a square-root-free QR factor, by Gentleman's rotations."""
-    p = len(factor) - 1
-    for i in range(p):
-        factor[p, i] += weight * row[i] * row[i]
-    for i in range(p):
-        lead = row[i]
-        pivot = factor[i, i]
-        grown = pivot + weight * lead * lead
-        if lead == 0 or (pivot == 0 and grown <= 1e-23 * factor[p, i]):
-            continue
-        inverse = 1 / grown
-        keep = pivot * inverse
-        take = weight * lead * inverse
-        factor[i, i] = grown
-        weight *= keep
-        for j in range(i + 1, p + 1):
-            old = factor[i, j]
-            factor[i, j] = keep * old + take * row[j]
-            row[j] -= lead * old
+def _update(factor: Floats, row: Floats, weight: float) -> None:
+    """Add a row of ``[X y]`` to a factor, whose floors grow with the rows that it has seen."""
+    floors = factor[len(factor) - 1]
+    for i in range(len(floors) - 1):
+        floors[i] += PIVOT_FLOOR * weight * row[i] * row[i]
+    add_row(factor, row, weight, 0, floors)
 
 
 @kernel(inline=True)
 def _clear(factor: Floats) -> None:
-    for i in range(len(factor)):
-        for j in range(len(factor)):
+    for i in range(factor.shape[0]):
+        for j in range(factor.shape[1]):
             factor[i, j] = 0.0
 
 
 @kernel(inline=True)
 def _moments(eta: float, y: float, is_binomial: bool) -> tuple[float, float, float]:
-    """Return cumulant(eta) - y eta, y less its mean, and the variance, for a size of 1."""
+    """Return the loss cumulant(eta) - y eta, y minus its mean, and the variance, for a size of 1."""
     if not is_binomial:
-        mean = np.exp(min(eta, 300.0))
-        return mean - y * min(eta, 300.0), y - mean, mean
+        clipped = min(eta, LARGEST_LOG)
+        mean = np.exp(clipped)
+        return mean - y * clipped, y - mean, mean
+    # A probability near 1 loses its digits, so everything is computed for the rarer outcome.
     odds = np.exp(-abs(eta))
     chance = odds / (1 + odds)
-    rarer = 1 - y if eta > 0 else y
-    error = chance - rarer if eta > 0 else rarer - chance
+    if eta > 0:
+        rarer = 1 - y
+        error = chance - rarer
+    else:
+        rarer = y
+        error = rarer - chance
     return np.log1p(odds) + rarer * abs(eta), error, chance * (1 - chance)
 
 
 @kernel()
-def _linearise(rows: Rows, edges: Ints, maps: Floats, is_cold: bool, s: Scratch) -> tuple[float, float]:
-    """Factor the regression for a step from ``s.here``, and return the deviance there and its rounding."""
-    d = len(s.local)
+def _factorise(rows: Rows, edges: Ints, maps: Floats, from_start: bool, s: Scratch) -> tuple[float, float]:
+    """Put in ``s.whole`` the working regression for a step from ``s.parameters``.
+
+    Return the deviance there, and a bound on its rounding error. If ``from_start``, the deviance is expanded
+    about the family's starting values instead.
+    """
+    d = len(s.coefficients)
     p = len(s.step)
-    deviance = size = 0.0
+    deviance = 0.0
+    magnitude = 0.0
     _clear(s.whole)
     for segment in range(len(edges) - 1):
         _clear(s.piece)
         for i in range(d):
-            s.local[i] = 0.0
+            s.coefficients[i] = 0.0
             for j in range(p + 1):
-                s.local[i] += maps[segment, i, j] * s.here[j]
+                s.coefficients[i] += maps[segment, i, j] * s.parameters[j]
         for r in range(edges[segment], edges[segment + 1]):
-            eta = spread = 0.0
+            eta = 0.0
+            eta_magnitude = 0.0
             for i in range(d):
                 s.row[i] = rows.x[r, i]
                 if 0 < i <= rows.degree:
                     s.row[i] = s.row[i - 1] * (rows.x[r, 1] - rows.x[edges[segment], 1])
-                eta = eta + s.row[i] * s.local[i]
-                spread = spread + abs(s.row[i] * s.local[i])
-            about = rows.start[r] if is_cold else eta
+                eta += s.row[i] * s.coefficients[i]
+                eta_magnitude += abs(s.row[i] * s.coefficients[i])
+            about = rows.start[r] if from_start else eta
             loss, error, variance = _moments(about, rows.y[r], rows.is_binomial)
-            deviance += 2 * rows.sizes[r] * (loss - rows.least[r])
-            size += rows.sizes[r] * (abs(loss) + variance + abs(error) * spread)
+            deviance += 2 * rows.sizes[r] * (loss - rows.saturated[r])
+            magnitude += rows.sizes[r] * (abs(loss) + variance + abs(error) * eta_magnitude)
+            # A floor on the weight keeps the working response finite.
             weight = max(rows.sizes[r] * max(variance, 1e-10 * abs(error)), 1e-30)
             s.row[d] = about - eta + rows.sizes[r] * error / weight
-            _rotate_in(s.piece, s.row, weight)
+            _update(s.piece, s.row, weight)
+        # The d rows of the segment's factor stand in for all of its own, and are mapped to the parameters.
         for i in range(d):
             for j in range(p):
                 s.row[j] = maps[segment, i, j]
                 for h in range(i + 1, d):
                     s.row[j] += s.piece[i, h] * maps[segment, h, j]
             s.row[p] = s.piece[i, d]
-            _rotate_in(s.whole, s.row, s.piece[i, i])
-    return deviance, 1e-14 * size
+            _update(s.whole, s.row, s.piece[i, i])
+    return deviance, RELATIVE_ROUNDING * magnitude
 
 
 @kernel(inline=True)
-def _solve(s: Scratch) -> float:
-    """Fill ``s.step``, and return the fall in deviance that it promises."""
+def _newton_step(s: Scratch) -> float:
+    """Solve ``s.whole`` for ``s.step``, and return the fall in deviance that the step predicts."""
     p = len(s.step)
-    promised = 0.0
+    back_substitute(s.whole, 0, s.step)
+    predicted_fall = 0.0
     for i in range(p - 1, -1, -1):
-        s.step[i] = s.whole[i, p]
-        promised += s.whole[i, i] * s.whole[i, p] ** 2
-        for j in range(i + 1, p):
-            s.step[i] -= s.whole[i, j] * s.step[j]
-    return promised
+        predicted_fall += s.whole[i, i] * s.whole[i, p] ** 2
+    return predicted_fall
+
+
+@kernel(inline=True)
+def _take_step(s: Scratch) -> None:
+    for j in range(len(s.step)):
+        s.parameters[j] += s.step[j]
 
 
 @kernel()
-def _maximise(rows: Rows, edges: Ints, maps: Floats, is_cold: bool, s: Scratch) -> tuple[float, int]:
-    """Return a candidate's deviance, and the passes that it took; 0 if it did not converge."""
+def _fit_one(rows: Rows, edges: Ints, maps: Floats, is_cold: bool, s: Scratch) -> tuple[float, int]:
+    """Return a candidate's deviance and the passes that it took, which are 0 if it did not converge."""
     p = len(s.step)
-    least = np.inf
-    for j in range(p * is_cold):
-        s.here[j] = 0.0
-    for count in range(1, (COLD_STEPS if is_cold else WARM_STEPS) + 1):
-        is_first = is_cold and count == 1
-        deviance, rounding = _linearise(rows, edges, maps, is_first, s)
-        if not deviance <= least + min(rounding, 1e-6 * (1 + least)):
-            for j in range(p):
-                s.step[j] /= 2
-                s.here[j] -= s.step[j]
-            continue
-        promised = _solve(s)
-        if not is_first:
-            least = deviance
-            if promised <= TOLERANCE + rounding:
-                for j in range(p * (promised < 1e-3 * TOLERANCE or count <= WARM_STEPS)):
-                    s.here[j] += s.step[j]
-                return max(deviance, 0.0), count
+    lowest = np.inf
+    max_passes = WARM_STEPS
+    if is_cold:
+        max_passes = COLD_STEPS
         for j in range(p):
-            s.here[j] += s.step[j]
-    return least, 0
+            s.parameters[j] = 0.0
+    for passes in range(1, max_passes + 1):
+        from_start = is_cold and passes == 1
+        deviance, rounding = _factorise(rows, edges, maps, from_start, s)
+        # A wild step inflates the bound on rounding too, so that is capped. A NaN fails the test.
+        is_no_worse = deviance <= lowest + min(rounding, 1e-6 * (1 + lowest))
+        if not is_no_worse:
+            for j in range(p):  # step halving: go back half of the way
+                s.step[j] /= 2
+                s.parameters[j] -= s.step[j]
+            continue
+        predicted_fall = _newton_step(s)
+        if not from_start:
+            lowest = deviance
+            if predicted_fall <= TOLERANCE + rounding:
+                # A slow fit is heading for infinity, where a last, unchecked step may be wild.
+                if passes <= WARM_STEPS or predicted_fall < 1e-3 * TOLERANCE:
+                    _take_step(s)
+                return max(deviance, 0.0), passes
+        _take_step(s)
+    return lowest, 0
 
 
 @kernel()
 def fit_all(rows: Rows, edges: Ints, maps: Floats, deviances: Floats, parameters: Floats, s: Scratch) -> int:
-    """Fit the candidates with these ``edges``, and return how many failed. One map may serve them all."""
-    failed = 0
+    """Fit each candidate into ``deviances`` (m,) and ``parameters`` (m, p). Return how many did not converge.
+
+    ``edges`` (m, k + 1) are rows. ``maps`` are (m, k, d, p + 1), or one that serves all the candidates.
+    """
+    failures = 0
     passes = 0
     for c in range(len(edges)):
-        own = maps[c % len(maps)]
+        own_maps = maps[c % len(maps)]
         # A fit that took long is near infinity, which is no place to start from.
         if 0 < passes <= WARM_STEPS:
-            deviances[c], passes = _maximise(rows, edges[c], own, False, s)
+            deviances[c], passes = _fit_one(rows, edges[c], own_maps, False, s)
         else:
             passes = 0
         if passes == 0:
-            deviances[c], passes = _maximise(rows, edges[c], own, True, s)
-        failed += passes == 0
+            deviances[c], passes = _fit_one(rows, edges[c], own_maps, True, s)
+        if passes == 0:
+            failures += 1
         for j in range(len(s.step)):
-            parameters[c, j] = s.here[j]
-    return failed
+            parameters[c, j] = s.parameters[j]
+    return failures

@@ -1,239 +1,211 @@
-"""The search for the breaks of counts.
+"""The search for the breaks of a generalised linear model (GLM), on top of any least-squares structure.
 
-Small tables are solved exactly. Otherwise least-squares searches on the working response give starts, and
-moves scored by the true deviance finish them.
+Small problems are solved exactly, by the structure's own search by deviance. For larger ones, least-squares
+searches on the working response of IRLS (the *pilots*) give starting points, and local search by the true
+deviance finishes them. With very many rows, only the pilots' winners are fitted by IRLS.
 """
 
 from collections.abc import Callable
 from functools import cached_property
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
-from segstats.arrays import Ints
-from segstats.costs.deviance import Levels, Regressions
-from segstats.costs.families import Binomial, Family
-from segstats.costs.irls import Scorer
+from segstats.costs.deviance import SCORED_ROWS
+from segstats.costs.families import Family
 from segstats.factors.blocks import Blocks
-from segstats.search import coupled as tied
-from segstats.search import separable as apart
-from segstats.search.coupled import CoupledSearch, SharedDevianceSearch
 from segstats.search.result import Segmentation
-from segstats.search.separable import SeparableSearch
-from segstats.structures.continuous.deviance_search import KnotDevianceSearch
-from segstats.structures.continuous.feasible import FeasibleKnots
-from segstats.structures.continuous.held_fit import HeldFit
-from segstats.structures.continuous.held_spline import Constraints, HeldSpline
-from segstats.structures.continuous.held_structure import HeldLines
-from segstats.structures.continuous.spline import Spline
-from segstats.structures.continuous.structure import Continuous, ContinuousFit
 from segstats.structures.fit import Fit
-from segstats.structures.glm.fit import GlmFit, fit_glm, working_regression
+from segstats.structures.glm.fit import ZERO_DEVIANCE, GlmFit, fit_glm, working_regression
+from segstats.structures.glm.searches import DevianceSearch, as_deviance_search
 from segstats.structures.glm.sliding import slide_breaks
-from segstats.structures.partial.structure import PartialChange
-from segstats.structures.pure import PureChangeFit
-from segstats.structures.structure import Structure
+from segstats.structures.structure import LeastSquaresStructure
 
-SCORED_ROWS = 10_000  # above this, a fit for each candidate costs too much, and only the winners get one
-INSISTING = 50  # how many times the usual work an exact method may take
-ROUNDS = 6
+EXACT_EFFORT = 50  # how many times the usual work an exact method may take
+CHEAP_ROWS = 500  # up to this many rows, levels for many more values of k cost little
+MAX_ROUNDS = 6  # of moving the breaks and refitting
+MIN_PILOT_GAIN = 1e-6  # a pilot's proposal must lower the working SSR by this much to be fitted
+AGREEMENT = 1e-6  # the relative difference in deviance that a search and the final fit may have
 
 
 class GlmStructure:
-    """The `Structure` that ``gaussian`` makes, fitted to counts. ``method`` serves if that shape has none."""
+    """The `Structure` that ``least_squares`` makes, fitted to the counts in ``blocks`` by maximum likelihood.
+
+    ``method`` serves if that structure has none of its own.
+    """
 
     def __init__(
         self,
         blocks: Blocks,
         family: Family,
-        gaussian: Callable[[Blocks], Structure[Any]],
+        least_squares: Callable[[Blocks], LeastSquaresStructure[Any]],
         method: str = "auto",
     ) -> None:
         self.blocks = blocks
         self.family = family
-        self._gaussian = gaussian
-        self._plain = gaussian(working_regression(blocks, family))
-        self._method = getattr(self._plain, "method", method)
-        self.min_size = self._plain.min_size
-        self.is_cheap = self._is_level and blocks.rows.n <= 500
-
-    @cached_property
-    def _is_level(self) -> bool:
-        rows = self.blocks.rows
-        return rows.d == 1 and bool(rows.design.constant) and not isinstance(self._plain, PartialChange)
-
-    @cached_property
-    def _search(self) -> SeparableSearch | CoupledSearch | None:
-        """The search by the true deviance, unless the rows are too many."""
-        plain = self._plain
-        rows = self.blocks.rows
-        is_binomial = isinstance(self.family, Binomial)
-        if self._is_level:
-            return SeparableSearch(Levels(rows, is_binomial), self.min_size)
-        if rows.n > SCORED_ROWS:
-            return None
-        scorer = Scorer(self.blocks, is_binomial, isinstance(plain, Continuous | HeldLines))
-        if isinstance(plain, Continuous | HeldLines):
-            return KnotDevianceSearch(scorer, self._earliest_ends, self._held)
-        if isinstance(plain, PartialChange):
-            return SharedDevianceSearch(scorer, self.min_size, rows.design.order >= rows.d - plain.q)
-        return SeparableSearch(Regressions(scorer), self.min_size)
-
-    @cached_property
-    def _held(self) -> Constraints:
-        return self._plain.held if isinstance(self._plain, HeldLines) else self._plain.best(1).held
-
-    def _earliest_ends(self, j: int) -> Ints:
-        sizes = self._plain.sizes if isinstance(self._plain, HeldLines) else (self.min_size, self.min_size)
-        return FeasibleKnots(self.blocks.rows, self._held.resized(j + 1), *sizes).earliest_ends(j)
-
-    @cached_property
-    def _whole(self) -> GlmFit:
-        fit = self.adopt(self._plain.best(1))
-        fit.is_optimal = True
-        fit.lower_bound = fit.deviance
-        return fit
-
-    @cached_property
-    def _pilots(self) -> list[Structure[Any]]:
-        """Least squares about each row, which suits large counts, and about one piece, which suits small."""
-        return [self._plain] if self._search is None else [self._plain, self._gaussian(self._whole.blocks)]
+        self._least_squares = least_squares
+        self._pilot = least_squares(working_regression(blocks, family))
+        self._method = getattr(self._pilot, "method", method)
+        self._is_level = blocks.rows.d == 1 and bool(blocks.rows.design.constant)
+        self.min_size = self._pilot.min_size
+        self.is_cheap = self._is_level and blocks.rows.n <= CHEAP_ROWS
 
     def room(self, most: int) -> int:
-        return self._plain.room(most)
+        return self._pilot.room(most)
 
     def tries(self, places: float) -> float:
-        return self._plain.tries(places)
+        return self._pilot.tries(places)
 
     def best(self, k: int, start: GlmFit | None = None) -> GlmFit:
-        if k == 1 or (start and start.is_optimal):
-            return start or self._whole
-        if self._search is not None:
-            fit = self._fit(self._searched(self._search, k, start), start)
-        elif self._method == "auto":
-            fit = min([self.adopt(self._plain.best(k)), *filter(None, [start])], key=_deviance)
-        if self._method != "auto" and (self._search is None or not fit.is_optimal):
-            raise self._unproved(k)
-        return self._improved(fit, lambda shape, fit: shape.best(k, fit.working))
+        if start and (k == 1 or start.is_optimal):
+            return start
+        if k == 1:
+            return self._no_break_fit
+        if self._search is None:
+            fit = self._best_by_pilot(k, start)
+        else:
+            fit = self._best_by_deviance(self._search, k, start)
+        return self._improve(fit, lambda pilot, working: pilot.best(k, working))
 
     def each(self, most: int, known: list[GlmFit]) -> list[GlmFit]:
-        search = self._search
-        fits = list(known) or [self._whole]
+        fits = list(known) or [self._no_break_fit]
+        missing = range(len(fits) + 1, most + 1)
         if self._method == "dp":
-            return fits + [self.best(k) for k in range(len(fits) + 1, most + 1)]
-        if isinstance(search, SeparableSearch) and (exact := search.all_exactly(most)):
-            return fits + [self._fit(found) for found in exact[len(fits) :]]
-        paths = [pilot.each(most, []) for pilot in self._pilots]
-        if isinstance(search, SeparableSearch):
-            path = search.each(most, [self._breaks(fit) for path in paths for fit in path])
-            return fits + [self._fit(found) for found in path[len(fits) :]]
-        for k in range(len(fits) + 1, most + 1):
-            self.blocks.meter.report(k, most)
-            if search is None:
-                fits.append(self._slid(self.adopt(paths[0][k - 1], fits[-1])))
-                continue
-            seeds = [search.scored(self._breaks(path[k - 1])) for path in paths]
-            found = search.added(self._breaks(fits[-1]), min(seeds, key=_deviance))
-            fits.append(self._fit(search.polished(found), fits[-1]))
+            return fits + [self.best(k) for k in missing]
+        if self._search is None:
+            path = self._pilot.each(most, [])
+            for k in missing:
+                self.blocks.meter.report(k, most)
+                fits.append(self._slide(self.adopt(path[k - 1], fits[-1])))
+            return fits
+
+        def pilot_paths() -> list[list[Segmentation]]:
+            return [[_as_start(fit) for fit in pilot.each(most, [])] for pilot in self._pilots]
+
+        for found in self._search.path(most, _as_start(fits[-1]), pilot_paths):
+            near = fits[-1] if self._search.grows_path else None
+            fits.append(self._fit_at(found, near))
         return fits
 
     def adopt(self, fit: Fit, near: GlmFit | None = None) -> GlmFit:
-        return fit_glm(self.blocks, self.family, lambda b: self._gaussian(b).adopt(fit.working), near)
+        """Return the GLM at the breaks of ``fit``. IRLS starts from the fit ``near``, if there is one."""
+        return fit_glm(self.blocks, self.family, lambda b: self._least_squares(b).adopt(fit.working), near)
 
     def refine(self, fit: GlmFit) -> GlmFit:
         if fit.is_optimal or fit.k == 1:
             return fit
         if self._search is None:
-            return self._improved(fit, lambda shape, fit: shape.refine(fit.working))
-        found = self._search.descend(self._breaks(fit))
-        return self._fit(found, fit) if found.beats(self._breaks(fit)) else fit
+            return self._improve(fit, lambda pilot, working: pilot.refine(working))
+        found = self._search.descend(_as_start(fit))
+        if found.beats(fit.segmentation):
+            return self._fit_at(found, fit)
+        return fit
 
-    def _searched(
-        self, search: SeparableSearch | CoupledSearch, k: int, start: GlmFit | None
-    ) -> Segmentation:
-        known = [] if start is None else [self._breaks(start)]
-        effort = 1.0 if self._method == "auto" else np.inf if self._is_level else INSISTING
-        if isinstance(search, SeparableSearch):
-            exact = search.all_exactly(k, apart.BUDGET / 20)
-            return exact[-1] if exact else search.best(k, known + self._seeds(k), effort * apart.BUDGET)
-        if found := search.exactly(k, effort * tied.BUDGET):
-            return found
+    @cached_property
+    def _search(self) -> DevianceSearch | None:
+        """The search by the true deviance, unless the rows are too many."""
+        search = self._pilot.deviance_search(self.blocks, self.family)
+        return None if search is None else as_deviance_search(search)
+
+    @cached_property
+    def _no_break_fit(self) -> GlmFit:
+        fit = self.adopt(self._pilot.best(1))
+        return fit.with_result(fit.segmentation.proved())
+
+    @cached_property
+    def _pilots(self) -> list[LeastSquaresStructure[Any]]:
+        """Two pilots: one about each observation, for large counts, and one about no break, for small."""
+        return [self._pilot, self._least_squares(self._no_break_fit.blocks)]
+
+    def _best_by_pilot(self, k: int, start: GlmFit | None) -> GlmFit:
+        """Return the better of ``start`` and the GLM at the pilot's breaks. Neither is proved."""
         if self._method != "auto":
-            raise self._unproved(k)
-        return min(map(search.descend, known + self._seeds(k) + self._grown(search, k)), key=_deviance)
+            raise self._cannot_prove(k)
+        fits = [self.adopt(self._pilot.best(k))]
+        if start is not None:
+            fits.append(start)
+        return min(fits, key=attrgetter("deviance"))
 
-    def _improved(self, fit: GlmFit, propose: Callable[[Structure[Any], GlmFit], Fit]) -> GlmFit:
-        """Search the working response, and keep the result while that lowers the deviance."""
-        bound = fit.lower_bound
-        fit = self._slid(fit) if self._search is None else fit
-        for _ in range(ROUNDS):
-            if fit.is_optimal or fit.deviance <= 1e-10:
+    def _best_by_deviance(self, search: DevianceSearch, k: int, start: GlmFit | None) -> GlmFit:
+        must_prove = self._method != "auto"
+        effort = 1.0
+        if must_prove:
+            # The deviance of a level has a closed form, so its proof is always within reach.
+            effort = np.inf if self._is_level else EXACT_EFFORT
+        found = search.best(k, lambda: self._starts(k, start), effort, must_prove)
+        if found is None:
+            raise self._cannot_prove(k)
+        fit = self._fit_at(found, start)
+        if must_prove and not fit.is_optimal:
+            raise self._cannot_prove(k)
+        return fit
+
+    def _starts(self, k: int, start: GlmFit | None) -> list[Segmentation]:
+        """Return starting points with k segments: the caller's, and then the pilots'."""
+        rows = self.blocks.rows
+        starts = [] if start is None else [_as_start(start)]
+        if self._method == "dp":  # a pilot would waste a whole table on the working response
+            return [*starts, Segmentation(rows.pack(self.min_size, k))]
+        pilots = self._pilots if rows.n <= SCORED_ROWS else [self._pilot]
+        return starts + [_as_start(pilot.best(k)) for pilot in pilots]
+
+    def _improve(self, fit: GlmFit, propose: Callable[[LeastSquaresStructure[Any], Fit], Fit]) -> GlmFit:
+        """Search the fit's own working response for better breaks, for as long as the deviance falls."""
+        lower_bound = fit.lower_bound
+        if self._search is None:
+            fit = self._slide(fit)
+        for _ in range(MAX_ROUNDS):
+            if fit.is_optimal or fit.deviance <= ZERO_DEVIANCE:
                 break
-            here = self._breaks(fit)
-            seed = propose(self._gaussian(fit.blocks), fit)
-            if seed.ssr >= fit.ssr - 1e-6:
+            proposal = propose(self._least_squares(fit.blocks), fit.working)
+            if proposal.ssr >= fit.ssr - MIN_PILOT_GAIN:
                 break
             if self._search is None:
-                moved = self._slid(self.adopt(seed, fit))
+                moved = self._slide(self.adopt(proposal, fit))
             else:
-                moved = self._fit(self._search.descend(self._breaks(seed)), fit)
-            if not self._breaks(moved).beats(here):
+                moved = self._fit_at(self._search.descend(_as_start(proposal)), fit)
+            if not moved.segmentation.beats(fit.segmentation):
                 break
             fit = moved
-        fit.is_optimal = fit.is_optimal or fit.deviance <= 1e-10
-        fit.lower_bound = min(bound, fit.deviance)
-        return fit
+        is_optimal = fit.is_optimal or fit.deviance <= ZERO_DEVIANCE
+        lower_bound = min(lower_bound, fit.deviance)
+        if is_optimal == fit.is_optimal and lower_bound == fit.lower_bound:
+            return fit
+        return fit.with_result(fit.segmentation._replace(lower_bound=lower_bound, is_optimal=is_optimal))
 
-    def _slid(self, fit: GlmFit) -> GlmFit:
-        """Move the breaks with the coefficients held, then refit, until they stay."""
-        for _ in range(0 if fit.is_joined else ROUNDS):
-            if np.array_equal(edges := slide_breaks(fit, self.min_size), fit.edges):
+    def _slide(self, fit: GlmFit) -> GlmFit:
+        """Move the breaks with the coefficients fixed, and refit, until they stay. Knots do not move."""
+        if fit.is_joined:
+            return fit
+        for _ in range(MAX_ROUNDS):
+            edges = slide_breaks(fit, self.min_size)
+            if np.array_equal(edges, fit.edges):
                 break
-            fit = self._fit(Segmentation(self.blocks.rows.position_at(edges)), fit)
+            fit = self._fit_at(Segmentation(self.blocks.rows.position_at(edges)), fit)
         return fit
 
-    def _seeds(self, k: int) -> list[Segmentation]:
-        pilots = self._pilots if self.blocks.rows.n <= SCORED_ROWS else [self._plain]
-        if self._method == "dp":  # the whole table of the working response would be wasted
-            return [Segmentation(self.blocks.rows.pack(self.min_size, k))]
-        return [self._breaks(pilot.best(k)) for pilot in pilots]
+    def _fit_at(self, found: Segmentation, near: GlmFit | None) -> GlmFit:
+        """Return the GLM at these breaks, with what the search proved about them."""
+        if self._search is not None:
+            found = self._search.tidy(found)
+        # A proof about the deviance says nothing of the working regressions, so they get the breaks alone.
+        breaks = Segmentation(found.edges, knots=found.knots)
+        fit = fit_glm(self.blocks, self.family, lambda b: self._least_squares(b).at(breaks), near)
+        # A proof counts only if the search's IRLS and this one agree.
+        agrees = abs(fit.deviance - found.cost) <= AGREEMENT * (1 + fit.deviance)
+        if not agrees:
+            return fit
+        lower_bound = fit.deviance if found.is_optimal else min(found.lower_bound, fit.deviance)
+        return fit.with_result(found._replace(lower_bound=lower_bound))
 
-    def _grown(self, search: CoupledSearch, k: int) -> list[Segmentation]:
-        """Return the fit made by adding the best break each time, unless that runs out of room."""
-        found = self._breaks(self._whole)
-        for _ in range(k - 1):
-            if (found := search.added(found)).cost == np.inf:
-                return []
-            found = search.polished(found)
-        return [found]
-
-    def _breaks(self, fit: Fit) -> Segmentation:
-        knots = fit.working.spline.knots if isinstance(fit.working, ContinuousFit) else None
-        return Segmentation(self.blocks.rows.position_at(fit.edges), fit.deviance, knots=knots)
-
-    def _fit(self, found: Segmentation, near: GlmFit | None = None) -> GlmFit:
-        found = self._search.tidy(found) if isinstance(self._search, KnotDevianceSearch) else found
-        blocks = self._plain.blocks
-        edges = self.blocks.rows.row_at(found.edges)
-        if found.knots is None:
-            placed: Fit = PureChangeFit(blocks, edges)
-        elif isinstance(self._plain, HeldLines):
-            placed = HeldFit(HeldSpline(blocks, found.knots, edges, self._held.resized(len(edges) - 1)))
-        else:
-            placed = ContinuousFit(Spline(blocks, found.knots, edges), self._held.origin)
-        fit = self.adopt(placed, near)
-        # A proof counts only if the two ways of fitting agree.
-        if abs(fit.deviance - found.cost) <= 1e-6 * (1 + fit.deviance):
-            fit.is_optimal = found.is_optimal
-            fit.lower_bound = fit.deviance if found.is_optimal else min(found.lower_bound, fit.deviance)
-        return fit
-
-    def _unproved(self, k: int) -> ValueError:
+    def _cannot_prove(self, k: int) -> ValueError:
         return ValueError(
             f"method={self._method!r} with family={self.family.name!r} cannot prove the best {k} segments of "
             f"these {self.blocks.rows.n:,} rows in reasonable time. Use method='auto', and read is_optimal."
         )
 
 
-def _deviance(found: Segmentation | GlmFit) -> float:
-    return found.cost if isinstance(found, Segmentation) else found.deviance
+def _as_start(fit: Fit) -> Segmentation:
+    """Return a fit's breaks without its proof, which may be about least squares and not the deviance."""
+    return fit.segmentation._replace(lower_bound=0.0, is_optimal=False)
