@@ -1,4 +1,8 @@
-"""How much more counts vary than their family says, and what a fall in the deviance is then worth."""
+"""The dispersion of a GLM: how much more the counts vary than their family says.
+
+It is estimated by Pearson's chi-square over its degrees of freedom, as in quasi-likelihood (Wedderburn 1974).
+A fall in deviance is evidence for a break only once it is divided by the dispersion.
+"""
 
 from typing import NamedTuple, Protocol, cast
 
@@ -6,42 +10,38 @@ import numpy as np
 
 from segstats.arrays import Floats
 from segstats.costs.families import Family
+from segstats.costs.irls import sizes_of
 from segstats.factors.blocks import Blocks
 from segstats.factors.window import Window
 from segstats.structures.fit import Fit
 
-EMPTY = 1e-6  # a row whose count has a smaller variance lies where the fit has run to 0 or 1
-ROUNDING = 1e-10  # of the mean count: a smaller dispersion is rounding error
+NEGLIGIBLE = 1e-6  # a count with a smaller variance lies where the fitted mean has run to 0 or 1
+ROUNDING = 1e-10  # a dispersion below this share of the largest count is rounding error
 
 
-class Counted(Protocol):
-    """What a `Fit` by a family's likelihood adds."""
+class HasCounts(Protocol):
+    """What the `Fit` of a GLM adds."""
 
     counts: Blocks
 
 
 def is_counted(fit: Fit) -> bool:
-    """Say whether the fit is by a family's likelihood, and not by least squares."""
-    return fit.working is not fit
+    """Say whether the fit is a GLM of counts, and not least squares."""
+    return not fit.family.is_least_squares
 
 
 def shows_noise(fit: Fit) -> bool:
     """Say whether the residuals are more than rounding error. Counts can fit exactly and yet be uncertain."""
-    return not fit.is_noiseless and (fit.family.is_scaled or fit.ssr > EMPTY)
+    return not fit.is_noiseless and (fit.family.is_scaled or fit.ssr > NEGLIGIBLE)
 
 
 def counts_of(fit: Fit) -> Blocks:
     """Return the observed rates and their sizes, for a fit that `is_counted`."""
-    return cast(Counted, fit).counts
+    return cast(HasCounts, fit).counts
 
 
-def sizes_of(chunk: Window) -> Floats:
-    """Return each row's exposure or trials."""
-    return np.ones(len(chunk.y)) if chunk.weights is None else chunk.weights
-
-
-def links(fit: Fit, chunk: Window) -> Floats:
-    """Return the fit at a run of rows, on the link's scale."""
+def linear_predictor(fit: Fit, chunk: Window) -> Floats:
+    """Return the fit at a run of rows, on the scale of the link."""
     return np.concatenate([fit.evaluate(j, chunk.x[rows])[0] for j, rows in chunk.pieces(fit.edges)])
 
 
@@ -61,12 +61,15 @@ def least_dispersion(fit: Fit) -> float:
     if not fit.family.is_scaled:
         return 1.0
 
-    def least(chunk: Window) -> Floats:
+    def minima(chunk: Window) -> Floats:
         counts = chunk.y * sizes_of(chunk)
         return np.array([counts.min(), counts.min(where=counts > 0, initial=1.0), -counts.max()])
 
-    smallest, unit, negated = counts_of(fit).rows.fold(least, lambda a, b: np.minimum(a, b))
-    return float(max(unit * (smallest == 0), -ROUNDING * negated))
+    smallest, unit, negated_largest = counts_of(fit).rows.fold(minima, lambda a, b: np.minimum(a, b))
+    rounding = -ROUNDING * negated_largest
+    if smallest == 0:
+        return float(max(unit, rounding))
+    return float(rounding)
 
 
 def growth_sums(squares: Floats, variances: Floats, change: Floats) -> Floats:
@@ -81,58 +84,75 @@ def growth_sums(squares: Floats, variances: Floats, change: Floats) -> Floats:
 def local_dispersion(sums: Floats) -> float:
     """Return the dispersion where a break moves the fit, if it grows with the mean.
 
-    It does so in negative binomial counts, whose high stretches would shatter under one dispersion for all.
+    It does so in negative binomial counts, whose high stretches would get false breaks under one dispersion
+    for all. The dispersion is taken to be 1 + growth * variance. If it does not grow, the result is 0.
     """
-    excess, spread, moved, total = sums
-    return float(1 + excess / spread * moved / total) if excess > 0 and total > 0 else 0.0
+    excess, squared_variances, weighted_change, change = sums
+    if excess > 0 and change > 0:
+        growth = excess / squared_variances
+        return float(1 + growth * weighted_change / change)
+    return 0.0
 
 
 class Step(NamedTuple):
-    """What one more segment gains, as a fall in ln SSR would for least squares."""
+    """What one more segment gains, on the scale of a fall in ln SSR for least squares."""
 
     gain: float
-    whitened: float  # what is left of it if neighbours, or tied rows, share their noise
+    whitened: float  # what is left of the gain if neighbouring or tied rows have correlated noise
 
     @classmethod
     def between(cls, fewer: Fit, more: Fit, least: float, is_serial: bool) -> "Step":
-        """Judge the fall in the deviance by the dispersion of ``more``, which is at least ``least``."""
-        family = more.family
+        """Judge the fall in deviance by the dispersion of ``more``, which is at least ``least``."""
         rows = counts_of(more).rows
-
-        def sums(chunk: Window) -> Floats:
-            sizes = sizes_of(chunk)
-            own = slice(chunk.lead, None)
-            lead = int(chunk.pooled_at(chunk.lead))
-            (before, first), (after, second) = (
-                mean_and_variance(family, links(fit, chunk)) for fit in (fewer, more)
-            )
-            # Both fits' residuals get one scale, so that their sums of squares can be compared.
-            roots = np.sqrt(2 * sizes / (first + second))
-            parts = []
-            for e in (chunk.y - before) * roots, (chunk.y - after) * roots:
-                pooled = chunk.pooled(e)
-                parts += [e[own] @ e[own], pooled[lead:] @ pooled[lead:], pooled[1:] @ pooled[:-1]]
-            squares = sizes * (chunk.y - after) ** 2 / second
-            change = ((after - before) * roots) ** 2
-            return np.append(parts, growth_sums(squares[own], (sizes * second)[own], change[own]))
-
-        total = rows.fold(sums, lead=1)
-        pearson = max(more.ssr, max(least, local_dispersion(total[6:])) * max(rows.n - more.rank, 1))
+        sums = rows.fold(lambda chunk: _comparison_sums(fewer, more, chunk), lead=1)
+        before, after, growth = np.split(sums, [3, 6])
+        df_resid = max(rows.n - more.rank, 1)
+        pearson = max(more.ssr, max(least, local_dispersion(growth)) * df_resid)
+        # If ``more`` fits worse, the floor keeps the logarithm finite.
         gain = float(np.log1p(max((fewer.deviance - more.deviance) / pearson, -0.5)))
-        if not is_serial or gain <= 0 or not total[0] > total[3] > 1e-9 * total[0]:
+        is_comparable = before[0] > after[0] > 1e-9 * before[0]
+        if not is_serial or gain <= 0 or not is_comparable:
             return cls(gain, gain)
-        before, after = (_innovations(part, rows.n, rows.end) for part in (total[:3], total[3:6]))
-        return cls(gain, gain * min(np.log(before / after) / np.log(total[0] / total[3]), 1.0))
+        plain_fall = np.log(before[0] / after[0])
+        whitened_before = _whitened_ssr(before, rows.n, rows.end)
+        whitened_after = _whitened_ssr(after, rows.n, rows.end)
+        return cls(gain, gain * min(np.log(whitened_before / whitened_after) / plain_fall, 1.0))
 
 
-def _innovations(sums: Floats, n: int, runs: int) -> float:
-    """Return the sum of squares after an AR(1) filter, where tied rows may share some noise."""
+def _comparison_sums(fewer: Fit, more: Fit, chunk: Window) -> Floats:
+    """Return the three `_residual_sums` of each fit, and then the `growth_sums`."""
+    sizes = sizes_of(chunk)
+    mean_before, variance_before = mean_and_variance(more.family, linear_predictor(fewer, chunk))
+    mean_after, variance_after = mean_and_variance(more.family, linear_predictor(more, chunk))
+    # Both fits' residuals get one scale, so that their sums of squares can be compared.
+    roots = np.sqrt(2 * sizes / (variance_before + variance_after))
+    before = _residual_sums(chunk, (chunk.y - mean_before) * roots)
+    after = _residual_sums(chunk, (chunk.y - mean_after) * roots)
+    squares = sizes * (chunk.y - mean_after) ** 2 / variance_after
+    change = ((mean_after - mean_before) * roots) ** 2
+    own = slice(chunk.lead, None)
+    growth = growth_sums(squares[own], (sizes * variance_after)[own], change[own])
+    return np.concatenate([before, after, growth])
+
+
+def _residual_sums(chunk: Window, residuals: Floats) -> Floats:
+    """Return the sum of squares, and with tied rows pooled, the sums of squares and of lag-1 products."""
+    own = residuals[chunk.lead :]
+    pooled = chunk.pooled(residuals)
+    own_pooled = pooled[int(chunk.pooled_at(chunk.lead)) :]
+    return np.array([own @ own, own_pooled @ own_pooled, pooled[1:] @ pooled[:-1]])
+
+
+def _whitened_ssr(sums: Floats, n: int, runs: int) -> float:
+    """Return the SSR after an AR(1) filter, from the `_residual_sums` of n rows in so many runs of ties."""
     squares, pooled, product = sums
     between = pooled - max(product, 0.0) ** 2 / max(pooled, 1e-300)
     within = squares - pooled
+    floor = 1e-12 * squares
     if runs == n or between / runs <= within / (n - runs):
-        return float(max(between + within, 1e-12 * squares))
-    within = max(within, 1e-12 * squares)
+        return float(max(between + within, floor))
+    # Tied rows share some noise, so the likelihood has two variances and uses their geometric mean.
+    within = max(within, floor)
     return float(n * (between / runs) ** (runs / n) * (within / (n - runs)) ** (1 - runs / n))
 
 
@@ -144,19 +164,22 @@ def overdispersion(fit: Fit) -> tuple[float, float]:
     """
     from scipy.special import chdtrc
 
-    family = fit.family
     rows = counts_of(fit).rows
-    curvature = float(family.variance(np.full(1, 0.5))[0]) * 4 - 2  # the variance is mean + curvature * mean²
+    curvature = fit.family.variance_curvature
 
     def sums(chunk: Window) -> Floats:
-        (mean, variance) = mean_and_variance(family, links(fit, chunk))
+        mean, variance = mean_and_variance(fit.family, linear_predictor(fit, chunk))
         sizes = sizes_of(chunk)
-        miss = chunk.y - mean
-        is_live = sizes * variance > EMPTY
-        excess = (sizes * miss - 1 - 2 * curvature * mean) * miss / variance - 1
-        return np.array([excess[is_live].sum(), (1 + curvature / sizes)[is_live].sum()])
+        residuals = chunk.y - mean
+        is_informative = sizes * variance > NEGLIGIBLE
+        # The squared Pearson residual, minus Farrington's correction and its expected value of 1.
+        excess = (sizes * residuals - 1 - 2 * curvature * mean) * residuals / variance - 1
+        row_df = 1 + curvature / sizes
+        return np.array([excess[is_informative].sum(), row_df[is_informative].sum()])
 
-    excess, worth = rows.fold(sums)
+    excess, total_df = rows.fold(sums)
     ratio = fit.ssr / (rows.n - fit.rank)
-    freedom = worth * (1 - fit.rank / rows.n)
-    return ratio, float(chdtrc(freedom, max(worth + excess, 0.0))) if freedom >= 1 else np.nan
+    df = total_df * (1 - fit.rank / rows.n)
+    if df < 1:
+        return ratio, np.nan
+    return ratio, float(chdtrc(df, max(total_df + excess, 0.0)))
