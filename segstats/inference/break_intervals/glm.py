@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from segstats.arrays import Bools, Floats, Ints
-from segstats.costs.deviance import Levels, Regressions, Spans
+from segstats.costs.deviance import Levels, Regressions
 from segstats.costs.irls import Scorer, sample
 from segstats.search.coupled import SharedDevianceSearch
 from segstats.search.separable import SeparableSearch
@@ -121,7 +121,7 @@ class JumpProfile:
             last = high
 
 
-def _span_cost(fit: GlmFit) -> Spans:
+def _span_cost(fit: GlmFit) -> Levels | Regressions:
     """Return the deviance of a span that has a regression to itself."""
     rows = fit.counts.rows
     if rows.d == 1 and rows.design.constant:
