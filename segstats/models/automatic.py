@@ -1,4 +1,4 @@
-"""One call that chooses the shape, the season, the number of segments and the errors."""
+"""One call that chooses the structure, the season, the number of segments and the errors."""
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,14 @@ from segstats.data.counts import Weighing
 from segstats.data.from_arrays import from_arrays
 from segstats.data.input_warnings import said_once
 from segstats.data.inputs import Column
+from segstats.models.calls import call_text
 from segstats.models.joinpoint.model import JoinpointRegression
 from segstats.models.joinpoint.results import JoinpointResults
-from segstats.models.model import call_text
 from segstats.models.segmented.model import SegmentedRegression
 from segstats.models.segmented.results import SegmentedResults
 from segstats.selection.path import compare
+
+TIED_SCORES = 1e-6  # One line is the same fit in two models. Of scores this close, the first is chosen.
 
 
 @said_once()
@@ -69,7 +71,7 @@ def auto_fit(
         )
         fits["joined"] = joined.fit(cov_type="auto")
     scores = compare([each._fitted.fit for each in fits.values()])
-    name = list(fits)[int(np.argmax(scores <= scores.min() + 1e-6))]  # one line is the same in two models
+    name = list(fits)[int(np.argmax(scores <= scores.min() + TIED_SCORES))]
 
     columns = {key: [getattr(each, key) for each in fits.values()] for key in ("k", "ssr", "is_descriptive")}
     table = pd.DataFrame(columns, pd.Index(fits, name="model"))
@@ -83,7 +85,9 @@ def auto_fit(
     else:
         made = call_text("SegmentedRegression.from_trend", *named, degree=int(name == "lines"), **settings)
     # Only a proved fit is sure to come back when its k is given, and only a chosen k can be descriptive.
-    fixed = [str(best.k), f"min_size={best.min_size}"] * (best.is_optimal and not best.is_descriptive)
+    fixed = []
+    if best.is_optimal and not best.is_descriptive:
+        fixed = [str(best.k), f"min_size={best.min_size}"]
     best.call = best._fitted.call = f"{made}.{call_text('fit', *fixed, cov_type='auto')}"
     best.candidates = best._fitted.candidates = table.assign(chosen=table.index == name)
     return best

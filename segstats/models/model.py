@@ -1,63 +1,62 @@
-"""What the two models share."""
+"""What the two models share, and the one path from the arguments of ``fit`` to results."""
 
-import inspect
-import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextvars import ContextVar
 from functools import partial
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from segstats import limits, seasons
+from segstats import limits
 from segstats.arrays import Floats, Ints
-from segstats.costs.families import FAMILIES, GAUSSIAN, Family, Poisson
-from segstats.data import options
 from segstats.data.axis import Axis
 from segstats.data.dataset import Dataset
-from segstats.data.inputs import Collection, Column
+from segstats.data.inputs import Collection
+from segstats.data.options import generator, number, segment_size
+from segstats.data.options import replications as read_replications
 from segstats.factors.blocks import Blocks
 from segstats.factors.source import Source
-from segstats.factors.window import Window
 from segstats.inference.break_tests.classical import BreakTest, Scan, sup_f
 from segstats.inference.covariance import CovarianceOptions
 from segstats.kernels.runtime import frozen
-from segstats.models.fitted import Record, by_k, errors_for
+from segstats.models.calls import fit_call_text
+from segstats.models.choosing import SearchOutcome, choose_k
+from segstats.models.fit_options import FitOptions, read_choice, read_options
+from segstats.models.likelihood import Likelihood, likelihood_of
 from segstats.out_of_core.structure import OutOfCoreStructure
 from segstats.report.progress import watching
-from segstats.report.subject import UNSEARCHED, Search
-from segstats.seasons import Season
-from segstats.selection import path as selection
+from segstats.report.subject import Search
 from segstats.structures.fit import Fit
-from segstats.structures.glm.fit import fit_glm
-from segstats.structures.glm.structure import GlmStructure
-from segstats.structures.structure import F, Structure
+from segstats.structures.structure import Structure
 from segstats.warning import warn
 
 if TYPE_CHECKING:
     from segstats.report.widget import Explorer
 
+R = TypeVar("R")  # the class of the results
 Seed: TypeAlias = int | np.random.Generator | None
-DRAGGED_ROWS = 20_000  # with more, the widget waits for the slider to be let go
+DRAGGED_ROWS = 20_000  # With more rows, the widget refits only when the slider is let go.
 # One model serves many fits, each with its own coefficients, so ``results.model`` notes whose they are.
 REACHED_THROUGH: ContextVar[tuple[int | None, list[str]]] = ContextVar("reached_through")
 
 
 class Names(NamedTuple):
+    """The members of statsmodels' ``model.data`` that its tools read."""
+
     ynames: str
     xnames: list[str]
     param_names: list[str]
 
 
-class Model(ABC, Generic[F]):
+class Model(ABC, Generic[R]):
     """Data ready to be fitted. A model never changes, and `fit` can be called on it any number of times."""
 
     _data: Dataset
     _rows: Source  # the regression within one segment
     _call: str  # how the model was made, for reports
-    fit: Callable[..., Any]  # its results know this class
+    fit: Callable[..., Any]  # each model has its own signature, and passes its arguments to `_fit`
     test_break: Callable[..., BreakTest]
 
     @property
@@ -74,18 +73,18 @@ class Model(ABC, Generic[F]):
     def endog(self) -> Floats | Collection:
         """The response of the rows used, in the caller's order; lazy for Dask data."""
         data = self._data
-        return (
-            frozen(data.unsort(data.y))
-            if data.out_of_core is None
-            else data.out_of_core.by_row(lambda rows, start: rows.y)
-        )
+        if data.out_of_core is not None:
+            return data.out_of_core.by_row(lambda rows, start: rows.y)
+        return frozen(data.unsort(data.y))
 
     @property
     def exog(self) -> Floats:
         """The columns that ``exog_names`` name, for the same rows. A trend's are the powers of ``along``."""
         data = self._data.in_memory("exog")
         degree = self._rows.design.degree
-        x = data.x if degree is None else np.vander(data.axis.elapsed(), degree + 1, increasing=True)
+        x = data.x
+        if degree is not None:
+            x = np.vander(data.axis.elapsed(), degree + 1, increasing=True)
         return frozen(data.unsort(x[:, : len(self.exog_names)]))
 
     @property
@@ -97,119 +96,86 @@ class Model(ABC, Generic[F]):
     def data(self) -> Names:
         """The names that statsmodels' tools, such as ``summary_col``, look for in ``results.model.data``."""
         model, names = REACHED_THROUGH.get((None, []))
-        return Names(self.endog_names, self.exog_names, list(names) if model == id(self) else self.exog_names)
+        param_names = list(names) if model == id(self) else self.exog_names
+        return Names(self.endog_names, self.exog_names, param_names)
+
+    @property
+    def _likelihood(self) -> Likelihood:
+        return likelihood_of(self._data)
 
     @property
     def _most_segments(self) -> int:
         return limits.COUPLED_SEGMENTS
 
-    @abstractmethod
-    def _shape(
-        self, blocks: Blocks, min_size: float | None, k: int | None, criterion: str = "auto"
-    ) -> Structure[F]:
-        """Return the shape to search for k segments, or to choose k with. Refuse a k that has no room."""
+    def _fit(self, arguments: dict[str, Any]) -> R:
+        """Do the work of ``fit``, given its arguments by name."""
+        options = self._options(arguments)
+        return self._results(self._search(options), options)
 
     @abstractmethod
-    def _at(self, blocks: Blocks, breakpoints: Column, k: int | None, min_size: int) -> F:
-        """Return the fit at given breaks."""
+    def _options(self, arguments: dict[str, Any]) -> FitOptions:
+        """Check this model's own arguments, and add them to `_common_options`."""
 
-    def _fit(
-        self,
-        asked: dict[str, Any],
-        method: str,
-        shape_for: Callable[..., Structure[F]],
-    ) -> tuple[Fit, Record]:
-        """Do the work of ``fit``, whose raw arguments are ``asked``."""
-        k, breakpoints, max_k, criterion = (
-            asked[name] for name in ("k", "breakpoints", "max_k", "criterion")
+    @abstractmethod
+    def _structure(self, blocks: Blocks, options: FitOptions) -> Structure[Any]:
+        """Return the least-squares structure to search. Refuse a k for which the rows have no room."""
+
+    @abstractmethod
+    def _edges_at(self, breakpoints: Axis, min_size: int) -> Ints:
+        """Return the k + 1 rows that bound the segments which given breakpoints make."""
+
+    @abstractmethod
+    def _least_squares_at(self, blocks: Blocks, edges: Ints, options: FitOptions) -> Fit:
+        """Return the least-squares fit at the given breakpoints, whose rows are ``edges``."""
+
+    @abstractmethod
+    def _results(self, outcome: SearchOutcome, options: FitOptions) -> R:
+        """Label a numerical fit, and return its results."""
+
+    def _common_options(self, arguments: dict[str, Any], method: str, between_rows: bool) -> FitOptions:
+        call = f"{self._call}.{fit_call_text(self.fit, arguments)}"
+        family = self._likelihood.family
+        return read_options(
+            arguments, self._data.axis, family, method=method, call=call, between_rows=between_rows
         )
-        options.choice(criterion, "criterion", selection.CRITERIA)
-        if (k is not None or breakpoints is not None) and (max_k is not None or criterion != "auto"):
-            raise ValueError(
-                "max_k and criterion serve to choose k. Leave them out, or leave out k and breakpoints."
-            )
-        k = None if k is None else options.whole(k, "k")
+
+    def _search(self, options: FitOptions) -> SearchOutcome:
+        """Fit the given breakpoints, or search for the given k, or choose k."""
         blocks = self._blocks()
-        columns = None
-        errors = errors_for(self._family, asked["cov_type"], asked["cov_kwds"], asked["use_t"], self.nobs)
-        with watching(blocks.meter, "Searching", asked["progress"]):
-            if breakpoints is not None:
-                search = Search("fixed", options.segment_size(asked["min_size"], self.nobs, 1))
-                fit = self._fit_at(blocks, lambda rows: self._at(rows, breakpoints, k, search.min_size))
-            elif k is not None:
-                if method not in UNSEARCHED:
-                    limits.require("k", min(k, self.nobs), self._most_segments, "Lower k.")
-                shape = self._searcher(blocks, partial(shape_for, min_size=asked["min_size"], k=k), method)
-                fit = shape.best(k)
-                search = Search(method, shape.min_size)
-            else:
-                shaped = partial(shape_for, min_size=asked["min_size"], k=None, criterion=criterion)
-                fit, path, search = self._choose(blocks, shaped, max_k, Search(method, 0, criterion))
-                columns = partial(path.columns, self._data.season is not None)
-        return fit, Record(
-            self._data, search, errors, f"{self._call}.{self._fit_call(asked)}", columns, self.test_break
-        )
+        with watching(blocks.meter, "Searching", options.progress):
+            if options.breakpoints is not None:
+                return self._fit_breakpoints(blocks, options.breakpoints, options)
+            if options.k is not None:
+                return self._fit_k(blocks, options.k, options)
+            return self._choose_k(blocks, options)
 
-    @property
-    def _family(self) -> Family:
-        return FAMILIES[self._data.counts.family] if self._data.counts else GAUSSIAN
+    def _fit_breakpoints(self, blocks: Blocks, breakpoints: Axis, options: FitOptions) -> SearchOutcome:
+        min_size = segment_size(options.min_size, self.nobs, 1)
+        edges = self._edges_at(breakpoints, min_size)
+        self._require_sizes(edges, min_size)
+        fit = self._likelihood.fit_at(blocks, partial(self._least_squares_at, edges=edges, options=options))
+        return SearchOutcome(fit, Search("fixed", min_size))
 
-    def _searcher(
-        self, blocks: Blocks, shaped: Callable[[Blocks], Structure[F]], method: str
-    ) -> Structure[Any]:
-        """Return the shape that ``shaped`` makes, ready to search these rows wherever they are."""
+    def _fit_k(self, blocks: Blocks, k: int, options: FitOptions) -> SearchOutcome:
+        if options.merging is None:
+            limits.require("k", min(k, self.nobs), self._most_segments, "Lower k.")
+        structure = self._searchable(blocks, options)
+        return SearchOutcome(structure.best(k), Search(options.method, structure.min_size))
+
+    def _choose_k(self, blocks: Blocks, options: FitOptions) -> SearchOutcome:
+        structure_of = partial(self._searchable, options=options)
+        return choose_k(self._data, blocks, structure_of, self._likelihood, options, self._most_segments)
+
+    def _searchable(self, blocks: Blocks, options: FitOptions) -> Structure[Any]:
+        """Return the structure, ready to search these rows whether they are in memory or out of core."""
         if self._data.out_of_core is None:
-            return self._in_family(blocks, shaped)
-        return OutOfCoreStructure(shaped(blocks), partial(self._in_family, shaped=shaped), method == "exact")
+            return self._in_memory(blocks, options)
+        in_memory = partial(self._in_memory, options=options)
+        return OutOfCoreStructure(self._structure(blocks, options), in_memory, options.method == "exact")
 
-    def _in_family(self, blocks: Blocks, shaped: Callable[[Blocks], Structure[F]]) -> Structure[Any]:
-        """Return the shape that ``shaped`` makes for least squares, fitted as the family asks."""
-        return shaped(blocks) if self._family is GAUSSIAN else GlmStructure(blocks, self._family, shaped)
-
-    def _fit_at(self, blocks: Blocks, at: Callable[[Blocks], Fit]) -> Fit:
-        """Return the fit that ``at`` makes by least squares, likewise."""
-        return at(blocks) if self._family is GAUSSIAN else fit_glm(blocks, self._family, at)
-
-    def _less(self, blocks: Blocks, season: Season, coefficients: Floats) -> Blocks:
-        """Return the same regression, with a season taken from its linear predictor."""
-        design = blocks.rows.design
-        family = self._family
-        axis = self._data.axis
-
-        def shifted(rows: Window) -> tuple[Floats, Floats, Floats | None]:
-            taken = season.values(axis.take(rows.start + np.arange(len(rows.y))), coefficients)
-            weights = rows.weights
-            if isinstance(family, Poisson):  # the counts stay whole, and their exposure changes
-                weights = np.exp(taken) * (1 if weights is None else weights)
-            return family.mean(family.link(rows.y) - taken), rows.x, weights
-
-        constant = int(design.order[0]) if design.constant and design.degree is None else None
-        return Blocks(blocks.rows.derive(shifted, constant, design.degree), blocks.meter)
-
-    def _choose(
-        self, blocks: Blocks, shaped: Callable[[Blocks], Structure[F]], max_k: int | None, search: Search
-    ) -> tuple[Fit, selection.Path[Any], Search]:
-        """Choose k. The default first sets aside any season that the model lacks, which would hide breaks."""
-        data = self._data
-        criterion = str(search.criterion)
-        shape = self._searcher(blocks, shaped, search.method)
-        if max_k is not None and options.whole(max_k, "max_k") > (
-            most := min(self._most_segments, limits.CHOSEN_SEGMENTS)
-        ):
-            limits.require(
-                "max_k", max_k * (shape.room(most + 1) > most), most, "Lower it, or raise min_size."
-            )
-        looks = criterion == "auto" and data.season is None
-        found = seasons.find(*data.linear) if looks else None
-        judged = shape if found is None else self._searcher(self._less(blocks, *found), shaped, search.method)
-        path = selection.choose(judged, None if max_k is None else int(max_k), criterion)
-        fit = path.fits[path.best(criterion) - 1]
-        if found is not None:
-            fit = shape.best(1) if fit.k == 1 else shape.adopt(fit)
-            if shape.is_cheap and np.array_equal((best := shape.best(fit.k)).edges, fit.edges):
-                fit = best
-        facts = path.is_descriptive(criterion), selection.limitation(shape, fit), found[0] if found else None
-        return fit, path, Search(search.method, shape.min_size, criterion, *facts)
+    def _in_memory(self, blocks: Blocks, options: FitOptions) -> Structure[Any]:
+        """Return the structure that searches rows in memory by this model's likelihood."""
+        return self._likelihood.structure(blocks, partial(self._structure, options=options))
 
     def path(
         self,
@@ -241,12 +207,10 @@ class Model(ABC, Generic[F]):
         >>> list(table.columns), int(table["bic"].idxmin())
         (['ssr', 'auto', 'bic', 'lwz', 'opt_k', 'strict'], 3)
         """
-        options.choice(criterion, "criterion", selection.CRITERIA)
+        options = read_choice(max_k, min_size, criterion, progress)
         blocks = self._blocks()
-        shaped = partial(self._shape, min_size=min_size, k=None, criterion=criterion)
         with watching(blocks.meter, "Searching", progress):
-            path = self._choose(blocks, shaped, max_k, Search("auto", 0, criterion))[1]
-            return by_k(path.columns(self._data.season is not None))
+            return self._choose_k(blocks, options).selection_table()
 
     def explore(self, max_k: int | None = None, **fit_options: object) -> "Explorer":
         """Show a slider for the number of segments, above the fit and its table.
@@ -276,19 +240,20 @@ class Model(ABC, Generic[F]):
         """
         from segstats.report.widget import Explorer
 
-        if given := sorted({"k", "breakpoints", "slopes"} & set(fit_options)):
+        given = sorted({"k", "breakpoints", "slopes"} & set(fit_options))
+        if given:
             raise TypeError(f"The slider sets the number of segments. Leave out {given[0]}, or use fit.")
         chosen = self.fit(max_k=max_k, **fit_options)
         fit_options.pop("criterion", None)
         fit_options["min_size"] = chosen.min_size
-        most = len(chosen.selection)
-        is_quick = self.nobs <= DRAGGED_ROWS
-        return Explorer(
-            lambda k: chosen if k == chosen.k else self.fit(k, **fit_options), chosen.k, most, is_quick
-        )
+
+        def fit_with(k: int) -> Any:
+            return chosen if k == chosen.k else self.fit(k, **fit_options)
+
+        return Explorer(fit_with, chosen.k, len(chosen.selection), self.nobs <= DRAGGED_ROWS)
 
     def _blocks(self) -> Blocks:
-        """Make the one pass over the rows."""
+        """Make the one pass over the rows, which reduces each block of them to a QR factor."""
         blocks = Blocks(self._rows)
         if not blocks.is_representable:
             raise ValueError(
@@ -303,16 +268,6 @@ class Model(ABC, Generic[F]):
             )
         return blocks
 
-    def _read_breakpoints(self, breakpoints: Column, k: int | None, between: bool = False) -> Axis:
-        given = self._data.axis.read(breakpoints, "breakpoints", between)
-        if pd.isna(given.key).any() or not (given.key[1:] > given.key[:-1]).all():
-            raise ValueError("breakpoints must be increasing, with no repeats and no missing values.")
-        if k is not None and k != given.size + 1:
-            raise ValueError(
-                f"{given.size} breakpoints make {given.size + 1} segments, not k={k}. Leave k out."
-            )
-        return given
-
     def _require_room(self, k: int, min_size: int) -> None:
         """Refuse a number of segments that the rows cannot hold."""
         rows = self._rows
@@ -325,7 +280,11 @@ class Model(ABC, Generic[F]):
                 f"k={k} segments of at least min_size={min_size} rows need {k * min_size} rows, "
                 f"but there are {rows.n}. Lower k or min_size."
             )
-        if rows.end < rows.n and (most := len(rows.pack(min_size, k)) - 1) < k:
+        has_ties = rows.end < rows.n
+        if not has_ties:
+            return
+        most = len(rows.pack(min_size, k)) - 1
+        if most < k:
             raise ValueError(
                 f"k={k} segments of at least min_size={min_size} rows do not fit, since a break never "
                 f"separates equal values of along: its {rows.end} distinct values allow {most}. "
@@ -343,15 +302,7 @@ class Model(ABC, Generic[F]):
                 f"min_size={min_size}. The data have {self._describe_span()}."
             )
 
-    def _fit_call(self, arguments: dict[str, object]) -> str:
-        """Write a call of `fit` as text from its local names, without the arguments left at defaults."""
-        defaults = {name: p.default for name, p in inspect.signature(self.fit).parameters.items()}
-        given = {name: arguments[name] for name in defaults if name != "progress"}
-        return call_text(
-            "fit", **{n: v for n, v in given.items() if not isinstance(v, str) or v != defaults[n]}
-        )
-
-    def _test(
+    def _sup_f_test(
         self,
         fit: Fit,
         kind: type[Scan],
@@ -361,16 +312,15 @@ class Model(ABC, Generic[F]):
         replications: int,
         progress: bool | None,
     ) -> BreakTest:
-        """Test the segments of ``fit`` for one more break of this kind."""
+        """Test the segments of ``fit`` for one more break of this kind, by the supF statistic."""
         self._data.require("test_break" if fit.k == 1 else "test_additional_break")
-        trim = options.number(trim, "trim", below=0.5)
-        count = options.replications(replications)
+        trim = number(trim, "trim", below=0.5)
+        count = read_replications(replications)
         cov_type = CovarianceOptions.read(cov_type, None, None, self.nobs).cov_type
         with watching(fit.blocks.meter, "Simulating", progress):
-            statistic, pvalue, row = sup_f(fit, kind, trim, cov_type, count, options.generator(rng))
-        return BreakTest(
-            float(statistic), pvalue, self._data.labels(np.array([row])).tolist()[0], count, cov_type
-        )
+            statistic, pvalue, row = sup_f(fit, kind, trim, cov_type, count, generator(rng))
+        breakpoint = self._data.labels(np.array([row])).tolist()[0]
+        return BreakTest(float(statistic), pvalue, breakpoint, count, cov_type)
 
     def _describe_span(self) -> str:
         first, last = self._data.labels(np.array([0, self.nobs - 1]))
@@ -378,21 +328,3 @@ class Model(ABC, Generic[F]):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self.endog_names}: {self.nobs:,} rows, {self._describe_span()}>"
-
-
-def callers_names() -> dict[str, object]:
-    """Return the names in scope where the calling method was itself called."""
-    frame = sys._getframe(2)
-    return {**frame.f_globals, **frame.f_locals}
-
-
-def call_text(name: str, *arguments: str, **keywords: object) -> str:
-    """Write a call as text, with ``...`` for data and without the keywords that are None."""
-
-    def show(value: object) -> str:
-        if isinstance(value, list | tuple | np.ndarray | pd.Index) and len(value) <= 6:
-            return repr([v.item() if isinstance(v, np.number) else v for v in value])
-        return "..." if hasattr(value, "__len__") and not isinstance(value, str | dict) else repr(value)
-
-    parts = [*arguments, *(f"{key}={show(value)}" for key, value in keywords.items() if value is not None)]
-    return f"{name}({', '.join(parts)})"

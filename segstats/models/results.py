@@ -1,31 +1,29 @@
-"""What the results of the two models share."""
+"""What the results of the two models share: the public face of a `LabelledFit`.
+
+The attributes and properties are defined here. The end of the class names the file of every other method.
+"""
 
 from copy import copy
-from typing import Self, Unpack, cast
+from functools import cached_property
+from typing import Self, Unpack
 
 import numpy as np
 import pandas as pd
 
-from segstats.arrays import Ints, Keys
-from segstats.data import options
-from segstats.inference.covariance import CovarianceOptions, Lags
-from segstats.inference.lack_of_fit import OptK
-from segstats.models.coefficients import Coefficients
-from segstats.models.effects import Effects
-from segstats.models.fitted import Fitted
-from segstats.models.model import REACHED_THROUGH, Model, Seed, call_text
-from segstats.models.predictions import Predictions
-from segstats.models.views import Views
-from segstats.report.progress import watching
+from segstats.arrays import Floats, Ints, Keys
+from segstats.factors.window import Window
+from segstats.inference.covariance import Lags
+from segstats.models.calls import call_text
+from segstats.models.labelled import LabelledFit
+from segstats.models.likelihood import Vector, map_rows
+from segstats.models.members import coefficients, effects, inference, predictions, views
+from segstats.models.model import REACHED_THROUGH, Model
+from segstats.models.storing import saving
+from segstats.report.notes import in_brief
 from segstats.report.subject import Subject
 
 
-def statistic(name: str, doc: str) -> float:
-    """Return a property that reads one of the fit's statistics."""
-    return cast(float, property(lambda results: results._fitted.statistics[name], doc=doc))
-
-
-class Results(Coefficients, Predictions, Effects, Views):
+class Results:
     """A fitted model. Anything of size n is computed on first use.
 
     Attributes
@@ -55,11 +53,10 @@ class Results(Coefficients, Predictions, Effects, Views):
     use_t : bool
     """
 
-    def __init__(self, model: Model, fitted: Fitted) -> None:
-        self._model = model
+    def __init__(self, fitted: LabelledFit) -> None:
         self._fitted = fitted
         self.k = fitted.fit.k
-        self.nobs = model.nobs
+        self.nobs = fitted.model.nobs
         self.method = fitted.search.method
         self.min_size = fitted.search.min_size
         self.family = fitted.family.name
@@ -77,37 +74,124 @@ class Results(Coefficients, Predictions, Effects, Views):
     @property
     def model(self) -> Model:
         """The model that was fitted."""
-        REACHED_THROUGH.set((id(self._model), self._fitted.names))
-        return self._model
+        REACHED_THROUGH.set((id(self._fitted.model), self._fitted.names))
+        return self._fitted.model
+
+    # The coefficients
+
+    @cached_property
+    def params(self) -> Vector:
+        """The coefficients; NaN where a segment's rows cannot identify one."""
+        return self._fitted.by_coefficient(self._fitted.params)
+
+    @cached_property
+    def bse(self) -> Vector:
+        """The standard errors of `params`."""
+        return self._fitted.by_coefficient(self._fitted.bse)
+
+    @cached_property
+    def tvalues(self) -> Vector:
+        """Each coefficient over its standard error; NaN if it was held."""
+        with np.errstate(all="ignore"):
+            return self.params / self._fitted.testable(self._fitted.bse)
+
+    @cached_property
+    def pvalues(self) -> Vector:
+        """The two-sided p-values of `tvalues`."""
+        return self._fitted.by_coefficient(self._fitted.pvalues(np.asarray(self.tvalues)))
+
+    # A value for each row, in the caller's order. For Dask data these are lazy.
+
+    @cached_property
+    def fittedvalues(self) -> Vector:
+        """The fitted values. For counts they are the expected counts, or the chances of success."""
+        fitted = self._fitted
+        return fitted.likelihood.fitted_values(fitted.fit, fitted.data)
+
+    @cached_property
+    def resid(self) -> Vector:
+        """The response less its expected value, in the caller's row order. For Dask data it is lazy."""
+        fitted = self._fitted
+        return fitted.likelihood.residuals(fitted.fit, fitted.data)
+
+    @cached_property
+    def resid_pearson(self) -> Vector:
+        """The weighted residuals over their standard deviation; for counts, at a dispersion of 1."""
+        fitted = self._fitted
+        return fitted.likelihood.pearson_residuals(fitted.fit, fitted.data, self.scale)
+
+    @cached_property
+    def seasonal(self) -> Vector:
+        """The season's part of the fitted values, with mean zero over a cycle; zeros if there is none."""
+        fitted = self._fitted
+
+        def season_of(rows: Window) -> Floats:
+            return fitted.seasonal(fitted.axis.take(rows.start + np.arange(len(rows.y))))
+
+        return map_rows(fitted.fit, fitted.data, season_of)
+
+    # Measures of fit
 
     @property
     def ssr(self) -> float:
         """The weighted sum of squared residuals."""
+        self._fitted.likelihood.require_least_squares("ssr", instead="deviance")
         return self._fitted.fit.ssr
 
     @property
     def ssr_lower_bound(self) -> float:
         """No fit with k segments has a smaller SSR than this. It is 0.0 where no bound was computed."""
+        self._fitted.likelihood.require_least_squares("ssr_lower_bound", instead="deviance_lower_bound")
         return self._fitted.lower_bound
 
     @property
     def mse_resid(self) -> float:
         """``ssr / df_resid``."""
+        self._fitted.likelihood.require_least_squares("mse_resid", instead="scale or pearson_chi2")
         return self.scale
 
-    df_model = statistic("df_model", "The number of coefficients, less one for an intercept.")
-    rsquared = statistic("rsquared", "The share of variance explained; uncentred if there is no intercept.")
-    rsquared_adj = statistic("rsquared_adj", "`rsquared`, adjusted for the number of coefficients.")
-    llf = statistic("llf", "The Gaussian log-likelihood.")
-    aic = statistic("aic", "Akaike's criterion, counting the coefficients, the breaks and the variance.")
-    bic = statistic("bic", "Schwarz's criterion, counting the same parameters as `aic`.")
+    @property
+    def rsquared(self) -> float:
+        """The share of variance explained; uncentred if there is no intercept."""
+        self._fitted.likelihood.require_least_squares("rsquared", instead="deviance and null_deviance")
+        return self._fitted.statistics["rsquared"]
+
+    @property
+    def rsquared_adj(self) -> float:
+        """`rsquared`, adjusted for the number of coefficients."""
+        self._fitted.likelihood.require_least_squares("rsquared_adj", instead="deviance and null_deviance")
+        return self._fitted.statistics["rsquared_adj"]
+
+    @property
+    def df_model(self) -> float:
+        """The number of coefficients, less one for an intercept."""
+        return self._fitted.statistics["df_model"]
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood; NaN for the quasi-Poisson family."""
+        return self._fitted.statistics["llf"]
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, counting the coefficients, the breaks and the variance."""
+        return self._fitted.statistics["aic"]
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, counting the same parameters as `aic`."""
+        return self._fitted.statistics["bic"]
+
+    # The breaks and the segments
 
     @property
     def breakpoints(self) -> Keys | pd.Index:
         """The k - 1 values of ``along`` at which a new segment starts."""
         labels = self._fitted.breaks.labels()
         data = self._fitted.data
-        return labels.to_numpy(copy=True) if data.index is None and data.axis.kind == "number" else labels
+        if data.index is None and data.axis.kind == "number":
+            return labels.to_numpy(copy=True)
+        return labels
 
     @property
     def break_indices(self) -> Ints:
@@ -150,139 +234,45 @@ class Results(Coefficients, Predictions, Effects, Views):
         other = copy(self)
         for name in ("bse", "tvalues", "pvalues"):
             vars(other).pop(name, None)
-        Results.__init__(other, self._model, fitted)
+        Results.__init__(other, fitted)
         return other
 
-    def breakpoint_conf_int(self, alpha: float = 0.05, method: str = "profile") -> pd.DataFrame:
-        """Return a confidence interval for each break, between its neighbours.
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {in_brief(self._fitted)}>"
 
-        Parameters
-        ----------
-        alpha : float, default 0.05
-            One minus the confidence level.
-        method : {"profile", "bai", "delta"}, default "profile"
-            "profile" spans the places that fit nearly as well as the best. "bai", for pieces that jump, is
-            strucchange's interval, and far too short where they nearly meet. "delta", for joined lines, is
-            R's symmetric one from ``breakpoint_bse``, and too short unless the bend is sharp.
+    # The other methods, each from its file in members/.
 
-        Returns
-        -------
-        DataFrame
-            ``lower``, ``breakpoint`` and ``upper`` as values of ``along``, then ``lower_index`` and
-            ``upper_index`` in the units of `break_indices`. Joined lines add ``lower_open`` and
-            ``upper_open``: 1 where a limit is only the end of the data or the next break.
+    conf_int = coefficients.conf_int
+    cov_params = coefficients.cov_params
+    t_test = coefficients.t_test
+    wald_test = coefficients.wald_test
+    f_test = coefficients.f_test
 
-        Examples
-        --------
-        >>> import segstats
-        >>> from statsmodels.datasets import nile
-        >>> model = segstats.SegmentedRegression.from_formula("volume ~ 1", nile.load().data, along="year")
-        >>> model.fit(2).breakpoint_conf_int(method="bai")
-                lower  breakpoint   upper  lower_index  upper_index
-        break
-        0      1896.0      1899.0  1903.0           25           32
-        """
-        return self._fitted.break_table(alpha, method)
+    predict = predictions.predict
+    forecast = predictions.forecast
+    get_prediction = predictions.get_prediction
 
-    def test_each_break(
-        self, rng: Seed = 0, *, cov_type: str = "auto", replications: int = 999, progress: bool | None = None
-    ) -> pd.DataFrame:
-        """Test each break against one piece between its neighbours, allowing for the search and the noise.
+    jumps = effects.jumps
+    slope_changes = effects.slope_changes
+    counterfactual = effects.counterfactual
+    percent_change = effects.percent_change
+    equations = effects.equations
 
-        Given breakpoints were not searched for, so each has the plain F test of its place.
+    breakpoint_conf_int = inference.breakpoint_conf_int
+    test_each_break = inference.test_each_break
+    diagnostics = inference.diagnostics
+    opt_k = inference.opt_k
 
-        Parameters
-        ----------
-        rng : int or numpy.random.Generator, default 0
-            The seed of the simulation.
-        cov_type : {"auto", "nonrobust", "HC0", "HAC"}, default "auto"
-            The noise to allow for; by default what the residuals show, whatever the fit's own errors.
-        replications : int, default 999
-        progress : bool, optional
-            As for ``fit``.
+    summary = views.summary
+    plot = views.plot
+    plot_coefficients = views.plot_coefficients
+    plot_diagnostics = views.plot_diagnostics
+    plot_selection = views.plot_selection
+    plot_profile = views.plot_profile
+    to_html = views.to_html
+    _repr_html_ = views.card
 
-        Returns
-        -------
-        DataFrame
-            A row a break: ``breakpoint``, ``statistic`` (the fall in the SSR over the noise variance, after
-            whitening) and ``pvalue``. Both are NaN if no rows are left to show the noise.
-
-        Examples
-        --------
-        >>> import segstats
-        >>> from statsmodels.datasets import nile
-        >>> model = segstats.SegmentedRegression.from_formula("volume ~ 1", nile.load().data, along="year")
-        >>> (model.fit(3).test_each_break()["pvalue"] < 0.05).tolist()
-        [False, True]
-        """
-        fitted = self._fitted
-        count = options.replications(replications)
-        generator = options.generator(rng)
-        cov_type = CovarianceOptions.read(cov_type, None, None, self.nobs).cov_type
-        with watching(fitted.fit.blocks.meter, "Simulating", progress):
-            tests = fitted.each_break(cov_type)
-            found = np.reshape([tests.test(j, count, generator) for j in range(self.k - 1)], (-1, 2))
-        columns = {"breakpoint": fitted.breaks.labels(), "statistic": found[:, 0], "pvalue": found[:, 1]}
-        return pd.DataFrame(columns, pd.RangeIndex(self.k - 1, name="break"))
-
-    def diagnostics(self) -> pd.DataFrame:
-        """Test the weighted residuals, taken in the order of ``along``.
-
-        Returns
-        -------
-        DataFrame
-            The ``statistic`` and ``pvalue`` of Durbin-Watson and Ljung-Box (autocorrelation), Jarque-Bera
-            (normality), Breusch-Pagan and equal variance across segments, and lack of fit. NaN where the
-            data cannot support a test.
-
-        Examples
-        --------
-        >>> import segstats
-        >>> data = segstats.simulate.piecewise_constant(500, k=2, rng=0)
-        >>> segstats.SegmentedRegression(data.y, data.X).fit(2).diagnostics().index.tolist()
-        ['Durbin-Watson', 'Ljung-Box', 'Jarque-Bera', 'Breusch-Pagan', 'Equal variance', 'Lack of fit']
-        """
-        return self._fitted.diagnostics()
-
-    def opt_k(self, alpha: float = 0.05, noise_variance: float | None = None) -> OptK:
-        """Estimate OPT_k, the mean squared distance from the true function to its best k-piece fit.
-
-        Here k is this fit's own number of segments. A search puts the breaks where the noise flatters
-        them; the estimate and its interval allow for that. With given breakpoints or a merging method, the
-        distance is to the best function with this fit's breaks, which is at least OPT_k. Misfit finer than
-        about ``sqrt(n) / 2`` rows goes unseen, and autocorrelated noise reads as misfit unless ``cov_type``
-        is "auto".
-
-        Parameters
-        ----------
-        alpha : float, default 0.05
-            One minus the confidence level.
-        noise_variance : float, optional
-            The variance at weight 1, if known.
-
-        Returns
-        -------
-        OptK
-            With ``estimate``, ``lower``, ``upper``, ``pvalue`` and ``noise_variance``.
-
-        Raises
-        ------
-        ValueError
-            If there are too few rows.
-
-        Examples
-        --------
-        >>> import numpy as np, segstats
-        >>> t = np.linspace(0, 1, 4000)
-        >>> y = 10 * t**2 + np.random.default_rng(0).normal(size=4000)
-        >>> found = segstats.SegmentedRegression.from_trend(y, t).fit(2).opt_k()
-        >>> found.lower < 100 / 2880 < found.upper
-        True
-        """
-        alpha = options.number(alpha, "alpha", below=1)
-        if noise_variance is not None:
-            noise_variance = options.number(noise_variance, "noise_variance", or_equal=True)
-        return self._fitted.opt_k(alpha, noise_variance)
+    save = saving.save
 
 
 def subject_of(results: Results) -> Subject:

@@ -19,37 +19,39 @@ from segstats.seasons import Season, SeasonOption
 
 @dataclass(frozen=True)
 class Layout:
-    """Which regressors a model's source has: the data's own, after any that it makes of the axis."""
+    """Which regressors a model's source has: any that it makes of the axis, and then the data's own."""
 
-    degree: int | None = None  # of a trend
+    degree: int | None = None  # of a polynomial trend
     is_joined: bool = False
 
     def regressors(self, data: Dataset, origin: Axis | None = None) -> Floats:
-        """Return them for rows in memory. Time is counted from ``origin``, by default their first."""
+        """Return the regressors of rows in memory. Time counts from ``origin``, by default their first."""
         if not self.is_joined and self.degree is None:
             return columns(data)
         has_others = data.x.shape[1] > 0 or data.season is not None
         if self.degree == 0 and not has_others:
-            return data.y[:, None]  # a level never reads x
+            return data.y[:, None]  # A level never reads x, so any column will do.
         t = data.axis.elapsed() if origin is None else origin.elapsed(data.axis)
         if self.is_joined:
             return columns(data, np.broadcast_to(1.0, len(t)), t)
         return columns(data, t) if has_others else t[:, None]
 
     def of_rows(self, first: Dataset, rows: Rows) -> Floats:
-        """Return them for some rows of Dask data, whose ``first`` row is given."""
+        """Return the regressors of some rows of Dask data, whose ``first`` row is given."""
         return self.regressors(first.holding(rows), first.axis)
 
     def constant(self, data: Dataset) -> int | None:
-        """Return the one that is a non-zero constant, unless they are a polynomial's."""
-        return 0 if self.is_joined else data.intercept if self.degree is None else None
+        """Return which regressor is a non-zero constant. A polynomial trend makes its own, so it has None."""
+        if self.is_joined:
+            return 0
+        return data.intercept if self.degree is None else None
 
     def in_memory(self, data: Dataset) -> Memory:
         """Return the source for rows in memory."""
-        (y, weights) = data.weighted
+        y, weights = data.weighted
         x = self.regressors(data)
         cuts = data.cuts
-        if self.is_joined:  # whole numbers or times that differ can round to one float, and are then ties
+        if self.is_joined:  # Whole numbers or times that differ can round to one float, and are then tied.
             cuts = Rows(y, x, None, x[:, 1]).cuts
         return Memory(y, x, weights, cuts, self.constant(data), self.degree)
 
@@ -60,18 +62,19 @@ def open_rows(
     season: SeasonOption | Season,
     check: Callable[[Dataset], None],
 ) -> tuple[Dataset, Source]:
-    """Return the data, which must pass ``check``, with their season; and their source."""
+    """Return the data with their season, and the source of their rows. The data must pass ``check``."""
     if isinstance(given, Dataset):
         check(given)
         data = with_season(given, season)
         return data, layout.in_memory(data)
     from segstats.out_of_core.first_pass import first_pass
 
-    lens = partial(first_pass, regressors=layout.of_rows, in_memory=layout.in_memory)
-    given, data, rows = lens(given, uses_axis=layout.is_joined or bool(layout.degree))
+    read = partial(first_pass, regressors=layout.of_rows, in_memory=layout.in_memory)
+    given, data, rows = read(given, uses_axis=layout.is_joined or bool(layout.degree))
     check(data)
     if data.axis_source == "index" and rows.end < rows.n and given.sample.index is not None:
-        check_index(given.sample.index[[0, 0]])  # it repeats, if not in the sample
-    if (found := with_season(data, season).season) is not None:
-        given, data, rows = lens(replace(given, sample=replace(given.sample, season=found)), uses_axis=True)
+        check_index(given.sample.index[[0, 0]])  # The index repeats, though perhaps not in the sample.
+    found = with_season(data, season).season
+    if found is not None:  # The season's columns need another pass.
+        given, data, rows = read(replace(given, sample=replace(given.sample, season=found)), uses_axis=True)
     return data, rows

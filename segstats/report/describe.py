@@ -1,4 +1,4 @@
-"""Gather what a summary or report says about a fit, at one confidence level."""
+"""The values and tables that a summary or report shows of a fit, at one confidence level."""
 
 from contextlib import suppress
 from functools import cached_property
@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from segstats.arrays import Ints
 from segstats.inference.lack_of_fit import OptK, TooFewRowsError
 from segstats.report.cycles import cycles
 from segstats.report.effects import growth
@@ -14,7 +15,7 @@ from segstats.report.effects.lines import NotLinesError
 from segstats.report.scales import Scale
 from segstats.report.subject import Subject
 
-TESTED_ROWS = 5_000  # with more, simulating the test of no break would hold up the report
+TESTED_ROWS = 5_000  # With more rows, simulating the test of no break would hold up the report.
 
 
 def with_sound_errors(subject: Subject) -> Subject:
@@ -30,13 +31,13 @@ def rounded_breaks(subject: Subject) -> pd.Index:
     return rounded if rounded.is_unique else labels
 
 
-def _held(subject: Subject) -> list[str]:
-    """Name the coefficients that were held, and the changes between two held slopes."""
-    if (held := getattr(subject.fit.working, "held", None)) is None:
-        return []
-    slopes = np.flatnonzero(held.mask[1:])
-    changes = [f"change[{j}]" for j in slopes if j - 1 in slopes]
-    return ["Intercept"] * bool(held.mask[0]) + [f"slope[{j}]" for j in slopes] + changes
+def _shown_segments(k: int, most: int) -> Ints:
+    """Return the numbers of at most so many segments, leaving out the middle ones."""
+    segments = np.arange(k)
+    if k <= most:
+        return segments
+    last = most // 2
+    return np.delete(segments, slice(most - last, k - last))
 
 
 class Description:
@@ -65,43 +66,56 @@ class Description:
         self.k = subject.fit.k
         self.nobs = subject.axis.size
         self.statistics = subject.statistics
-        self.method, self.min_size, self.criterion = subject.search[:3]
+        self.method = subject.search.method
+        self.min_size = subject.search.min_size
+        self.criterion = subject.search.criterion
         self.is_descriptive = subject.search.is_descriptive
         self.cycles = cycles(subject)
         self.errors = subject.covariance
         self.diagnostics = subject.diagnostics()
         self.scale = Scale.of(subject)
         self.degenerate = degenerate(subject)
-        self.held = _held(subject)
-        shown = np.arange(self.k)
-        if self.k > max_segments:
-            shown = np.delete(shown, slice(max_segments - max_segments // 2, self.k - max_segments // 2))
+        self.held = subject.constrained_terms
+
+        shown = _shown_segments(self.k, max_segments)
         self.segments = subject.segments().iloc[shown]
         table = subject.coefficient_table(alpha)
         self.unidentified = list(table.index[table["estimate"].isna()])
-        table = table.iloc[: len(table) - sum(cycle.terms for cycle in self.cycles)]
+        seasonal_terms = sum(cycle.terms for cycle in self.cycles)
+        table = table.iloc[: len(table) - seasonal_terms]
         self.coefficients = table[table["segment"].isin([-1, *shown])]
         # The intercept of joined lines comes first, and is only where the first of them starts.
-        self.shared = table.iloc[int(subject.is_joined) :].loc[lambda rows: rows["segment"] < 0, "estimate"]
+        if subject.is_joined:
+            table = table.iloc[1:]
+        self.shared = table.loc[table["segment"] < 0, "estimate"]
+
         self.opt_k: OptK | None = None
         if not self.scale.is_counts:
             with suppress(TooFewRowsError):
                 self.opt_k = subject.opt_k(alpha)
-        places = None if self.method == "fixed" else subject.rounded(subject.break_table(alpha))
-        self.breakpoints = rounded_breaks(subject) if places is None else pd.Index(places["breakpoint"])
-        self.breaks = None if self.is_descriptive else places  # with their intervals
+
+        self.breaks: pd.DataFrame | None = None  # with their intervals, where those mean something
+        if self.method == "fixed":
+            self.breakpoints = rounded_breaks(subject)
+        else:
+            intervals = subject.rounded(subject.break_table(alpha))
+            self.breakpoints = pd.Index(intervals["breakpoint"])
+            if not self.is_descriptive:
+                self.breaks = intervals
 
     @cached_property
     def intervention(self) -> Intervention | None:
         """How much changes at the breaks, if they were given."""
-        return Intervention(self.subject, self.alpha) if self.method == "fixed" and self.k > 1 else None
+        if self.method != "fixed" or self.k == 1:
+            return None
+        return Intervention(self.subject, self.alpha)
 
     @property
     def explained(self) -> float:
         """R-squared, or the share of the deviance of one rate that the fit removes."""
         if not self.scale.is_counts:
             return self.statistics["rsquared"]
-        return 1 - self.subject.fit.deviance / (getattr(self.subject.fit, "null_deviance", 0) or np.nan)
+        return 1 - self.statistics["deviance"] / (self.statistics["null_deviance"] or np.nan)
 
     @property
     def dispersion(self) -> float:
@@ -129,7 +143,7 @@ class Description:
 
 
 class Evidence:
-    """What a report says beyond the summary."""
+    """What a report says beyond the summary: the test of no break, and which breaks are faint."""
 
     def __init__(self, fit: Description) -> None:
         subject = fit.subject
@@ -137,7 +151,8 @@ class Evidence:
         self._fit = fit
         self.jumps = subject.steps(alpha)
         self.percent_change: pd.DataFrame | None = None
-        if (base := growth.known_base(subject)) and not fit.degenerate:
+        base = growth.known_base(subject)
+        if base and not fit.degenerate:
             with suppress(NotLinesError):
                 self.percent_change = growth.percent_change(subject, alpha, base)
         self.no_break_pvalue = np.nan
@@ -147,7 +162,8 @@ class Evidence:
         self.rejects = self.no_break_pvalue < alpha
         self.accepts = self.no_break_pvalue >= alpha
         self.breaks = list(fit.segments.index.intersection(fit.segments.index - 1))  # between shown segments
-        is_confirmed = self.rejects and fit.k == 2  # the test is of that very break, and is the better judge
+        # With one break, the test is of that very break, and is a better judge than its margins of error.
+        is_confirmed = self.rejects and fit.k == 2
         self.faint = [] if is_confirmed else [j for j in self.breaks if self._is_faint(j)]
 
     def clarity(self, j: int) -> pd.Series:
@@ -159,9 +175,8 @@ class Evidence:
         after = self._fit.terms(j + 1)
         if self._fit.subject.is_joined:
             change = after.loc[["change"]].rename({"change": "slope"})
-            return change["estimate"].abs() / (
-                self._fit.subject.critical(self._fit.alpha) * change["std_err"]
-            )
+            margin = self._fit.subject.critical(self._fit.alpha) * change["std_err"]
+            return change["estimate"].abs() / margin
         margin = np.hypot(before["upper"] - before["estimate"], after["upper"] - after["estimate"])
         return (after["estimate"] - before["estimate"]).abs() / margin
 

@@ -1,4 +1,7 @@
-"""All that summaries, plots and pages may read of a fit."""
+"""All that summaries, plots and pages may read of a fit.
+
+Reports lie below `segstats.models`, so they know its labelled fit only through this protocol.
+"""
 
 from typing import NamedTuple, Protocol
 
@@ -13,7 +16,8 @@ from segstats.inference.lack_of_fit import OptK
 from segstats.seasons import Season
 from segstats.structures.fit import Fit
 
-UNSEARCHED = ("fixed", "greedy", "bucket")  # methods whose breaks are given, or mostly spare
+# The methods whose breaks are given, or mostly superfluous, and do not aim at the least SSR.
+UNSEARCHED = ("fixed", "greedy", "bucket")
 
 
 class Search(NamedTuple):
@@ -22,15 +26,13 @@ class Search(NamedTuple):
     method: str  # "fixed" if they were given
     min_size: int
     criterion: str | None = None  # what chose k, if it was not given
-    is_descriptive: bool = (
-        False  # whether k describes a curve, and the evidence does not establish its breaks
-    )
+    is_descriptive: bool = False  # whether k describes a curve, with breaks that are not established
     limit: str | None = None  # a sentence on what min_size or too few rows kept the choice from trying
     aside: Season | None = None  # a season that the model lacks, and that was set aside to place the breaks
 
 
 class Wording(NamedTuple):
-    """What differs between shapes when a fit is put into words."""
+    """What differs between structures when a fit is put into words."""
 
     model: str
     noun: str  # for a break
@@ -41,7 +43,7 @@ class Wording(NamedTuple):
 
 
 class Subject(Protocol):
-    """A fit with its labels. Names are the user's own, not yet escaped."""
+    """What a report reads of a labelled fit. Names are the user's own, not yet escaped."""
 
     fit: Fit
     data: Dataset
@@ -55,14 +57,24 @@ class Subject(Protocol):
     axis: Axis
     axis_source: str  # "argument", "column", "index", "rows" or "regressor"
     dropped: int
-    lower_bound: float  # on the SSR or the deviance
-    is_optimal: bool
     is_weighted: bool
     is_additive: bool  # whether regressors only shift the curve, so that it can be drawn at their means
     is_joined: bool  # whether the pieces meet, at breaks that may lie between rows
     breaks: Axis
     season: Season | None
     candidates: pd.DataFrame | None  # the models that `auto_fit` compared
+
+    @property
+    def is_optimal(self) -> bool:
+        """Whether the search proved that no fit with as many segments is better."""
+
+    @property
+    def lower_bound(self) -> float:
+        """No fit with as many segments has a smaller SSR or deviance."""
+
+    @property
+    def constrained_terms(self) -> list[str]:
+        """The names of the fixed coefficients, and of the changes between two fixed slopes."""
 
     @property
     def is_one_curve(self) -> bool:

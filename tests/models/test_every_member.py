@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, reject, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -25,6 +25,18 @@ AXES = [
 ]
 
 
+def has_room(t, k):
+    """Say whether k segments can each have three rows and two distinct values, which any default accepts."""
+    segments = rows = values = 0
+    for count in np.unique(t, return_counts=True)[1]:
+        rows += count
+        values += 1
+        if rows >= 3 and values >= 2:
+            segments += 1
+            rows = values = 0
+    return segments >= k
+
+
 @settings(max_examples=300)
 @given(
     st.integers(0, 10**6),
@@ -34,6 +46,9 @@ AXES = [
     st.sampled_from(["nonrobust", "HC3", "HAC"]),
     st.sampled_from(["trend", "joined", "joined with a dummy"]),
 )
+@example(0, 60, "noise", 3, "nonrobust", "trend")
+@example(1, 60, "bend", 3, "HAC", "joined")
+@example(2, 60, "noise", None, "HC3", "joined with a dummy")
 @pytest.mark.filterwarnings("error")
 def test_a_fit_either_names_why_it_is_impossible_or_works_throughout(seed, n, shape, k, cov_type, kind):
     rng = np.random.default_rng(seed)
@@ -47,7 +62,8 @@ def test_a_fit_either_names_why_it_is_impossible_or_works_throughout(seed, n, sh
         first = model.fit(k, cov_type=cov_type)
     except ValueError as error:
         assert "min_size" in str(error)
-        return
+        assert not has_room(t, k or 1), error
+        reject()  # A refused draw does not count among the examples.
     for found in (first, model.fit(breakpoints=first.breakpoints, cov_type=cov_type)):
         assert found.ssr == pytest.approx(first.ssr, abs=1e-9)
         assert_allclose((found.resid**2).sum(), found.segments["ssr"].sum(), atol=1e-9)

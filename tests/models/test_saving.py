@@ -17,8 +17,11 @@ from segstats import JoinpointRegression as Joined
 from segstats import SegmentedRegression as PureChange
 from segstats.data.dataset import Dataset
 from segstats.inference.covariance import COV_TYPES
-from segstats.models.fitted import Record
+from segstats.models.choosing import SearchOutcome
+from segstats.models.fit_options import FitOptions
 from segstats.models.model import Model
+from segstats.models.storing import layout
+from segstats.models.storing.fit_options import SECTION_OF
 from segstats.report.subject import Search
 
 N = 72
@@ -139,10 +142,12 @@ def test_all_that_a_fit_holds_has_a_place_in_the_file():
         "season",
         "shared",
         "counts",
-        "far",  # Dask data, which save refuses
+        "out_of_core",  # Dask data, which save refuses
     }
     assert set(Search._fields) == {"method", "min_size", "criterion", "is_descriptive", "limit", "aside"}
-    assert set(Record._fields) == {"data", "search", "errors", "call", "selection", "test_break"}
+    assert set(SearchOutcome._fields) == {"fit", "search", "criteria"}
+    assert {field.name for field in dataclasses.fields(FitOptions)} == SECTION_OF.keys()
+    assert set(SECTION_OF.values()) <= {*layout.REQUIRED, *layout.OPTIONAL, None}
 
 
 def test_a_formula_keeps_its_variables_and_asks_for_its_functions(path):

@@ -1,27 +1,33 @@
-"""The model whose lines meet at the breaks."""
+"""The model whose lines meet at the breaks: joinpoint or broken-line regression.
+
+It is a linear spline with free knots.
+"""
 
 from collections.abc import Callable
-from copy import copy
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self, cast
 
 import numpy as np
 
 from segstats.arrays import Floats, Ints
-from segstats.data import covariates, dataset, options
+from segstats.data import covariates, dataset
+from segstats.data.axis import Axis
 from segstats.data.counts import Weighing
 from segstats.data.inputs import Column, FamilyOption, Matrix, Table
+from segstats.data.options import choice, segment_size
 from segstats.data.shared import season_argument
 from segstats.factors.blocks import Blocks
 from segstats.inference.break_tests.classical import BendScan, BreakTest
 from segstats.inference.covariance import Lags
-from segstats.models.counts.fitted import FittedCountJoined
-from segstats.models.counts.results import JoinpointCountResults
-from segstats.models.fitted import Record
-from segstats.models.joinpoint import holding
-from segstats.models.joinpoint.fitted import FittedJoined
-from segstats.models.joinpoint.results import JoinpointResults
-from segstats.models.model import Model, Seed, call_text, callers_names
+from segstats.models.calls import call_text, callers_names
+from segstats.models.choosing import SearchOutcome
+from segstats.models.fit_options import FitOptions, read_breakpoints
+from segstats.models.joinpoint.constraints import Slopes, implied_k, read_constraints, require_breaks
+from segstats.models.joinpoint.labelled import LabelledLines
+from segstats.models.joinpoint.results import JoinpointCountResults, JoinpointResults
+from segstats.models.likelihood import StructureMaker
+from segstats.models.model import Model, Seed
 from segstats.models.sources import Layout, open_rows
 from segstats.out_of_core.reading import table
 from segstats.seasons import Season, SeasonOption
@@ -31,15 +37,14 @@ from segstats.structures.continuous.held_structure import HeldLines
 from segstats.structures.continuous.proved import Proved
 from segstats.structures.continuous.spline import Spline
 from segstats.structures.continuous.structure import Continuous, ContinuousFit
-from segstats.structures.fit import Fit
-from segstats.structures.glm.structure import GlmStructure
 from segstats.structures.pure import PureChangeFit
 from segstats.structures.structure import Structure
 
-MIN_SIZE = 3
+METHODS = ("auto", "exact")
+MIN_SIZE = 3  # The default: two rows to fix a line, and one to judge it by.
 
 
-class JoinpointRegression(Model[ContinuousFit]):
+class JoinpointRegression(Model[JoinpointResults]):
     """A continuous piecewise-linear function of ``along``, plus covariates that all segments share.
 
     Parameters
@@ -76,10 +81,6 @@ class JoinpointRegression(Model[ContinuousFit]):
     [3.5]
     """
 
-    # These are only ever set on the copy that `_holding` makes for one fit.
-    _held: Constraints | None = None
-    _method = "auto"
-
     def __init__(
         self,
         endog: Column,
@@ -97,9 +98,8 @@ class JoinpointRegression(Model[ContinuousFit]):
         weighing = Weighing.read(family, weights=weights, exposure=exposure, trials=trials)
         shown = {"along": along, "exog": exog, **weighing.shown, "time_unit": time_unit}
         call = partial(call_text, "JoinpointRegression", "endog", **shown)
-        self._set_up(
-            table.from_arrays(endog, exog, along, weighing, missing, dataset.Trend(time_unit)), call, season
-        )
+        data = table.from_arrays(endog, exog, along, weighing, missing, dataset.Trend(time_unit))
+        self._set_up(data, call, season)
 
     @classmethod
     def from_formula(
@@ -151,7 +151,7 @@ class JoinpointRegression(Model[ContinuousFit]):
         weighing = Weighing.read(family, weights=weights, exposure=exposure, trials=trials)
         shown = {"along": along, **weighing.shown, "time_unit": time_unit, "subset": subset}
         call = partial(call_text, "JoinpointRegression.from_formula", repr(formula), "data", **shown)
-        given = formula, data, along, weighing, missing, callers_names(), subset
+        given = (formula, data, along, weighing, missing, callers_names(), subset)
         found = table.from_formula(covariates.from_formula, *given, trend=dataset.Trend(time_unit))
         return cls.__new__(cls)._set_up(found, call, season)
 
@@ -161,8 +161,9 @@ class JoinpointRegression(Model[ContinuousFit]):
         data, self._rows = open_rows(data, Layout(is_joined=True), season, covariates.check)
         self._data = data
         self._call = call(season=season_argument(data))
-        zero = data.axis.elapsed(data.axis.read(0, "along"))[0] if data.axis.kind == "number" else 0.0
-        self._origin = float(zero)
+        self._origin = 0.0  # where the intercept is taken, measured from the first row
+        if data.axis.kind == "number":
+            self._origin = float(data.axis.elapsed(data.axis.read(0, "along"))[0])
         return self
 
     @property
@@ -175,7 +176,7 @@ class JoinpointRegression(Model[ContinuousFit]):
         k: int | None = None,
         *,
         method: str = "auto",
-        slopes: holding.Slopes | None = None,
+        slopes: Slopes | None = None,
         intercept: float | None = None,
         min_size: float | None = None,
         breakpoints: Column | None = None,
@@ -231,76 +232,89 @@ class JoinpointRegression(Model[ContinuousFit]):
         >>> JoinpointRegression([1, 3, 5, 7, 8, 8, 8, 8]).fit(slopes=[None, 0]).breakpoints.round(6).tolist()
         [3.5]
         """
-        asked = dict(locals())
-        held = holding.read(slopes, intercept, self._origin)
-        if count := len(held.slopes):
-            asked["k"] = holding.segments(count, k, max_k, criterion)
-            if breakpoints is not None:
-                holding.require_breaks(count, self._read_breakpoints(breakpoints, None, True).size)
-        options.choice(method, "method", ("auto", "exact"))
-        if breakpoints is not None and method != "auto":
-            raise ValueError("breakpoints skips the search, so method has no use. Leave one of them out.")
-        model = self._holding(held, method)
-        return self._results(*model._fit(asked, method, model._shape))
+        return self._fit(dict(locals()))
 
-    def _results(self, fit: Fit, record: Record) -> JoinpointResults:
-        if self._data.counts:
-            return JoinpointCountResults(self, FittedCountJoined(fit, record))
-        return JoinpointResults(self, FittedJoined(fit, record))
+    def _options(self, arguments: dict[str, Any]) -> FitOptions:
+        constraints = read_constraints(arguments["slopes"], arguments["intercept"], self._origin)
+        count = len(constraints.slopes)
+        if count:
+            k = implied_k(count, arguments["k"], arguments["max_k"], arguments["criterion"])
+            arguments = arguments | {"k": k}
+            if arguments["breakpoints"] is not None:
+                given = read_breakpoints(self._data.axis, arguments["breakpoints"], None, between_rows=True)
+                require_breaks(count, given.size)
+        method = choice(arguments["method"], "method", METHODS)
+        options = self._common_options(arguments, method, between_rows=True)
+        return replace(options, constraints=constraints) if constraints.mask.any() else options
 
-    def _holding(self, held: Constraints, method: str = "auto") -> Self:
-        """Return a model of the same rows, whose shapes and fits have these holds."""
-        model = copy(self)
-        model._held = held if held.mask.any() else None
-        model._method = method
-        return model
+    def _in_memory(self, blocks: Blocks, options: FitOptions) -> Structure[Any]:
+        """Add the proof for least squares. Counts have their own, and use the local search only to start."""
+        local = partial(self._structure, options=options)
 
-    def _in_family(
-        self, blocks: Blocks, shaped: Callable[[Blocks], Structure[ContinuousFit]]
-    ) -> Structure[Any]:
-        """Only least squares gets its proof here. Counts have their own, and use these fits as starts."""
-        if self._data.counts:
-            return GlmStructure(blocks, self._family, shaped, self._method)
-        return Proved(cast(Continuous | HeldLines, shaped(blocks)), self._method)
+        def proved(blocks: Blocks) -> Structure[Any]:
+            return Proved(local(blocks), options.method)
 
-    def _shape(
-        self, blocks: Blocks, min_size: float | None, k: int | None, criterion: str = "auto"
-    ) -> Continuous | HeldLines:
-        # Three rows a segment would leave the bends of a very short table hardly any choice of place.
-        is_short = self.nobs < MIN_SIZE * min(k or 2, 3) + 2 and k != 1 and criterion == "auto"
-        size = options.segment_size(min_size, self.nobs, 2 if is_short else MIN_SIZE, least=2)
-        k = k or 1
-        shape: Continuous | HeldLines = Continuous(blocks, size, self._origin)
-        needs = f"min_size={size} rows and two distinct values of along"
-        if self._held is not None:
-            shape = HeldLines(blocks, self._held, size, size - (min_size is None))
-        if self._held is not None and self._held.mask[1:].any():
-            needs += f", or {shape.min_size} and one if its slope is held"
-        self._require_room(k, shape.min_size)
-        if (most := shape.room(k)) < k:
+        make = self._likelihood.select(least_squares=proved, counts=cast(StructureMaker, local))
+        return self._likelihood.structure(blocks, make, options.method)
+
+    def _structure(self, blocks: Blocks, options: FitOptions) -> Continuous | HeldLines:
+        k = options.k or 1
+        min_size = self._min_size(options)
+        needs = f"min_size={min_size} rows and two distinct values of along"
+        structure: Continuous | HeldLines
+        if options.constraints is None:
+            structure = Continuous(blocks, min_size, self._origin)
+        else:
+            # By default, a segment whose slope is fixed needs one row fewer.
+            fixed_size = min_size - 1 if options.min_size is None else min_size
+            structure = HeldLines(blocks, options.constraints, min_size, fixed_size)
+            if options.constraints.mask[1:].any():
+                needs += f", or {structure.min_size} and one if its slope is held"
+        self._require_room(k, structure.min_size)
+        most = structure.room(k)
+        if most < k:
             raise ValueError(
                 f"k={k} segments do not fit: each needs {needs}. With {self._rows.end} distinct values, "
                 f"at most {most} segments fit. Lower k or min_size."
             )
-        return shape
+        return structure
 
-    def _at(self, blocks: Blocks, breakpoints: Column, k: int | None, min_size: int) -> ContinuousFit:
+    def _min_size(self, options: FitOptions) -> int:
+        """Return the fewest rows in a segment whose slope is free. `fit` states the defaults."""
+        # Three rows a segment would leave the knots of a very short table hardly any choice of place.
+        is_short = self.nobs < MIN_SIZE * min(options.k or 2, 3) + 2
+        default = MIN_SIZE
+        if is_short and options.k != 1 and options.criterion == "auto":
+            default = 2
+        return segment_size(options.min_size, self.nobs, default, least=2)
+
+    def _edges_at(self, breakpoints: Axis, min_size: int) -> Ints:
         rows = self._rows
-        given = self._data.axis.elapsed(self._read_breakpoints(breakpoints, k, True))
+        knots = self._data.axis.elapsed(breakpoints)
         first, last = rows.value_at(np.array([0, -1]))
-        if ((given <= first) | (given >= last)).any():
+        if ((knots <= first) | (knots >= last)).any():
             raise ValueError(f"breakpoints must lie inside the data, which have {self._describe_span()}.")
-        edges = np.concatenate([[0], rows.rows_below(given), [self.nobs]])
-        for j, latest in enumerate(rows.rows_below(np.nextafter(given, np.inf))):
-            if edges[j + 1] - edges[j] < min_size:  # the earlier segment needs the rows at the breakpoint
+        edges = np.concatenate([[0], rows.rows_below(knots), [self.nobs]])
+        for j, latest in enumerate(rows.rows_below(np.nextafter(knots, np.inf))):
+            if edges[j + 1] - edges[j] < min_size:  # The earlier segment needs the rows at the knot.
                 edges[j + 1] = latest
-        self._require_sizes(edges, min_size)
-        return self._with_knots(blocks, given, edges, estimated=False)
+        return edges
 
-    def _with_knots(self, blocks: Blocks, knots: Floats, edges: Ints, estimated: bool) -> ContinuousFit:
-        if self._held is None:
+    def _least_squares_at(self, blocks: Blocks, edges: Ints, options: FitOptions) -> ContinuousFit:
+        knots = self._data.axis.elapsed(options.breakpoints)
+        return self._spline_fit(blocks, knots, edges, options.constraints, estimated=False)
+
+    def _spline_fit(
+        self, blocks: Blocks, knots: Floats, edges: Ints, constraints: Constraints | None, estimated: bool
+    ) -> ContinuousFit:
+        """Return the least-squares spline with these knots. If ``estimated``, its errors allow for them."""
+        if constraints is None:
             return ContinuousFit(Spline(blocks, knots, edges), self._origin, estimated)
-        return HeldFit(HeldSpline(blocks, knots, edges, self._held.resized(len(edges) - 1)), estimated)
+        return HeldFit(HeldSpline(blocks, knots, edges, constraints.resized(len(edges) - 1)), estimated)
+
+    def _results(self, outcome: SearchOutcome, options: FitOptions) -> JoinpointResults:
+        kind = self._likelihood.select(least_squares=JoinpointResults, counts=JoinpointCountResults)
+        return kind(LabelledLines(self, outcome, options))
 
     def test_break(
         self,
@@ -337,5 +351,6 @@ class JoinpointRegression(Model[ContinuousFit]):
         >>> test.breakpoint, test.pvalue
         (40, 0.001)
         """
-        line = self._fit_at(self._blocks(), partial(PureChangeFit, edges=np.array([0, self.nobs])))
-        return self._test(line, BendScan, trim, rng, cov_type, replications, progress)
+        one_line = partial(PureChangeFit, edges=np.array([0, self.nobs]))
+        no_break = self._likelihood.fit_at(self._blocks(), one_line)
+        return self._sup_f_test(no_break, BendScan, trim, rng, cov_type, replications, progress)

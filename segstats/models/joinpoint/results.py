@@ -1,14 +1,16 @@
 """The results of a fit whose lines meet."""
 
+from functools import cached_property
+
 import pandas as pd
 
 from segstats.arrays import Floats
-from segstats.models.joinpoint.fitted import FittedJoined
+from segstats.models.joinpoint.labelled import LabelledLines
+from segstats.models.members import counts
 from segstats.models.results import Results
-from segstats.models.storing.saving import Saving
 
 
-class JoinpointResults(Results, Saving):
+class JoinpointResults(Results):
     """A fitted `JoinpointRegression`, as its ``fit`` returns it.
 
     ``params`` holds ``Intercept``, ``slope[0]``, ``slope[1]``, ... and the covariates' coefficients. The
@@ -22,7 +24,7 @@ class JoinpointResults(Results, Saving):
     [2.0, -2.0]
     """
 
-    _fitted: FittedJoined
+    _fitted: LabelledLines
 
     def slopes(self, alpha: float = 0.05, method: str = "profile") -> pd.DataFrame:
         """Return each segment's slope.
@@ -81,3 +83,16 @@ class JoinpointResults(Results, Saving):
     def breakpoint_bse(self) -> Floats:
         """The breakpoints' delta-method standard errors, in the unit that slopes are per; 0 if given."""
         return self._fitted.knot_errors()
+
+
+class JoinpointCountResults(JoinpointResults):
+    """`JoinpointResults` for counts, with the further members of statsmodels' GLM."""
+
+    null_deviance = property(counts.null_deviance)
+    pearson_chi2 = property(counts.pearson_chi2)
+    deviance_lower_bound = property(counts.deviance_lower_bound)
+    resid_response = property(counts.resid_response)
+    resid_deviance = cached_property(counts.resid_deviance)
+    predict = counts.predict
+    forecast = counts.forecast
+    get_prediction = counts.get_prediction  # type: ignore[assignment]

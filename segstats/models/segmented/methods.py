@@ -1,12 +1,16 @@
-"""The paper's merging algorithms, as values for ``method=``."""
+"""The values of ``method=`` for pieces that jump, among them the paper's merging algorithms."""
 
 import math
 from dataclasses import dataclass
 
-from segstats.data.options import number, whole
+from segstats.data.dataset import Dataset
+from segstats.data.options import choice, number, whole
+from segstats.data.shared import shared_names
 from segstats.factors.blocks import Blocks
 from segstats.search import merging
 from segstats.structures.pure import PureChange, PureChangeFit
+
+METHODS = ("auto", "exact", "dp", "greedy", "bucket")
 
 
 @dataclass(frozen=True)
@@ -101,6 +105,28 @@ class Bucket:
         _require_bool(self.postprocess)
 
 
+def read_method(method: str | Greedy | Bucket, data: Dataset) -> tuple[str, Greedy | Bucket | None]:
+    """Return the name of a method that suits the data, and its settings if it is a merging algorithm."""
+    if isinstance(method, Greedy | Bucket):
+        merging: Greedy | Bucket | None = method
+        name = type(method).__name__.lower()
+    else:
+        name = choice(method, "method", METHODS)
+        merging = {"greedy": Greedy(), "bucket": Bucket()}.get(name)
+    if merging is not None and shared_names(data):
+        raise ValueError(
+            f"method={name!r} merges segments that are fitted apart, so it cannot hold "
+            f"{'shared terms' if data.shared else 'a season'}. Use method='auto'."
+        )
+    if data.out_of_core and name not in ("auto", "exact"):
+        raise ValueError(f"method={name!r} goes row by row, so it takes no Dask data. Use method='auto'.")
+    if merging is not None and data.counts:
+        raise ValueError(
+            f"method={name!r} merges by least squares, so it takes no family. Use method='auto'."
+        )
+    return name, merging
+
+
 class Merged(PureChange):
     """The `Structure` that a merging algorithm finds, from intervals of ``min_size`` rows."""
 
@@ -120,15 +146,21 @@ class Merged(PureChange):
         if isinstance(method, Bucket):
             edges = merging.bucket_merging(blocks, edges, k, method.gamma)
         else:
-            known = method.noise_variance
-            variance = merging.estimate_variance(blocks, k) if known is None else known
-            held = (1 + 1 / method.tau) * k if method.pieces is None else method.pieces / 2
-            pieces = method.pieces or 2 * held + method.gamma
-            spare = math.ceil(held - 1e-9) if method.spare is None else method.spare
-            edges = merging.greedy_merging(blocks, edges, pieces, spare, variance)
-        return PureChangeFit(
-            blocks, merging.postprocessing(blocks, edges, k) if method.postprocess else edges
-        )
+            variance = method.noise_variance
+            if variance is None:
+                variance = merging.estimate_variance(blocks, k)
+            if method.pieces is None:
+                pairs = (1 + 1 / method.tau) * k
+                pieces = 2 * pairs + method.gamma
+            else:
+                pairs = method.pieces / 2
+                pieces = method.pieces
+            # These pairs are left unmerged in each round. The 1e-9 keeps a whole number from rounding up.
+            unmerged = math.ceil(pairs - 1e-9) if method.spare is None else method.spare
+            edges = merging.greedy_merging(blocks, edges, pieces, unmerged, variance)
+        if method.postprocess:
+            edges = merging.postprocessing(blocks, edges, k)
+        return PureChangeFit(blocks, edges)
 
 
 def _require_bool(postprocess: object) -> None:

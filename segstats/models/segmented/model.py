@@ -1,46 +1,42 @@
-"""The model whose pieces may jump at the breaks."""
+"""The model whose pieces may jump at the breaks: pure or partial structural change (Bai and Perron 1998)."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from segstats import limits
 from segstats.arrays import Ints
-from segstats.data import dataset, options
+from segstats.data import dataset
+from segstats.data.axis import Axis
 from segstats.data.counts import Weighing
 from segstats.data.from_formula import from_formula
 from segstats.data.inputs import Column, FamilyOption, Matrix, Table
-from segstats.data.shared import (
-    check_names,
-    check_overlap,
-    season_argument,
-    shared_names,
-)
+from segstats.data.options import segment_size, whole
+from segstats.data.shared import check_names, check_overlap, season_argument, shared_names
 from segstats.factors.blocks import Blocks
 from segstats.inference.break_tests.classical import BreakTest, JumpScan
 from segstats.inference.covariance import Lags
-from segstats.models.counts.fitted import FittedCountJumps
-from segstats.models.counts.results import SegmentedCountResults
-from segstats.models.fitted import Record
-from segstats.models.model import Model, Seed, call_text, callers_names
-from segstats.models.segmented.fitted import FittedJumps
-from segstats.models.segmented.methods import Bucket, Greedy, Merged
-from segstats.models.segmented.results import SegmentedResults
+from segstats.models.calls import call_text, callers_names
+from segstats.models.choosing import SearchOutcome
+from segstats.models.fit_options import FitOptions
+from segstats.models.model import Model, Seed
+from segstats.models.segmented.labelled import LabelledJumps
+from segstats.models.segmented.methods import Bucket, Greedy, Merged, read_method
+from segstats.models.segmented.results import SegmentedCountResults, SegmentedResults
 from segstats.models.sources import Layout, open_rows
 from segstats.out_of_core.reading import table
 from segstats.seasons import Season, SeasonOption
-from segstats.structures.fit import Fit
 from segstats.structures.partial.structure import PartialChange, PartialChangeFit
 from segstats.structures.pure import PureChange, PureChangeFit
 from segstats.structures.structure import Structure
 
-METHODS = ("auto", "exact", "dp", "greedy", "bucket")
 TREND_NAMES = ("level", "slope", "power2", "power3", "power4", "power5")
 
 
-class SegmentedRegression(Model[PureChangeFit]):
+class SegmentedRegression(Model[SegmentedResults]):
     """A linear regression whose coefficients change at unknown points.
 
     Parameters
@@ -158,8 +154,9 @@ class SegmentedRegression(Model[PureChangeFit]):
         weighing = Weighing.read(family, weights=weights, exposure=exposure, trials=trials)
         shown = {"along": along, **weighing.shown, "shared": shared, "subset": subset}
         call = partial(call_text, "SegmentedRegression.from_formula", repr(formula), "data", **shown)
-        given = formula, data, along, weighing, missing, callers_names(), subset
-        return cls.__new__(cls)._set_up(table.from_formula(from_formula, *given, shared=shared), call, season)
+        given = (formula, data, along, weighing, missing, callers_names(), subset)
+        rows = table.from_formula(from_formula, *given, shared=shared)
+        return cls.__new__(cls)._set_up(rows, call, season)
 
     @classmethod
     def from_trend(
@@ -215,18 +212,10 @@ class SegmentedRegression(Model[PureChangeFit]):
         >>> results.params.round(6).tolist(), results.predict([1, 0], along=[8, 9]).round(6).tolist()
         ([5.0, 10.0, 2.0], [12.0, 10.0])
         """
-        degree = options.whole(degree, "degree", 0, 5)
+        degree = whole(degree, "degree", 0, 5)
         weighing = Weighing.read(family, weights=weights, exposure=exposure, trials=trials)
-        call = partial(
-            call_text,
-            "SegmentedRegression.from_trend",
-            "endog",
-            along=along,
-            degree=degree,
-            **weighing.shown,
-            time_unit=time_unit,
-            shared=shared,
-        )
+        shown = {"along": along, "degree": degree, **weighing.shown, "time_unit": time_unit, "shared": shared}
+        call = partial(call_text, "SegmentedRegression.from_trend", "endog", **shown)
         data = table.from_arrays(endog, None, along, weighing, missing, dataset.Trend(time_unit), shared)
         return cls.__new__(cls)._set_up(data, call, season, degree)
 
@@ -276,13 +265,13 @@ class SegmentedRegression(Model[PureChangeFit]):
             The number of segments, one more than the number of breaks. By default it is chosen.
         method : {"auto", "exact", "dp", "greedy", "bucket"}, Greedy or Bucket, default "auto"
             "auto" searches quickly, then tries to prove its answer optimal within a budget; up to 2,000
-            rows it always does. "exact" has no budget. "dp" is the plain quadratic program. `Greedy`
-            and `Bucket` are the paper's algorithms, which need k and return more than k segments.
-            They take no shared terms or season.
+            rows it always does. "exact" has no budget. "dp" is plain dynamic programming, in quadratic
+            time. `Greedy` and `Bucket` are the paper's merging algorithms, which need k and return more
+            than k segments. They take no shared terms or season.
         min_size : int or float, optional
             The fewest rows in a segment, or a fraction of all rows. The default is d + 1 for d
-            regressors that break, 2d + 1 when k is chosen
-            (2d + 3 by a named criterion), and 1 for the merging algorithms.
+            regressors that break, and 1 for the merging algorithms. When k is chosen it is 2d + 1, or
+            2d + 3 by a named criterion.
         breakpoints : array_like, optional
             Values of ``along`` at which segments start. This skips the search. One that falls between
             two rows moves to the later.
@@ -313,61 +302,45 @@ class SegmentedRegression(Model[PureChangeFit]):
         >>> SegmentedRegression.from_trend(flow, degree=0).fit(3, min_size=15).breakpoints.tolist()
         [1899, 1954]
         """
-        asked = dict(locals())
-        if not isinstance(method, Greedy | Bucket):
-            options.choice(method, "method", METHODS)
-            method = Greedy() if method == "greedy" else Bucket() if method == "bucket" else method
-        if breakpoints is not None and method != "auto":
-            raise ValueError("breakpoints skips the search, so method has no use. Leave one of them out.")
-        name = method if isinstance(method, str) else type(method).__name__.lower()
-        if self._q and not isinstance(method, str):
-            raise ValueError(
-                f"method={name!r} merges segments that are fitted apart, so it cannot hold "
-                f"{'shared terms' if self._data.shared else 'a season'}. Use method='auto'."
-            )
-        if self._data.out_of_core and name not in ("auto", "exact"):
-            raise ValueError(f"method={name!r} goes row by row, so it takes no Dask data. Use method='auto'.")
-        if self._data.counts and not isinstance(method, str):
-            raise ValueError(
-                f"method={name!r} merges by least squares, so it takes no family. Use method='auto'."
-            )
-        return self._results(*self._fit(asked, name, partial(self._shape, method=method)))
+        return self._fit(dict(locals()))
 
-    def _results(self, fit: Fit, record: Record) -> SegmentedResults:
-        if self._data.counts:
-            return SegmentedCountResults(self, FittedCountJumps(fit, record, self._names))
-        return SegmentedResults(self, FittedJumps(fit, record, self._names))
+    def _options(self, arguments: dict[str, Any]) -> FitOptions:
+        method, merging = read_method(arguments["method"], self._data)
+        return replace(self._common_options(arguments, method, between_rows=False), merging=merging)
 
     @property
     def _most_segments(self) -> int:
         return limits.COUPLED_SEGMENTS if self._q else limits.SEGMENTS
 
-    def _shape(
-        self,
-        blocks: Blocks,
-        min_size: float | None,
-        k: int | None,
-        criterion: str = "auto",
-        method: str | Greedy | Bucket = "auto",
-    ) -> Structure[PureChangeFit]:
+    def _structure(self, blocks: Blocks, options: FitOptions) -> Structure[PureChangeFit]:
+        min_size = self._min_size(options)
+        self._require_room(options.k or 1, min_size)
+        if options.merging is not None:
+            return Merged(blocks, min_size, options.merging)
+        if self._q:
+            return PartialChange(blocks, min_size, self._q, options.method)
+        return PureChange(blocks, min_size, options.method)
+
+    def _min_size(self, options: FitOptions) -> int:
+        """Return the fewest rows in a segment. The docstring of `fit` states the defaults."""
+        if options.merging is not None:
+            return segment_size(options.min_size, self.nobs, default=1)
         d = len(self._names)
-        usual = d + 1 if k else max(d + 1, min(2 * d + (1 if criterion == "auto" else 3), self.nobs // 4))
-        size = options.segment_size(
-            min_size, self.nobs, *(usual, d + 1) if isinstance(method, str) else (1, 1)
-        )
-        self._require_room(k or 1, size)
-        if not isinstance(method, str):
-            return Merged(blocks, size, method)
-        return PartialChange(blocks, size, self._q, method) if self._q else PureChange(blocks, size, method)
+        default = d + 1
+        if options.k is None:
+            wanted = 2 * d + 1 if options.criterion == "auto" else 2 * d + 3
+            default = max(default, min(wanted, self.nobs // 4))
+        return segment_size(options.min_size, self.nobs, default, least=d + 1)
 
-    def _at(self, blocks: Blocks, breakpoints: Column, k: int | None, min_size: int) -> PureChangeFit:
-        given = self._read_breakpoints(breakpoints, k)
-        edges = np.concatenate([[0], self._data.axis.key.searchsorted(given.key), [self.nobs]])
-        self._require_sizes(edges, min_size)
-        return self._between(blocks, edges)
+    def _edges_at(self, breakpoints: Axis, min_size: int) -> Ints:
+        return np.concatenate([[0], self._data.axis.key.searchsorted(breakpoints.key), [self.nobs]])
 
-    def _between(self, blocks: Blocks, edges: Ints) -> PureChangeFit:
+    def _least_squares_at(self, blocks: Blocks, edges: Ints, options: FitOptions) -> PureChangeFit:
         return PartialChangeFit(blocks, edges, self._q) if self._q else PureChangeFit(blocks, edges)
+
+    def _results(self, outcome: SearchOutcome, options: FitOptions) -> SegmentedResults:
+        kind = self._likelihood.select(least_squares=SegmentedResults, counts=SegmentedCountResults)
+        return kind(LabelledJumps(self, outcome, options))
 
     def test_break(
         self,
@@ -407,5 +380,6 @@ class SegmentedRegression(Model[PureChangeFit]):
         >>> round(test.statistic, 2), test.pvalue
         (75.93, 0.001)
         """
-        whole = self._fit_at(self._blocks(), partial(self._between, edges=np.array([0, self.nobs])))
-        return self._test(whole, JumpScan, trim, rng, cov_type, replications, progress)
+        one_segment = partial(self._least_squares_at, edges=np.array([0, self.nobs]), options=FitOptions())
+        no_break = self._likelihood.fit_at(self._blocks(), one_segment)
+        return self._sup_f_test(no_break, JumpScan, trim, rng, cov_type, replications, progress)

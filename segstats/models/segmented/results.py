@@ -1,14 +1,15 @@
 """The results of a fit whose pieces may jump."""
 
+from functools import cached_property
+
 from segstats.inference.break_tests.classical import BreakTest, JumpScan
-from segstats.models.fitted import Fitted
-from segstats.models.model import Model, Seed
+from segstats.models.labelled import LabelledFit
+from segstats.models.members import counts
+from segstats.models.model import Seed
 from segstats.models.results import Results
-from segstats.models.storing.saving import Saving
-from segstats.structures.pure import PureChangeFit
 
 
-class SegmentedResults(Results, Saving):
+class SegmentedResults(Results):
     """A fitted `SegmentedRegression`, as its ``fit`` returns it.
 
     Coefficients are flat, segment by segment, and named ``x[0]``, ``x[1]``, ... Their errors and the fit
@@ -27,8 +28,8 @@ class SegmentedResults(Results, Saving):
     <SegmentedResults: 2 segments of y, breaks at row = 3; 6 rows, SSR 4, optimum proved>
     """
 
-    def __init__(self, model: Model[PureChangeFit], fitted: Fitted) -> None:
-        super().__init__(model, fitted)
+    def __init__(self, fitted: LabelledFit) -> None:
+        super().__init__(fitted)
         meter = fitted.fit.blocks.meter
         self.work = {"rounds": meter.rounds, "span_costs": meter.span_costs, "table_steps": meter.table_steps}
 
@@ -63,6 +64,19 @@ class SegmentedResults(Results, Saving):
         >>> model.fit(2).test_additional_break().pvalue > 0.05
         True
         """
-        return self.model._test(
+        return self.model._sup_f_test(
             self._fitted.fit, JumpScan, trim, rng, cov_type or self.cov_type, replications, progress
         )
+
+
+class SegmentedCountResults(SegmentedResults):
+    """`SegmentedResults` for counts, with the further members of statsmodels' GLM."""
+
+    null_deviance = property(counts.null_deviance)
+    pearson_chi2 = property(counts.pearson_chi2)
+    deviance_lower_bound = property(counts.deviance_lower_bound)
+    resid_response = property(counts.resid_response)
+    resid_deviance = cached_property(counts.resid_deviance)
+    predict = counts.predict
+    forecast = counts.forecast
+    get_prediction = counts.get_prediction  # type: ignore[assignment]

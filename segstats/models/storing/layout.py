@@ -65,12 +65,14 @@ CYCLE: Entries = {
     "skipped": list,
     "waves": list,
 }
+GRID = ("clock", "origin", "shift", "step", "slack")  # the entries of a cycle that make its `Grid`
 
 
 def check(sections: dict[str, Json]) -> None:
     """Refuse sections that this release does not know, and those that are not whole."""
     known = REQUIRED | OPTIONAL
-    if unknown := sorted(sections.keys() - known.keys()):
+    unknown = sorted(sections.keys() - known.keys())
+    if unknown:
         raise NewerError(f"the section {unknown[0]!r}")
     for name in [*REQUIRED, *(name for name in OPTIONAL if name in sections)]:
         check_entries(name, sections[name], known[name])
@@ -78,7 +80,8 @@ def check(sections: dict[str, Json]) -> None:
 
 def check_entries(name: str, section: dict[str, Json], entries: Entries) -> None:
     """As `check`, for one section."""
-    if unknown := sorted(section.keys() - entries.keys()):
+    unknown = sorted(section.keys() - entries.keys())
+    if unknown:
         raise NewerError(f"the entry {unknown[0]!r} of {name!r}")
     for key, kind in entries.items():
         require(isinstance(section[key], kind), f"the entry {key!r} of {name!r} is of the wrong type")

@@ -13,28 +13,30 @@ from segstats.data.axis import Axis, duration
 from segstats.data.counts import Counts
 from segstats.data.dataset import Dataset
 from segstats.data.formula import Formula, Parts
-from segstats.inference.covariance import COV_TYPES, CovarianceOptions, Lags
+from segstats.factors.blocks import Blocks
 from segstats.io import archive
 from segstats.io.archive import Json, require
 from segstats.io.encoding import decode, decode_zone
-from segstats.models.fitted import Record
+from segstats.models.choosing import SearchOutcome
+from segstats.models.fit_options import FitOptions
 from segstats.models.joinpoint.model import JoinpointRegression
 from segstats.models.joinpoint.results import JoinpointResults
 from segstats.models.model import Model
-from segstats.models.segmented.model import METHODS, TREND_NAMES, SegmentedRegression
+from segstats.models.segmented.model import TREND_NAMES, SegmentedRegression
 from segstats.models.segmented.results import SegmentedResults
 from segstats.models.storing import layout
+from segstats.models.storing.fit_options import options_from_sections
 from segstats.models.storing.layout import one_of
 from segstats.report.subject import Search
+from segstats.search.result import Segmentation
 from segstats.seasons.clocks import Grid
 from segstats.seasons.cycles import Cycle, Season
-from segstats.selection.path import CRITERIA
-from segstats.structures.continuous.held_spline import Constraints
-from segstats.structures.structure import F
+from segstats.structures.fit import Fit
 from segstats.warning import warn
 
 R = TypeVar("R", SegmentedResults, JoinpointResults)
 Sections = dict[str, Json]
+RELATIVE_ROUNDING = 1e-6  # How far a refitted loss may be from the stored one, as on another machine.
 AXIS_DTYPES = {"number": "if", "date": "M", "period": "if", "timedelta": "m"}
 CLOCKS = ("number", "utc", "wall", "day", "weekday", "month", "year")
 
@@ -90,91 +92,82 @@ def _jumps(sections: Sections, data: Dataset) -> SegmentedResults:
     require(data.breaking > 0 if degree is None else 0 <= degree < len(TREND_NAMES), "no terms break")
     model = SegmentedRegression.__new__(SegmentedRegression)
     model._set_up(data, lambda season: call, data.season, degree)
-    fit = model._fit_at(model._blocks(), partial(model._between, edges=_edges(sections, data)))
+    edges = _edges(sections, data)
+    options = options_from_sections(sections, model.nobs, len(edges) - 1)
+    fit = _refit(model, partial(model._least_squares_at, edges=edges, options=options), sections)
     for name in layout.OPTIONAL["work"]:
         setattr(fit.blocks.meter, name, sections["work"][name])
-    return _with_candidates(model._results(_with_proof(fit, sections), _record(sections, model)), sections)
+    return _results(model, fit, options, sections)
 
 
 def _joined(sections: Sections, data: Dataset) -> JoinpointResults:
     model = JoinpointRegression.__new__(JoinpointRegression)
     model._set_up(data, lambda season: sections["model"]["call"], data.season)
     edges = _edges(sections, data)
-    record = _record(sections, model)
-    knots = _floats(sections["knots"]["values"], (len(edges) - 2,), "knots")
+    k = len(edges) - 1
+    options = options_from_sections(sections, model.nobs, k, model._origin)
+    knots = _floats(sections["knots"]["values"], (k - 1,), "knots")
     require((np.diff(knots) >= 0).all(), "its knots are out of order")
-    is_searched = record.search.method != "fixed"
-    holding = model._holding(_held(sections, len(edges), model._origin))
-    fit = model._fit_at(
-        model._blocks(), lambda blocks: holding._with_knots(blocks, knots, edges, is_searched)
-    )
-    return _with_candidates(model._results(_with_proof(fit, sections), record), sections)
 
+    def least_squares(blocks: Blocks) -> Fit:
+        estimated = options.method != "fixed"
+        return model._spline_fit(blocks, knots, edges, options.constraints, estimated)
 
-def _held(sections: Sections, count: int, origin: float) -> Constraints:
-    values = sections["held"]["values"] if "held" in sections else np.full(count, np.nan)
-    is_sound = values.shape == (count,) and values.dtype == np.float64 and not np.isinf(values).any()
-    require(is_sound, "its held values do not suit its segments")
-    return Constraints(values[1:], float(values[0]), origin)
+    return _results(model, _refit(model, least_squares, sections), options, sections)
 
 
 def _edges(sections: Sections, data: Dataset) -> Ints:
     edges = sections["fit"]["edges"]
     require(edges.dtype.kind == "i" and edges.ndim == 1 and len(edges) > 1, "its breaks are not rows")
     is_inside = edges[0] == 0 and edges[-1] == len(data.y) and (edges[1:] > edges[:-1]).all()
-    require(
-        is_inside and (data.cuts is None or np.isin(edges, data.cuts).all()),
-        "its breaks do not suit its rows",
-    )
+    splits_no_ties = data.cuts is None or np.isin(edges, data.cuts).all()
+    require(is_inside and splits_no_ties, "its breaks do not suit its rows")
     return np.asarray(edges, np.int64)
 
 
-def _with_proof(fit: F, sections: Sections) -> F:
-    """Restore what the search proved, which holds only if the fit is still the one that it found."""
+def _refit(model: Model, least_squares: Callable[[Blocks], Fit], sections: Sections) -> Fit:
+    """Fit the stored breaks. What the search proved holds only if this is still the fit that it found."""
     stored = sections["fit"]
-    rounding = 1e-8 if "counts" in sections else fit.blocks.noiseless_ssr
-    if abs(fit.deviance - stored["ssr"]) <= 1e-6 * fit.deviance + rounding:
-        fit.is_optimal = stored["is_optimal"]
-        fit.lower_bound = float(stored["lower_bound"])
-    else:
-        warn(
-            f"The saved fit had an SSR of {stored['ssr']:.7g}, but its rows now give {fit.deviance:.7g}. "
-            "No proof is claimed for it. Fit its model again."
+    likelihood = model._likelihood
+    fit = likelihood.fit_at(model._blocks(), least_squares)
+    tolerance = RELATIVE_ROUNDING * fit.deviance + likelihood.rounding(fit)
+    if abs(fit.deviance - stored["ssr"]) <= tolerance:
+        positions = fit.blocks.rows.position_at(fit.edges)
+        lower_bound = float(stored["lower_bound"])
+        return fit.with_result(
+            Segmentation(positions, fit.deviance, lower_bound, stored["is_optimal"], fit.knots)
         )
+    warn(
+        f"The saved fit had an SSR of {stored['ssr']:.7g}, but its rows now give {fit.deviance:.7g}. "
+        "No proof is claimed for it. Fit its model again."
+    )
     return fit
 
 
-def _record(sections: Sections, model: Model) -> Record:
-    method, min_size = (sections["search"][name] for name in ("method", "min_size"))
-    require(min_size >= 1, "its min_size is not positive")
-    search = Search(one_of(method, "method", (*METHODS, "fixed")), min_size)
-    selection: Callable[[], dict[str, Floats]] | None = None
-    if choice := sections.get("choice"):
-        shape = (len(choice["table"]["bic"]),)
-        require(all(column.shape == shape for column in choice["table"].values()), "its selection is ragged")
-        selection = partial(dict, choice["table"])
-        search = search._replace(
-            criterion=one_of(choice["criterion"], "criterion", tuple(CRITERIA)),
-            is_descriptive=choice["is_descriptive"],
-            limit=choice["limit"],
-            aside=_season(sections.get("aside")),
-        )
-    errors = _errors(sections["errors"], model.nobs)
-    return Record(model._data, search, errors, sections["fit"]["call"], selection, model.test_break)
-
-
-def _errors(stored: Json, n: int) -> CovarianceOptions:
-    cov_type = one_of(stored["cov_type"], "cov_type", COV_TYPES)
-    kernel = one_of(stored["kernel"], "kernel", ("bartlett", "uniform"))
-    lags = Lags(maxlags=stored["maxlags"], kernel=kernel, use_correction=stored["use_correction"])
-    return CovarianceOptions.read(cov_type, lags if cov_type == "HAC" else None, stored["use_t"], n)
-
-
-def _with_candidates(results: R, sections: Sections) -> R:
+def _results(model: Model[R], fit: Fit, options: FitOptions, sections: Sections) -> R:
+    results = model._results(_outcome(fit, options, sections), options)
     if "candidates" in sections:
-        results.candidates = results._fitted.candidates = decode(sections["candidates"]["table"])
-        require(isinstance(results.candidates, pd.DataFrame), "its candidates are no table")
+        candidates = decode(sections["candidates"]["table"])
+        require(isinstance(candidates, pd.DataFrame), "its candidates are no table")
+        results.candidates = results._fitted.candidates = candidates
     return results
+
+
+def _outcome(fit: Fit, options: FitOptions, sections: Sections) -> SearchOutcome:
+    """Return the fit with the stored account of how its breaks, and its k, were found."""
+    search = Search(options.method, sections["search"]["min_size"])
+    if "choice" not in sections:
+        return SearchOutcome(fit, search)
+    choice = sections["choice"]
+    shape = (len(choice["table"]["bic"]),)
+    require(all(column.shape == shape for column in choice["table"].values()), "its selection is ragged")
+    search = search._replace(
+        criterion=options.criterion,
+        is_descriptive=choice["is_descriptive"],
+        limit=choice["limit"],
+        aside=_season(sections.get("aside")),
+    )
+    return SearchOutcome(fit, search, partial(dict, choice["table"]))
 
 
 def _data(sections: Sections, namespace: Mapping[str, object]) -> Dataset:
@@ -254,12 +247,16 @@ def _axis(stored: Json, n: int) -> Axis:
         dtype = pd.PeriodDtype(stored["frequency"])
     elif kind == "date":
         zone = decode_zone(stored["zone"])
-        dtype = values.dtype if zone is None else pd.DatetimeTZDtype(np.datetime_data(values.dtype)[0], zone)
-    duration(stored["time_unit"])
+        dtype = values.dtype
+        if zone is not None:
+            unit, _ = np.datetime_data(values.dtype)
+            dtype = pd.DatetimeTZDtype(unit, zone)
+    duration(stored["time_unit"])  # This refuses an unknown unit.
     return Axis(values, n, stored["name"], kind, dtype, stored["time_unit"])
 
 
 def _cuts(axis: Axis) -> Ints | None:
+    """Return the rows at which a break splits no tied values, or None if there are no ties."""
     rises = axis.key[1:] > axis.key[:-1]
     return None if rises.all() else np.flatnonzero(np.concatenate([[True], rises, [True]]))
 
@@ -276,13 +273,14 @@ def _cycle(stored: Json) -> Cycle:
     skipped = tuple(stored["skipped"])
     waves = tuple(stored["waves"])
     require(stored["step"] > 0 and 0 < len(waves) <= slots - len(skipped), "its season has no cycle")
-    grid = Grid(*(stored[name] for name in ("clock", "origin", "shift", "step", "slack")))
+    grid = Grid(*(stored[name] for name in layout.GRID))
     return Cycle(stored["period"], grid, slots, skipped, waves)
 
 
 def _formula(stored: Json, namespace: Mapping[str, object]) -> Formula:
     layout.check_entries("a formula", stored["settings"], layout.FORMULA_SETTINGS)
     values = {name: decode(value) for name, value in stored["values"].items()}
-    require(isinstance(table := decode(stored["data"]), pd.DataFrame), "its formula has no data")
+    table = decode(stored["data"])
+    require(isinstance(table, pd.DataFrame), "its formula has no data")
     parts = Parts(stored["settings"], table, values, stored["modules"], stored["functions"])
     return Formula.from_parts(parts, namespace)

@@ -10,59 +10,55 @@ from segstats.data.formula import Formula
 from segstats.io import archive
 from segstats.io.archive import Json
 from segstats.io.encoding import UnstorableError, encode, encode_zone
-from segstats.models.fitted import Fitted
-from segstats.models.model import Model
-from segstats.models.storing.layout import REQUIRED
+from segstats.models.labelled import LabelledFit
+from segstats.models.members import HasFit
+from segstats.models.storing.fit_options import options_to_sections
+from segstats.models.storing.layout import GRID
 from segstats.seasons import Season
-from segstats.structures.continuous.held_fit import HeldFit
-from segstats.structures.continuous.structure import ContinuousFit
 
 
-class Saving:
-    """The part of a results object that saves it."""
+def save(results: HasFit, path: str | os.PathLike[str]) -> None:
+    """Write the fit and its data to one file, which `segstats.load` opens in this and later releases.
 
-    _model: Model
-    _fitted: Fitted
+    The file holds no pickle. An earlier file at ``path`` is replaced only once the new one is whole.
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit and its data to one file, which `segstats.load` opens in this and later releases.
+    Parameters
+    ----------
+    path : str or Path
+        Used as given; ``.segstats`` is the usual ending.
 
-        The file holds no pickle. An earlier file at ``path`` is replaced only once the new one is whole.
+    Raises
+    ------
+    ValueError
+        If a label, or a variable of the formula, cannot be stored faithfully. Nothing is written.
 
-        Parameters
-        ----------
-        path : str or Path
-            Used as given; ``.segstats`` is the usual ending.
-
-        Raises
-        ------
-        ValueError
-            If a label, or a variable of the formula, cannot be stored faithfully. Nothing is written.
-
-        Examples
-        --------
-        >>> import segstats, tempfile
-        >>> results = segstats.SegmentedRegression.from_trend([1, 2, 3, 11, 12, 13], degree=0).fit(2)
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     results.save(f"{folder}/steps.segstats")
-        ...     segstats.load(f"{folder}/steps.segstats").breakpoints.tolist()
-        [3]
-        """
-        target = archive.as_path(path)
-        fitted = self._fitted
-        if fitted.data.out_of_core is not None:
-            raise ValueError(
-                "save stores every row, so it is not offered for Dask data. Keep the breakpoints, and "
-                "pass them to fit(breakpoints=...) to have the fit again; or keep the report, with to_html."
-            )
-        sections = _model(self._model, fitted) | _data(fitted.data) | _fit(fitted) | _search(fitted)
-        sections["work"] = getattr(self, "work", None)
-        archive.write(target, {name: section for name, section in sections.items() if section is not None})
+    Examples
+    --------
+    >>> import segstats, tempfile
+    >>> results = segstats.SegmentedRegression.from_trend([1, 2, 3, 11, 12, 13], degree=0).fit(2)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     results.save(f"{folder}/steps.segstats")
+    ...     segstats.load(f"{folder}/steps.segstats").breakpoints.tolist()
+    [3]
+    """
+    target = archive.as_path(path)
+    fitted = results._fitted
+    if fitted.data.out_of_core is not None:
+        raise ValueError(
+            "save stores every row, so it is not offered for Dask data. Keep the breakpoints, and "
+            "pass them to fit(breakpoints=...) to have the fit again; or keep the report, with to_html."
+        )
+    sections = _model(fitted) | _data(fitted.data) | _fit(fitted) | _search(fitted)
+    for name, entries in options_to_sections(fitted).items():
+        sections[name] = entries | sections.get(name, {})
+    sections["work"] = getattr(results, "work", None)
+    archive.write(target, {name: section for name, section in sections.items() if section is not None})
 
 
-def _model(model: Model, fitted: Fitted) -> dict[str, Json]:
+def _model(fitted: LabelledFit) -> dict[str, Json]:
     kind = "joined" if fitted.is_joined else "jumps"
-    return {"model": {"kind": kind, "degree": fitted.fit.blocks.rows.design.degree, "call": model._call}}
+    degree = fitted.fit.blocks.rows.design.degree
+    return {"model": {"kind": kind, "degree": degree, "call": fitted.model._call}}
 
 
 def _data(data: Dataset) -> dict[str, Json]:
@@ -103,7 +99,7 @@ def _season(season: Season | None) -> Json:
         return None
     cycles = [
         {"period": cycle.period, "slots": cycle.slots, "skipped": cycle.skipped, "waves": cycle.waves}
-        | {name: getattr(cycle.grid, name) for name in ("clock", "origin", "shift", "step", "slack")}
+        | {name: getattr(cycle.grid, name) for name in GRID}
         for cycle in season.cycles
     ]
     return {"cycles": cycles}
@@ -121,28 +117,26 @@ def _formula(formula: Formula) -> dict[str, Json]:
     }
 
 
-def _fit(fitted: Fitted) -> dict[str, Json]:
-    fit = fitted.fit.working
-    proof = {"is_optimal": fitted.is_optimal, "lower_bound": fitted.lower_bound}
+def _fit(fitted: LabelledFit) -> dict[str, Json]:
+    fit = fitted.fit
     return {
-        "fit": {"edges": fit.edges, "ssr": fitted.fit.deviance, **proof, "call": fitted.call},
-        "knots": {"values": fit.spline.knots} if isinstance(fit, ContinuousFit) else None,
-        "held": {"values": fit.held.values} if isinstance(fit, HeldFit) else None,
-        "errors": {name: getattr(fitted.record.errors, name) for name in REQUIRED["errors"]}
-        | {"use_correction": bool(fitted.record.errors.use_correction)},
+        "fit": {
+            "edges": fit.edges,
+            "ssr": fit.deviance,
+            "is_optimal": fitted.is_optimal,
+            "lower_bound": fitted.lower_bound,
+        },
+        "knots": None if fit.knots is None else {"values": fit.knots},
     }
 
 
-def _search(fitted: Fitted) -> dict[str, Json]:
+def _search(fitted: LabelledFit) -> dict[str, Json]:
+    """Return what the choice of k, and of the model, found."""
     search = fitted.search
     table = fitted.selection
-    sections = {
-        "search": {"method": search.method, "min_size": search.min_size},
-        "aside": _season(search.aside),
-    }
+    sections = {"aside": _season(search.aside)}
     if table is not None:
         sections["choice"] = {
-            "criterion": search.criterion,
             "is_descriptive": search.is_descriptive,
             "limit": search.limit,
             "table": {name: column.to_numpy() for name, column in table.items()},

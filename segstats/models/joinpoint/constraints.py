@@ -1,4 +1,4 @@
-"""The arguments of ``fit`` that hold slopes or the intercept."""
+"""The arguments of ``fit`` that fix slopes or the intercept, which are equality constraints."""
 
 from collections.abc import Mapping, Sequence, Set
 from numbers import Real
@@ -11,15 +11,16 @@ from segstats.data import options
 from segstats.structures.continuous.held_spline import Constraints
 
 Slopes: TypeAlias = Sequence[float | None] | Floats
+LARGEST = 1e100  # Squares and sums of squares of values up to this stay finite.
 
 
-def read(slopes: Slopes | None, intercept: float | None, origin: float) -> Constraints:
-    """Check what is to be held. Without ``slopes`` the answer has none, and suits any k."""
+def read_constraints(slopes: Slopes | None, intercept: float | None, origin: float) -> Constraints:
+    """Check the fixed values; NaN marks a free one. Without ``slopes``, the constraints suit any k."""
     values = np.empty(0) if slopes is None else _slopes(slopes)
     return Constraints(values, _value(intercept, "intercept"), origin)
 
 
-def segments(count: int, k: int | None, max_k: int | None, criterion: str) -> int:
+def implied_k(count: int, k: int | None, max_k: int | None, criterion: str) -> int:
     """Return the k that so many slopes imply, and refuse the arguments that say otherwise."""
     if max_k is not None or criterion != "auto":
         raise ValueError(
@@ -48,7 +49,8 @@ def _slopes(slopes: Slopes) -> Floats:
     values = np.array([_value(slope, f"slopes[{j}]") for j, slope in enumerate(slopes)])
     if len(values) == 0:
         raise ValueError("slopes is empty. Give an entry for each segment, such as [None, 0].")
-    if len(equal := np.flatnonzero(values[1:] == values[:-1])):
+    equal = np.flatnonzero(values[1:] == values[:-1])
+    if len(equal):
         j = equal[0]
         raise ValueError(
             f"slopes[{j}] and slopes[{j + 1}] are both {values[j]:g}, so there is no bend between them. "
@@ -63,8 +65,9 @@ def _value(value: object, name: str) -> float:
     advice = f"{name} must be a finite number to hold it, or None to estimate it, not {value!r}."
     if isinstance(value, bool | np.timedelta64) or not isinstance(value, Real):
         raise TypeError(advice)
-    if not np.isfinite(number := float(value)):
+    number = float(value)
+    if not np.isfinite(number):
         raise ValueError(advice)
-    if abs(number) > 1e100:
+    if abs(number) > LARGEST:
         raise ValueError(f"{name}={number:g} is too large for its square to be a float. Rescale the data.")
     return number

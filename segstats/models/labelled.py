@@ -1,73 +1,104 @@
-"""A fit with the user's labels. Results are its public face, and reports read it as their `Subject`."""
+"""A numerical fit with the user's labels and its covariance.
+
+`Results` is its public face, and reports read it through the protocol `Subject`.
+"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from segstats.arrays import Bools, Floats, Ints
-from segstats.costs.families import Family
-from segstats.data import options
 from segstats.data.axis import Axis
 from segstats.data.dataset import Dataset
-from segstats.inference.break_tests.classical import BreakTest
+from segstats.data.options import generator, number
 from segstats.inference.break_tests.each_break import EachBreak
-from segstats.inference.covariance import Covariance, CovarianceOptions, Lags
+from segstats.inference.covariance import Covariance, Lags
 from segstats.inference.diagnostics import diagnose
 from segstats.inference.lack_of_fit import LackOfFit, OptK, held_columns
 from segstats.inference.optimism import hidden_ssr
+from segstats.models.choosing import SearchOutcome
+from segstats.models.fit_options import FitOptions, read_errors
+from segstats.models.likelihood import Vector
+from segstats.models.model import Model
 from segstats.noise.model import NoiseModel
-from segstats.report.subject import Search, Wording
-from segstats.structures.fit import Fit, log_likelihood
+from segstats.report.subject import Wording
 
-CHUNK = 1 << 16  # rows that are predicted at a time
-
-
-class Record(NamedTuple):
-    """What a model hands over with a fit."""
-
-    data: Dataset
-    search: Search
-    errors: CovarianceOptions
-    call: str
-    selection: Callable[[], dict[str, Floats]] | None  # the criteria for each k, if k was chosen
-    test_break: Callable[..., BreakTest]
+CHUNK = 1 << 16  # The rows that are predicted at a time, which limits the scratch arrays.
+LEAST_PVALUE = 0.001  # The smallest that the default 999 replications of a test can give.
+DOUBLED_REPLICATIONS = 1999  # With these, a p-value that is doubled can still reach LEAST_PVALUE.
 
 
-class Fitted(ABC):
-    """`Subject` describes the members that have no docstring here."""
+class LabelledFit(ABC):
+    """What both models' fits share. `Subject` describes the members that have no docstring here.
+
+    A subclass names the coefficients and breaks of one structure. What depends on the family is asked of
+    ``likelihood``.
+    """
 
     names: list[str]  # of the coefficients
     wording: Wording
     breaks: Axis
     is_additive: bool
-    is_joined = False
     candidates: pd.DataFrame | None = None
 
-    def __init__(self, fit: Fit, record: Record) -> None:
+    def __init__(self, model: Model, outcome: SearchOutcome, options: FitOptions) -> None:
+        fit = outcome.fit
+        data = model._data
+        self.model = model
+        self.options = options
+        self.call = options.call
+        self.likelihood = model._likelihood
+
+        self._outcome = outcome
         self.fit = fit
-        self.record = record
-        self.covariance = Covariance(
-            fit, record.errors, NoiseModel(fit, searched=record.search.method != "fixed")
-        )
-        self.data, self.search, self.call = data, _, _ = record.data, record.search, record.call
+        self.search = outcome.search
+        self.family = fit.family
+        self.is_joined = fit.knots is not None
+        self.df_resid = float(data.axis.size - fit.rank)
+        noise = NoiseModel(fit, searched=self.search.method != "fixed")
+        self.covariance = Covariance(fit, options.errors, noise)
+
+        self.data = data
         self.response = data.y_name
         self.axis = data.axis
-        self.dropped = data.dropped
         self.axis_source = data.axis_source if isinstance(data.axis_source, str) else "regressor"
+        self.dropped = data.dropped
         self.is_weighted = data.weights is not None
-        self.df_resid = float(data.axis.size - fit.rank)
         self.season = data.season
-        self.family = fit.family
         self.sizes = data.counts.sizes if data.counts else None
-        is_sound = data.counts is not None or not fit.blocks.drowns_detail
-        self.is_optimal = fit.is_optimal and is_sound
-        self.lower_bound = fit.deviance if self.is_optimal else min(fit.lower_bound * is_sound, fit.deviance)
+
+    @property
+    def is_optimal(self) -> bool:
+        """Whether the search proved the fit optimal, and rounding error leaves that proof standing."""
+        return self.fit.is_optimal and self.likelihood.is_accurate(self.fit)
+
+    @property
+    def lower_bound(self) -> float:
+        """The search's lower bound on the loss, or 0 if rounding error undermines it."""
+        if self.is_optimal:
+            return self.fit.deviance
+        bound = self.fit.lower_bound if self.likelihood.is_accurate(self.fit) else 0.0
+        return min(bound, self.fit.deviance)
+
+    @property
+    def constrained_terms(self) -> list[str]:
+        return []
+
+    def by_coefficient(self, values: Floats) -> Vector:
+        """Label a value for each coefficient, if the data came from pandas."""
+        return values if self.data.index is None else pd.Series(values, self.names)
+
+    def testable(self, errors: Floats) -> Floats:
+        """Return standard errors, with NaN for what a constraint fixes exactly."""
+        if self.options.constraints is None:
+            return errors
+        return np.where(errors == 0, np.nan, errors)
 
     @abstractmethod
     def _columns(self, x: Floats, axis: Axis) -> tuple[Floats, Ints]:
@@ -101,13 +132,13 @@ class Fitted(ABC):
         columns |= {"lower_index": lower_index, "upper_index": upper_index}
         return pd.DataFrame(columns, pd.RangeIndex(self.fit.k - 1, name="break"))
 
-    def _losses(self) -> dict[str, Floats]:
-        return {"ssr": self.fit.segment_ssr}
-
     def segments(self) -> pd.DataFrame:
         edges = self.fit.edges
         columns = {"start": self.data.labels(edges[:-1]), "end": self.data.labels(edges[1:] - 1)}
-        columns |= {"nobs": np.diff(edges), **self._losses()}
+        columns |= {
+            "nobs": np.diff(edges),
+            self.likelihood.loss_name: self.likelihood.segment_losses(self.fit),
+        }
         for name, values in self._pieces().items():
             while name in columns:
                 name += "_coef"
@@ -116,27 +147,20 @@ class Fitted(ABC):
 
     @cached_property
     def selection(self) -> pd.DataFrame | None:
-        return None if self.record.selection is None else by_k(self.record.selection())
+        return self._outcome.selection_table()
 
     @cached_property
     def statistics(self) -> dict[str, float]:
         fit = self.fit
-        n = self.axis.size
-        has_constant = self.fit.spans_constant()
-        total = fit.total_squares(has_constant)
-        llf = log_likelihood(fit.blocks, fit.ssr)
-        unexplained = fit.ssr / total if total > 0 else np.nan
-        return {
+        has_constant = fit.spans_constant()
+        own = self.likelihood.statistics(fit, has_constant, self.df_resid)
+        return own | {
             "has_constant": has_constant,
-            "rsquared": 1 - unexplained,
-            "rsquared_adj": 1 - (n - has_constant) / (self.df_resid or np.nan) * unexplained,
-            "llf": llf,
-            "aic": -2 * llf + 2 * fit.parameters,
-            "bic": float(-2 * llf + np.log(n) * fit.parameters),
-            "ssr": fit.ssr,
+            "aic": -2 * own["llf"] + 2 * fit.parameters,
+            "bic": float(-2 * own["llf"] + np.log(self.axis.size) * fit.parameters),
             "df_model": float(fit.rank - has_constant),
             "df_resid": self.df_resid,
-            "ssr_lower_bound": self.lower_bound,
+            f"{self.likelihood.loss_name}_lower_bound": self.lower_bound,
         }
 
     @property
@@ -151,50 +175,52 @@ class Fitted(ABC):
 
     @cached_property
     def bse(self) -> Floats:
-        """Their standard errors."""
+        """The standard errors of `params`."""
         linear = self.fit.linear
         variances = np.concatenate(
             [self.covariance.variances(j, linear.transform) for j in range(linear.count)]
         )
-        return np.where(self.identified, np.sqrt(np.maximum(variances[: len(self.identified)], 0)), np.nan)
+        errors = np.sqrt(np.maximum(variances[: len(self.identified)], 0))
+        return np.where(self.identified, errors, np.nan)
 
     def contrast(self, matrix: Floats) -> tuple[Floats, Floats]:
         """Return ``matrix`` times the coefficients, NaN where not estimable, and its covariance.
 
-        Further columns weigh those coefficients of the linear model that are not the user's.
+        Further columns of ``matrix`` weigh the linear model's other coefficients, such as the knots'.
         """
         linear = self.fit.linear
         estimates = self.fit.estimates
         matrix = np.pad(matrix, ((0, 0), (0, linear.coefficients.size - matrix.shape[1])))
-        parts = enumerate(np.split(matrix, linear.count, axis=1))
-        unknown = np.where(
-            np.all([linear.estimable(j, part @ linear.transform) for j, part in parts], 0), 0, np.nan
-        )
-        return matrix[:, : len(estimates)] @ estimates + unknown, self.covariance.of(
-            matrix
-        ) + unknown + unknown[:, None]
+        parts = np.split(matrix, linear.count, axis=1)
+        is_estimable = [linear.estimable(j, part @ linear.transform) for j, part in enumerate(parts)]
+        nan_if_not = np.where(np.all(is_estimable, axis=0), 0, np.nan)
+        values = matrix[:, : len(estimates)] @ estimates + nan_if_not
+        covariance = self.covariance.of(matrix) + nan_if_not + nan_if_not[:, None]
+        return values, covariance
 
     def pvalues(self, t: Floats) -> Floats:
         """Return the two-sided p-values of these t or z statistics."""
         from scipy.special import ndtr, stdtr
 
-        return np.asarray(
-            2 * (stdtr(self.covariance.df, -np.abs(t)) if self.record.errors.use_t else ndtr(-np.abs(t)))
-        )
+        if self.options.errors.use_t:
+            return np.asarray(2 * stdtr(self.covariance.df, -np.abs(t)))
+        return np.asarray(2 * ndtr(-np.abs(t)))
 
     def critical(self, alpha: float) -> float:
-        """Return how many standard errors make half an interval."""
+        """Return the two-sided critical value: how many standard errors make half an interval."""
         from scipy.special import ndtri, stdtrit
 
-        level = 1 - options.number(alpha, "alpha", below=1) / 2
-        return float(stdtrit(self.covariance.df, level) if self.record.errors.use_t else ndtri(level))
+        level = 1 - number(alpha, "alpha", below=1) / 2
+        if self.options.errors.use_t:
+            return float(stdtrit(self.covariance.df, level))
+        return float(ndtri(level))
 
     def tabulate(
         self, estimates: Floats, errors: Floats, alpha: float, index: Sequence[object] | None
     ) -> pd.DataFrame:
         """Return estimates with their errors, tests and intervals."""
         with np.errstate(all="ignore"):
-            t = estimates / errors
+            t = estimates / self.testable(errors)
             half = self.critical(alpha) * errors
         columns = {"estimate": estimates, "std_err": errors, "statistic": t, "pvalue": self.pvalues(t)}
         return pd.DataFrame({**columns, "lower": estimates - half, "upper": estimates + half}, index)
@@ -217,18 +243,19 @@ class Fitted(ABC):
         """Return the mean at new rows, none of them missing, and its variance if asked."""
         if self.season is not None:
             x = np.column_stack([x, self.season.columns(axis) * seasonal])
-        (x, segments) = self._columns(x, axis)
+        x, segments = self._columns(x, axis)
         linear = self.fit.linear
-        mean, variance = np.full((2, len(x)), np.nan)
-        order = np.argsort(segments, kind="stable")
-        stops = np.union1d(np.flatnonzero(np.diff(segments[order])) + 1, np.arange(CHUNK, len(x), CHUNK))
-        for rows in filter(len, np.split(order, stops)):
-            mean[rows], working = self.fit.evaluate(j := segments[rows[0]], x[rows])
+        mean = np.full(len(x), np.nan)
+        variance = np.full(len(x), np.nan)
+        for rows in _chunks_by_segment(segments):
+            segment = segments[rows[0]]
+            mean[rows], working = self.fit.evaluate(segment, x[rows])
             if variances or not linear.identified.all():
-                block, design = linear.locate(j, working)
-                unknown = np.where(linear.estimable(block, design), 0.0, np.nan)
-                mean[rows] += unknown
-                variance[rows] = unknown + (self.covariance.variances(block, design) if variances else np.nan)
+                block, design = linear.locate(segment, working)
+                nan_if_not_estimable = np.where(linear.estimable(block, design), 0.0, np.nan)
+                mean[rows] += nan_if_not_estimable
+                if variances:
+                    variance[rows] = self.covariance.variances(block, design) + nan_if_not_estimable
         return mean, variance
 
     def band(self, x: Floats, axis: Axis, alpha: float) -> tuple[Floats, Floats]:
@@ -242,8 +269,8 @@ class Fitted(ABC):
 
     def with_errors(self, cov_type: str, cov_kwds: Lags | None = None, use_t: bool | None = None) -> Self:
         other = copy(self)
-        errors = errors_for(self.family, cov_type, cov_kwds, use_t, self.axis.size)
-        other.record = self.record._replace(errors=errors)
+        errors = read_errors(self.family, cov_type, cov_kwds, use_t, self.axis.size)
+        other.options = replace(self.options, errors=errors)
         other.covariance = Covariance(self.fit, errors, self.covariance.noise)
         for name in ("bse", "_diagnostics"):
             vars(other).pop(name, None)
@@ -251,42 +278,49 @@ class Fitted(ABC):
 
     @cached_property
     def _diagnostics(self) -> dict[str, tuple[float, float]]:
-        return diagnose(self.covariance.noise, self._held, self._lack_of_fit)
+        return diagnose(self.covariance.noise, self._held_columns, self._lack_of_fit)
 
     def diagnostics(self) -> pd.DataFrame:
         return pd.DataFrame.from_dict(self._diagnostics, orient="index", columns=["statistic", "pvalue"])
 
     @property
-    def _held(self) -> Bools:
+    def _held_columns(self) -> Bools:
         return held_columns(self.fit, self.season is not None)
 
     def _lack_of_fit(self, noise_variance: float | None = None) -> LackOfFit:
-        is_auto = self.record.errors.cov_type == "auto"
+        is_auto = self.options.errors.cov_type == "auto"
         measure = LackOfFit.in_noise if is_auto else LackOfFit.of
         if noise_variance is not None:
-            return measure(self.fit, noise_variance, self._held)
-        if is_auto not in self._misfits:
-            self._misfits[is_auto] = measure(self.fit, None, self._held)
-        return self._misfits[is_auto]
+            return measure(self.fit, noise_variance, self._held_columns)
+        if is_auto not in self._lack_of_fit_cache:
+            self._lack_of_fit_cache[is_auto] = measure(self.fit, None, self._held_columns)
+        return self._lack_of_fit_cache[is_auto]
 
     @cached_property
-    def _misfits(self) -> dict[bool, LackOfFit]:
+    def _lack_of_fit_cache(self) -> dict[bool, LackOfFit]:
         """The lack of fit, by whether it allows for the noise that the residuals show."""
         return {}
 
     def opt_k(self, alpha: float, noise_variance: float | None = None) -> OptK:
-        misfit = self._lack_of_fit(noise_variance)
-        if self.search.method not in ("auto", "exact", "dp"):  # the breaks do not aim at the least SSR
-            return misfit.opt_k(alpha)
-        return misfit.opt_k(alpha, *hidden_ssr(self.fit, misfit.term_variance, self.search.min_size))
+        lack_of_fit = self._lack_of_fit(noise_variance)
+        if self.search.method not in ("auto", "exact", "dp"):  # The breaks do not aim at the least SSR.
+            return lack_of_fit.opt_k(alpha)
+        return lack_of_fit.opt_k(
+            alpha, *hidden_ssr(self.fit, lack_of_fit.term_variance, self.search.min_size)
+        )
 
     def no_break_pvalue(self) -> float:
-        pvalue = float(self.record.test_break(cov_type="auto", progress=False).pvalue)
-        if self.fit.k <= 2 or pvalue <= 0.001 or self.search.is_descriptive:
+        pvalue = self._sup_f_pvalue()
+        if self.fit.k <= 2 or pvalue <= LEAST_PVALUE or self.search.is_descriptive:
             return pvalue
         # Against one break, the others pass for correlated noise. Any break that stands refutes "none".
         tests = self.each_break("auto")
-        return float(np.fmin(pvalue, 2 * tests.test(tests.strongest, 1999, options.generator(0))[1]))
+        _, strongest = tests.test(tests.strongest, DOUBLED_REPLICATIONS, generator(0))
+        return float(np.fmin(pvalue, 2 * strongest))
+
+    def _sup_f_pvalue(self) -> float:
+        """Return the p-value of no break against one, under the noise that the residuals show."""
+        return float(self.model.test_break(cov_type="auto", progress=False).pvalue)
 
     def each_break(self, cov_type: str) -> EachBreak:
         """Return the tests of the breaks."""
@@ -296,15 +330,9 @@ class Fitted(ABC):
         return EachBreak(self.covariance.noise, cov_type, min_size, knots)
 
 
-def by_k(columns: dict[str, Floats]) -> pd.DataFrame:
-    """Label the columns of a path."""
-    return pd.DataFrame(columns, pd.RangeIndex(1, len(columns["bic"]) + 1, name="k"))
-
-
-def errors_for(
-    family: Family, cov_type: str, cov_kwds: Lags | None, use_t: bool | None, n: int
-) -> CovarianceOptions:
-    """Read the options for the errors. Where no scale is estimated, the default law is the normal."""
-    errors = CovarianceOptions.read(cov_type, cov_kwds, use_t, n)
-    is_known = use_t is None and errors.cov_type == "nonrobust" and not family.is_scaled
-    return replace(errors, use_t=False) if is_known else errors
+def _chunks_by_segment(segments: Ints) -> list[Ints]:
+    """Split row numbers into groups of at most CHUNK that each lie in one segment."""
+    order = np.argsort(segments, kind="stable")
+    segment_starts = np.flatnonzero(np.diff(segments[order])) + 1
+    stops = np.union1d(segment_starts, np.arange(CHUNK, len(segments), CHUNK))
+    return [rows for rows in np.split(order, stops) if len(rows)]

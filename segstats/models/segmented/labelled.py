@@ -7,35 +7,42 @@ import numpy as np
 import pandas as pd
 
 from segstats.arrays import Floats, Ints
-from segstats.data import options
 from segstats.data.axis import Axis
+from segstats.data.options import choice, number
 from segstats.data.shared import shared_names
 from segstats.factors.window import Window
 from segstats.inference.break_intervals import jumps as intervals
-from segstats.models.fitted import Fitted, Record
+from segstats.models.choosing import SearchOutcome
+from segstats.models.fit_options import FitOptions
+from segstats.models.labelled import LabelledFit
+from segstats.models.model import Model
 from segstats.report.subject import Wording
-from segstats.structures.fit import Fit
 from segstats.structures.pure import PureChangeFit
 
+# The notes that a summary prints under the coefficients.
 KNOWN = ("Standard errors treat the breaks as known.",)
 SEARCHED = (*KNOWN, "A break is put where the change looks largest, so its size is overstated.")
 
 
-class FittedJumps(Fitted):
-    """``terms`` name one segment's coefficients."""
+class LabelledJumps(LabelledFit):
+    """A fit whose pieces may jump. Its coefficients go segment by segment, and the shared ones come last."""
 
-    def __init__(self, fit: Fit, record: Record, terms: list[str]) -> None:
-        super().__init__(fit, record)
-        self._fit = cast(PureChangeFit, fit.working)
-        self._terms = terms
+    def __init__(self, model: Model, outcome: SearchOutcome, options: FitOptions) -> None:
+        super().__init__(model, outcome, options)
+        fit = self.fit
+        terms = model.exog_names
+        self._terms = terms  # the names of one segment's coefficients
         self._shared = shared_names(self.data)
         self.names = [f"{term}[{j}]" for j in range(fit.k) for term in terms] + self._shared
         self.breaks = self.axis.take(fit.edges[1:-1])
         self.is_additive = super().is_one_curve or self._is_shifted_curve()
-        errors = KNOWN if record.search.method == "fixed" else SEARCHED
-        unit = self.axis.unit if fit.blocks.rows.degree else None
         self.wording = Wording(
-            "Segmented Regression", "break", "with jumps allowed", errors, unit, "level is the fitted value"
+            model="Segmented Regression",
+            noun="break",
+            manner="with jumps allowed",
+            errors=KNOWN if self.search.method == "fixed" else SEARCHED,
+            slope_unit=self.axis.unit if fit.blocks.rows.degree else None,
+            start_term="level is the fitted value",
         )
 
     @cached_property
@@ -80,27 +87,29 @@ class FittedJumps(Fitted):
         return table.assign(segment=np.pad(segments, (0, len(self._shared)), constant_values=-1))
 
     def profile(self, j: int) -> tuple[pd.Index, Floats]:
-        rows, ssr = intervals.profile_curve(self._fit, j + 1, self.search.min_size, 400)
-        return self.data.labels(rows), ssr
-
-    def _limits(self, j: int, rise: float) -> tuple[float, float]:
-        """Return the first and last row for break j (from 0) that fit within ``rise`` of the best."""
-        return intervals.profile_interval(self._fit, j + 1, self.search.min_size, rise)
+        rows, loss = self.likelihood.jump_profile(self.fit, j, self.search.min_size)
+        return self.data.labels(rows), loss
 
     def break_table(self, alpha: float, method: str = "profile") -> pd.DataFrame:
-        alpha = options.number(alpha, "alpha", below=1)
-        fit = self._fit
-        breaks = range(1, self.fit.k)
-        if options.choice(method, "method", ("profile", "bai")) == "bai":
-            variances = self.covariance.noise_variances()
-            limits: list[tuple[float, float]] = [
-                intervals.bai_interval(fit, j, variances, alpha) for j in breaks
-            ]
+        alpha = number(alpha, "alpha", below=1)
+        if choice(method, "method", ("profile", "bai")) == "bai":
+            limits = self._bai_limits(alpha)
         else:
-            rises = intervals.profile_threshold(alpha) * self.covariance.break_variances()
-            limits = [self._limits(j, rise) for j, rise in enumerate(rises)]
+            limits = self._profile_limits(alpha)
         lower, upper = np.array(limits, np.int64).reshape(-1, 2).T
         return self._break_table(self.axis.take(lower), self.axis.take(upper), lower, upper)
+
+    def _bai_limits(self, alpha: float) -> list[tuple[float, float]]:
+        """Return each break's first and last row by the asymptotic interval of Bai (1997)."""
+        working = cast(PureChangeFit, self.fit.working)
+        variances = self.covariance.noise_variances()
+        return [intervals.bai_interval(working, j, variances, alpha) for j in range(1, self.fit.k)]
+
+    def _profile_limits(self, alpha: float) -> list[tuple[float, float]]:
+        """Return each break's first and last row by the profile likelihood."""
+        rises = intervals.profile_threshold(alpha) * self.covariance.break_variances()
+        min_size = self.search.min_size
+        return [self.likelihood.jump_interval(self.fit, j, min_size, rise) for j, rise in enumerate(rises)]
 
     def steps(self, alpha: float) -> pd.DataFrame:
         """Compare the two sides of each break; with regressors, at the later segment's mean ones."""
@@ -114,13 +123,14 @@ class FittedJumps(Fitted):
                 total[j] = own[rows].sum(axis=0)
             return total
 
-        means = (
-            None if self.is_one_curve else self.fit.blocks.rows.fold(sums)[1:] / np.diff(edges[1:])[:, None]
-        )
-        (before, first), (after, second) = (
-            self.band(x[rows] if means is None else means, self.axis.take(rows), alpha)
-            for rows in (edges[1:-1] - 1, edges[1:-1])
-        )
-        return pd.DataFrame(
-            {"before": before, "after": after, "is_clear": abs(after - before) > np.hypot(first, second)}
-        )
+        last_rows = edges[1:-1] - 1
+        first_rows = edges[1:-1]
+        if self.is_one_curve:
+            x_before = x[last_rows]
+            x_after = x[first_rows]
+        else:
+            x_before = x_after = self.fit.blocks.rows.fold(sums)[1:] / np.diff(edges[1:])[:, None]
+        before, margin_before = self.band(x_before, self.axis.take(last_rows), alpha)
+        after, margin_after = self.band(x_after, self.axis.take(first_rows), alpha)
+        is_clear = abs(after - before) > np.hypot(margin_before, margin_after)
+        return pd.DataFrame({"before": before, "after": after, "is_clear": is_clear})

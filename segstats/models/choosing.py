@@ -1,0 +1,102 @@
+"""Choosing the number of segments for a model. The criteria themselves are in `segstats.selection`."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from segstats import limits, seasons
+from segstats.arrays import Floats
+from segstats.data.axis import Axis
+from segstats.data.dataset import Dataset
+from segstats.factors.blocks import Blocks
+from segstats.factors.window import Window
+from segstats.models.fit_options import FitOptions
+from segstats.models.likelihood import Likelihood
+from segstats.report.subject import Search
+from segstats.seasons import Season
+from segstats.selection import path as selection
+from segstats.structures.fit import Fit
+from segstats.structures.structure import Structure
+
+
+class SearchOutcome(NamedTuple):
+    """A numerical fit, and how its breaks were found."""
+
+    fit: Fit
+    search: Search
+    criteria: Callable[[], dict[str, Floats]] | None = None  # If k was chosen, this computes them for each k.
+
+    def selection_table(self) -> pd.DataFrame | None:
+        """Return the criteria with a row for each k, if k was chosen."""
+        if self.criteria is None:
+            return None
+        columns = self.criteria()
+        return pd.DataFrame(columns, pd.RangeIndex(1, len(columns["bic"]) + 1, name="k"))
+
+
+def choose_k(
+    data: Dataset,
+    blocks: Blocks,
+    structure_of: Callable[[Blocks], Structure[Any]],
+    likelihood: Likelihood,
+    options: FitOptions,
+    most_segments: int,
+) -> SearchOutcome:
+    """Choose k. The default first sets aside any season that the model lacks, which would hide breaks."""
+    criterion = options.criterion
+    structure = structure_of(blocks)
+    most = min(most_segments, limits.CHOSEN_SEGMENTS)
+    if options.max_k is not None and options.max_k > most and structure.room(most + 1) > most:
+        limits.require("max_k", options.max_k, most, "Lower it, or raise min_size.")
+
+    season = None
+    judged = structure
+    if criterion == "auto" and data.season is None:
+        found = seasons.find(*data.linear)
+        if found is not None:
+            season, coefficients = found
+            judged = structure_of(_deseasonalised(blocks, data.axis, likelihood, season, coefficients))
+
+    path = selection.choose(judged, options.max_k, criterion)
+    fit = path.fits[path.best(criterion) - 1]
+    if season is not None:
+        fit = _refit_with_season_left_in(structure, fit)
+    search = Search(
+        options.method,
+        structure.min_size,
+        criterion,
+        is_descriptive=path.is_descriptive(criterion),
+        limit=selection.limitation(structure, fit),
+        aside=season,
+    )
+    return SearchOutcome(fit, search, partial(path.columns, data.season is not None))
+
+
+def _deseasonalised(
+    blocks: Blocks, axis: Axis, likelihood: Likelihood, season: Season, coefficients: Floats
+) -> Blocks:
+    """Return the same regression, with a season taken from its linear predictor."""
+    design = blocks.rows.design
+
+    def adjusted(rows: Window) -> tuple[Floats, Floats, Floats | None]:
+        offset = season.values(axis.take(rows.start + np.arange(len(rows.y))), coefficients)
+        y, weights = likelihood.without_offset(rows, offset)
+        return y, rows.x, weights
+
+    constant = None
+    if design.constant and design.degree is None:
+        constant = int(design.order[0])
+    return Blocks(blocks.rows.derive(adjusted, constant, design.degree), blocks.meter)
+
+
+def _refit_with_season_left_in(structure: Structure[Any], adjusted: Fit) -> Fit:
+    """Fit the observed response at the breaks of the adjusted one, with a proof if a cheap search agrees."""
+    fit = structure.best(1) if adjusted.k == 1 else structure.adopt(adjusted)
+    if structure.is_cheap:
+        best = structure.best(fit.k)
+        if np.array_equal(best.edges, fit.edges):
+            return best
+    return fit

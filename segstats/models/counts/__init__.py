@@ -1,1 +1,0 @@
-"""What either model gives when it is fitted to counts."""

@@ -1,0 +1,231 @@
+"""The methods that show results: summaries, plots and the report."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from segstats.data import options
+from segstats.models.members import HasFit
+from segstats.models.members.effects import break_number
+from segstats.report.describe import Description
+from segstats.report.subject import UNSEARCHED
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from statsmodels.iolib.summary import Summary
+
+    from segstats.report.drawing import Drawing
+
+# Where k was given, `plot_selection` goes this far beyond it, and shows at least so many values.
+FURTHER_SEGMENTS = 3
+FEWEST_PLOTTED = 8
+
+
+def summary(
+    results: HasFit, alpha: float = 0.05, *, max_segments: int | None = 20, title: str | None = None
+) -> "Summary":
+    """Summarise the fit as statsmodels does. Given breakpoints have their effects first.
+
+    Parameters
+    ----------
+    alpha : float, default 0.05
+        One minus the confidence level of the intervals.
+    max_segments : int or None, default 20
+        With more segments than this, the middle ones are left out. None shows all.
+    title : str, optional
+        In place of the usual heading.
+
+    Returns
+    -------
+    statsmodels.iolib.summary.Summary
+        With ``as_text``, ``as_html``, ``as_latex`` and ``as_csv``.
+
+    Examples
+    --------
+    >>> import segstats
+    >>> results = segstats.SegmentedRegression.from_trend([1, 2, 3, 11, 12, 13], degree=0).fit(2)
+    >>> "optimum proved" in results.summary().as_text()
+    True
+    """
+    from segstats.report.summary import summarise
+
+    alpha = options.number(alpha, "alpha", below=1)
+    most = results._fitted.fit.k if max_segments is None else options.whole(max_segments, "max_segments", 2)
+    return summarise(Description(results._fitted, alpha, most), title)
+
+
+def _drawing(results: HasFit, alpha: float = 0.05) -> "Drawing":
+    from segstats.report.drawing import Drawing  # which imports matplotlib
+
+    return Drawing(results._fitted, alpha)
+
+
+def plot(
+    results: HasFit, ax: "Axes | None" = None, *, alpha: float = 0.05, counterfactual: bool = False
+) -> "Figure":
+    """Plot the data, the fitted pieces with a pointwise band, and the breaks with their intervals.
+
+    Where the fit depends on more than ``along``, it shows each row's fitted value; see also
+    `plot_coefficients`. Of more than 10,000 rows, those that others would hide are left out, so every
+    outlier stays. To zoom far in, plot the rows yourself. The merging algorithms' breaks, most of which
+    are superfluous, get no intervals, and a descriptive fit gets neither intervals nor a band.
+
+    With a season, the fit and the points are shown clear of it, over the observed values in grey. If the
+    residuals plainly refute the fit's errors, every plot uses those of ``cov_type="auto"``, and the key
+    names them. If autocorrelation makes the band wider than the data, the key says so in its place.
+    Counts are shown per unit of any exposure, or per trial.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+    alpha : float, default 0.05
+        One minus the confidence level.
+    counterfactual : bool, default False
+        Whether to continue the piece before the last break, as `counterfactual` does.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import segstats
+    >>> results = segstats.SegmentedRegression.from_trend([1, 2, 3, 11, 12, 13], degree=0).fit(2)
+    >>> results.plot().axes[0].get_xlabel()
+    'row'
+    """
+    if not isinstance(counterfactual, bool | np.bool_):
+        raise TypeError(f"counterfactual must be True or False, not {counterfactual!r}.")
+    last = break_number(-1, results._fitted.fit.k) if counterfactual else None
+    return _drawing(results, alpha).fit(ax, counterfactual=last)
+
+
+def plot_coefficients(
+    results: HasFit,
+    fig: "Figure | None" = None,
+    *,
+    terms: str | Iterable[str] | None = None,
+    alpha: float = 0.05,
+) -> "Figure":
+    """Plot each coefficient along the axis, segment by segment, with its interval.
+
+    Parameters
+    ----------
+    fig : matplotlib.figure.Figure or SubFigure, optional
+        An empty figure to draw the panels in. By default, a new one.
+    terms : str or list of str, optional
+        The terms to show. By default, all that differ by segment.
+    alpha : float, default 0.05
+
+    Returns
+    -------
+    Figure
+        With a panel a term.
+
+    Examples
+    --------
+    >>> import segstats
+    >>> results = segstats.SegmentedRegression.from_trend([0, 1, 3, 3, 20, 17, 16, 14]).fit(2)
+    >>> [ax.get_title() for ax in results.plot_coefficients().axes]
+    ['level', 'slope']
+    """
+    return _drawing(results, alpha).coefficients(fig, terms)
+
+
+def plot_diagnostics(results: HasFit, fig: "Figure | None" = None) -> "Figure":
+    """Plot the weighted residuals in order and against the fit, their Q-Q plot and autocorrelation.
+
+    It takes ``fig`` as `plot_coefficients` does, and returns the Figure.
+
+    Examples
+    --------
+    >>> import segstats
+    >>> results = segstats.JoinpointRegression([0, 2, 5, 6, 6, 3, 2, 0]).fit(2)
+    >>> len(results.plot_diagnostics().axes)
+    4
+    """
+    return _drawing(results).diagnostics(fig)
+
+
+def plot_selection(results: HasFit, fig: "Figure | None" = None) -> "Figure":
+    """Plot the criteria and OPT_k against the number of segments.
+
+    Each criterion is shown less its least value, and LWZ times n, so that they share a scale. If k was
+    given, the other numbers of segments are fitted first. It draws in ``fig``, or a new Figure, and
+    returns that.
+
+    Examples
+    --------
+    >>> import segstats
+    >>> results = segstats.SegmentedRegression.from_trend([1, 2, 1, 2, 9, 8, 9, 8], degree=0).fit()
+    >>> results.plot_selection().axes[0].get_xlabel()
+    'segments, k'
+    """
+    fitted = results._fitted
+    table = fitted.selection
+    if table is None and fitted.search.method in UNSEARCHED:
+        table = fitted.model.path()
+    elif table is None:
+        max_k = max(fitted.fit.k + FURTHER_SEGMENTS, FEWEST_PLOTTED)
+        table = fitted.model.path(max_k, fitted.search.min_size)
+    return _drawing(results).selection(fig, table)
+
+
+def plot_profile(results: HasFit, ax: "Axes | None" = None, *, alpha: float = 0.05) -> "Figure":
+    """Plot the SSR, or the deviance, against each break's position, with the other breaks held fixed.
+
+    A flat or double valley shows a break that the data place poorly. It needs two segments or more.
+    The arguments and the result are as for `plot`.
+
+    Examples
+    --------
+    >>> import segstats
+    >>> results = segstats.SegmentedRegression.from_trend([1, 2, 3, 11, 12, 13], degree=0).fit(2)
+    >>> round(float(results.plot_profile().axes[0].lines[0].get_ydata().min()), 6)
+    4.0
+    """
+    return _drawing(results, alpha).profile(ax)
+
+
+def to_html(
+    results: HasFit, path: str | os.PathLike[str] | None = None, *, alpha: float = 0.05
+) -> str | None:
+    """Write a report: the findings in sentences, the plots, the tables, the call and the versions.
+
+    The page needs no other file and runs no script. Up to 5,000 rows it includes the model's
+    ``test_break``. Of more than 30 segments, the tables leave out the middle ones. If the
+    residuals plainly refute the fit's errors, the page uses those of ``cov_type="auto"``, and says so.
+
+    Parameters
+    ----------
+    path : str or path-like, optional
+        The file to write.
+    alpha : float, default 0.05
+        One minus the confidence level.
+
+    Returns
+    -------
+    str or None
+        The page, if there is no ``path``.
+
+    Examples
+    --------
+    >>> import segstats
+    >>> results = segstats.SegmentedRegression.from_trend([1, 2, 3, 11, 12, 13], degree=0).fit(2)
+    >>> "the fitted y rises from 2 to 12" in results.to_html()
+    True
+    """
+    if path is None:
+        return _drawing(results, alpha).report()
+    Path(path).expanduser().write_text(_drawing(results, alpha).report(), encoding="utf-8")
+    return None
+
+
+def card(results: HasFit) -> str:
+    """Return the HTML that a notebook shows for the results."""
+    return _drawing(results).card()

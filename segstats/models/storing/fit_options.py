@@ -1,0 +1,87 @@
+"""How each of the `FitOptions` is saved and loaded. A new option is added here, and its entry to `layout`."""
+
+import numpy as np
+
+from segstats.inference.covariance import COV_TYPES, CovarianceOptions, Lags
+from segstats.io.archive import Json, require
+from segstats.models.fit_options import FitOptions
+from segstats.models.labelled import LabelledFit
+from segstats.models.segmented.methods import METHODS
+from segstats.models.storing.layout import one_of
+from segstats.selection.path import CRITERIA
+from segstats.structures.continuous.held_spline import Constraints
+
+# The section that holds each option. Those with None only steer the search, whose answer is stored.
+SECTION_OF = {
+    "method": "search",
+    "min_size": "search",
+    "criterion": "choice",
+    "errors": "errors",
+    "constraints": "held",
+    "call": "fit",
+    "k": None,
+    "breakpoints": None,
+    "max_k": None,
+    "merging": None,
+    "progress": None,
+}
+
+
+def options_to_sections(fitted: LabelledFit) -> dict[str, Json]:
+    """Return the entries that hold the options, as the search settled them: ``min_size`` is in rows."""
+    options = fitted.options
+    search = fitted.search
+    errors = options.errors
+    sections: dict[str, Json] = {
+        "fit": {"call": fitted.call},
+        "search": {"method": search.method, "min_size": search.min_size},
+        "errors": {
+            "cov_type": errors.cov_type,
+            "use_t": errors.use_t,
+            "maxlags": errors.maxlags,
+            "kernel": errors.kernel,
+            "use_correction": bool(errors.use_correction),
+        },
+    }
+    if search.criterion is not None:
+        sections["choice"] = {"criterion": search.criterion}
+    if options.constraints is not None:
+        sections["held"] = {"values": options.constraints.resized(fitted.fit.k).values}
+    return sections
+
+
+def options_from_sections(sections: dict[str, Json], n: int, k: int, origin: float = 0.0) -> FitOptions:
+    """Return the options of a saved fit with n rows and k segments, whose intercept is at ``origin``."""
+    search = sections["search"]
+    require(search["min_size"] >= 1, "its min_size is not positive")
+    criterion = "auto"
+    if "choice" in sections:
+        criterion = one_of(sections["choice"]["criterion"], "criterion", tuple(CRITERIA))
+    constraints = None
+    if "held" in sections:
+        constraints = _constraints(sections["held"]["values"], k, origin)
+    return FitOptions(
+        method=one_of(search["method"], "method", (*METHODS, "fixed")),
+        min_size=search["min_size"],
+        criterion=criterion,
+        errors=_errors(sections["errors"], n),
+        constraints=constraints,
+        call=sections["fit"]["call"],
+    )
+
+
+def _errors(stored: Json, n: int) -> CovarianceOptions:
+    cov_type = one_of(stored["cov_type"], "cov_type", COV_TYPES)
+    kernel = one_of(stored["kernel"], "kernel", ("bartlett", "uniform"))
+    lags = None
+    if cov_type == "HAC":
+        lags = Lags(maxlags=stored["maxlags"], kernel=kernel, use_correction=stored["use_correction"])
+    return CovarianceOptions.read(cov_type, lags, stored["use_t"], n)
+
+
+def _constraints(values: np.ndarray, k: int, origin: float) -> Constraints | None:
+    """Read the intercept and the k slopes, among which NaN marks those that are free."""
+    is_sound = values.shape == (k + 1,) and values.dtype == np.float64 and not np.isinf(values).any()
+    require(is_sound, "its held values do not suit its segments")
+    constraints = Constraints(values[1:], float(values[0]), origin)
+    return constraints if constraints.mask.any() else None
