@@ -83,7 +83,7 @@ def misreport(fields: Callable[..., dict[str, float]]) -> Change:
 
 
 def dp(new: str) -> Change:
-    return edit(exact_dp, "np.arange(blocks.rows.end + 1)", new)
+    return edit(exact_dp, "np.arange(cost.rows.end + 1)", new)
 
 
 def greedy(old: str, new: str) -> Change:
@@ -112,9 +112,9 @@ NOISE = " - variance * np.diff(pairs)"
 FOUND = "blocks.rows.position_at(edges)"
 
 MUTANTS = [
-    Mutant("the DP takes an even grid", "01 04 06", dp(GRID.format("blocks.rows.end", "k"))),
-    Mutant("the DP tries only 64 places", "01", dp(GRID.format("blocks.rows.end", "64"))),
-    Mutant("the DP tries every third row", "01 06", dp("np.r_[0 : blocks.rows.end : 3, blocks.rows.end]")),
+    Mutant("the DP takes an even grid", "01 04 06", dp(GRID.format("cost.rows.end", "k"))),
+    Mutant("the DP tries only 64 places", "01", dp(GRID.format("cost.rows.end", "64"))),
+    Mutant("the DP tries every third row", "01 06", dp("np.r_[0 : cost.rows.end : 3, cost.rows.end]")),
     Mutant("the DP fits a piece too few", "01 04", edit(exact_dp, ", k, min_size))", ", k - 1, min_size))")),
     Mutant(
         "both mergings take an even grid",

@@ -1,74 +1,68 @@
-"""The deviance of a span of counts that has a regression to itself."""
+"""The deviance of a Poisson or binomial regression on a span, as a `Cost`.
 
-from typing import Protocol
+The deviance is twice the log-likelihood that a fit gives up against the saturated model (McCullagh and
+Nelder 1989, "Generalized Linear Models"). No row adds a negative amount to it, so it is monotone.
+"""
 
 import numpy as np
 
 from segstats.arrays import Floats, Ints
+from segstats.costs.cost import Cost
 from segstats.costs.irls import Scorer, least_loss, sizes_of
 from segstats.factors.source import Source
 from segstats.factors.window import Window
 
 SCORED_ROWS = 10_000  # above this, a fit for each candidate costs too much, and only the winners get one
+RELATIVE_ERROR = 1e-9  # allowed in a deviance, beyond each cost's absolute error
+IRLS_ERROR = 1e-7  # allowed in a deviance for stopping the iterations
 
 
-class Spans(Protocol):
-    """Prices for the spans between positions."""
+class Levels(Cost):
+    """One rate for each span, whose deviance follows in closed form from three running totals."""
 
-    rows: Source
-    rounding: float  # a limit on the error of a partition's deviance
-
-    @property
-    def is_sure(self) -> bool:
-        """Whether every price so far is the least deviance."""
-
-    def __call__(self, starts: Ints, stops: Ints) -> Floats:
-        """Return the deviance of each span. None is empty."""
-
-    def work(self, count: float, rows: float) -> float:
-        """Return the work, as `Scorer` counts it, for so many spans with so many rows in all."""
-
-
-class Levels:
-    """One rate to a span, whose deviance follows from three running totals."""
-
-    is_sure = True
+    is_monotone = True
 
     def __init__(self, rows: Source, is_binomial: bool) -> None:
         self.rows = rows
         self._is_binomial = is_binomial
         parts = np.hstack([np.zeros((3, 1)), *rows.fold(self._parts)])
-        # What each running total lost to rounding is kept, so a short span late in the data has its digits.
+        # The sums are compensated: what each running total lost to rounding is kept, so that a short span
+        # late in the data has all its digits.
         self._totals = np.cumsum(parts, axis=1)
         self._lost = np.cumsum(parts - np.diff(self._totals, prepend=0.0), axis=1)
-        self.rounding = 1e-14 * float(np.abs(parts[2]).sum() + self._totals[0, -1]) + 1e-10
+        self._error = 1e-14 * float(np.abs(parts[2]).sum() + self._totals[0, -1]) + 1e-10
 
     def _parts(self, chunk: Window) -> list[Floats]:
-        parts = sizes_of(chunk) * np.array(
-            [chunk.y, np.ones(len(chunk.y)), least_loss(chunk.y, self._is_binomial)]
-        )
-        return [parts if chunk.cuts is None else np.add.reduceat(parts, chunk.cuts[:-1], axis=1)]
+        """Return (3, positions) the count, the exposure or trials, and the saturated model's loss."""
+        saturated = least_loss(chunk.y, self._is_binomial)
+        parts = sizes_of(chunk) * np.array([chunk.y, np.ones(len(chunk.y)), saturated])
+        if chunk.cuts is None:
+            return [parts]
+        return [np.add.reduceat(parts, chunk.cuts[:-1], axis=1)]
 
     def __call__(self, starts: Ints, stops: Ints) -> Floats:
-        count, size, least = (
+        count, size, saturated = (
             (totals[stops] - totals[starts]) + (lost[stops] - lost[starts])
             for totals, lost in zip(self._totals, self._lost, strict=True)
         )
-        return np.maximum(2 * (size * least_loss(count / size, self._is_binomial) - least), 0.0)
+        return np.maximum(2 * (size * least_loss(count / size, self._is_binomial) - saturated), 0.0)
+
+    def rounding(self, total: float) -> float:
+        return self._error + RELATIVE_ERROR * total
 
     def work(self, count: float, rows: float) -> float:
         return count / 2
 
 
-class Regressions:
-    """Any design, fitted span by span."""
+class Regressions(Cost):
+    """Any design, fitted span by span with iteratively reweighted least squares (IRLS)."""
 
-    rounding = 1e-7
+    is_monotone = True
 
     def __init__(self, scorer: Scorer) -> None:
         self.rows = scorer.rows
         self._scorer = scorer
-        self._map = np.eye(self.rows.d, self.rows.d + 1)[None, None]
+        self._map = np.eye(scorer.rows.d, scorer.rows.d + 1)[None, None]  # every coefficient is free
 
     @property
     def is_sure(self) -> bool:
@@ -76,6 +70,9 @@ class Regressions:
 
     def __call__(self, starts: Ints, stops: Ints) -> Floats:
         return self._scorer(np.column_stack([starts, stops]), self._map)[0]
+
+    def rounding(self, total: float) -> float:
+        return IRLS_ERROR + RELATIVE_ERROR * total
 
     def work(self, count: float, rows: float) -> float:
         return (rows + 4 * count) * self._scorer.row_work

@@ -1,17 +1,32 @@
-"""The default search: a near-optimal partition, then a proof within a budget of work."""
+"""The default search for least squares: a local search, and then branch and bound within a budget.
+
+Budgets are counted in the vector-lane operations of `costs.least_squares.operations`, and not in seconds, so
+that the same data always give the same result.
+"""
 
 import numpy as np
 
+from segstats.costs.least_squares import LeastSquares, operations
+from segstats.costs.table import anywhere
 from segstats.factors.blocks import Blocks
-from segstats.search.branch_and_bound import budget_for, prove
-from segstats.search.dynamic_programming import anywhere, exact_dp, operations, select_each
-from segstats.search.fallbacks import Shortcut
-from segstats.search.local_search import near_optima, near_optimum
+from segstats.search.branch_and_bound import prove
+from segstats.search.dynamic_programming import exact_dp, select_each
+from segstats.search.fallbacks import Fallbacks
+from segstats.search.local_search import near_optima, near_optimum, weakest_gain
 from segstats.search.result import Segmentation
 
 ALWAYS_EXACT = 2000  # positions up to which the proof has no budget
-MODERATE = 1 << 16  # and up to which a proof with spare breaks may cost as much as an affordable table
+MODERATE = 1 << 16  # positions up to which the fallbacks may take as much work as an affordable table
 AFFORDABLE_TABLE = 3e8  # operations below which even a stalled proof takes only some tens of milliseconds
+
+# The fixed cost of the local search is about this many operations, plus so many for each entry of a factor.
+LOCAL_SEARCH = 1.5e7
+LOCAL_SEARCH_PER_ENTRY = 1e6
+
+# A proof may take this many operations, plus so many for each row and each entry of a factor.
+BUDGET = 6e7
+BUDGET_PER_ENTRY = 12.0
+ONE_ROUND = 300  # cells in the one round that a hopeless proof gets, for the sake of its lower bound
 
 
 def search(
@@ -20,25 +35,48 @@ def search(
     """Return k segments: the optimum if ``exact``, or if the budget suffices to prove it."""
     rows = blocks.rows
     if k == 1:
-        return Segmentation(np.array([0, rows.end]), float(blocks.ssr(np.array([0, rows.n]))[0])).proved()
-    plain = operations(*anywhere(rows.end + 1, k), rows.d, 1)
-    if plain <= 1.5e7 + 1e6 * (rows.d + 1) ** 2:  # no more than the quick search's fixed cost
-        return exact_dp(blocks, k, min_size)
+        ssr = float(blocks.ssr(np.array([0, rows.n]))[0])
+        return Segmentation(np.array([0, rows.end]), ssr).proved()
+    full_table = operations(*anywhere(rows.end + 1, k), rows.d, 1)
+    if full_table <= LOCAL_SEARCH + LOCAL_SEARCH_PER_ENTRY * (rows.d + 1) ** 2:
+        return exact_dp(LeastSquares(blocks), k, min_size)
+
     best = near_optimum(blocks, k, min_size)[0]
     if start is not None and start.cost < best.cost:
         best = start
-    unlimited = exact or rows.end <= ALWAYS_EXACT or plain <= AFFORDABLE_TABLE
-    budget = np.inf if unlimited else budget_for(blocks, best)
+    is_unlimited = exact or rows.end <= ALWAYS_EXACT or full_table <= AFFORDABLE_TABLE
+    budget = np.inf if is_unlimited else budget_for(blocks, best)
     allowance = max(budget, AFFORDABLE_TABLE) if rows.end <= MODERATE else budget
-    shortcut = Shortcut(blocks, best, min_size, allowance)
-    found = prove(blocks, best, min_size, budget, shortcut=shortcut)
-    return found if found.is_optimal else shortcut.last_try() or found
+    fallbacks = Fallbacks(blocks, best, min_size, allowance)
+    found = prove(blocks, best, min_size, budget, shortcut=fallbacks)
+    if found.is_optimal:
+        return found
+    return fallbacks.last_try() or found
 
 
 def search_each(blocks: Blocks, most: int, min_size: int, exact: bool) -> list[Segmentation]:
-    """Return partitions into 1, 2, ..., ``most`` segments: optimal if ``exact`` or the data are small."""
+    """Return 1, 2, ..., ``most`` segments, which are optimal if ``exact`` or the data are small."""
     if most == 1:
         return [search(blocks, 1, min_size, exact)]
     if exact or blocks.rows.end <= ALWAYS_EXACT:
-        return [p.proved() for p in select_each(blocks, np.arange(blocks.rows.end + 1), most, min_size)]
+        optima = select_each(LeastSquares(blocks), np.arange(blocks.rows.end + 1), most, min_size)
+        return [found.proved() for found in optima]
     return near_optima(blocks, most, min_size)
+
+
+def budget_for(blocks: Blocks, best: Segmentation) -> float:
+    """Return the operations that a proof may take: a few passes over the data, or one round if hopeless."""
+    rows = blocks.rows
+    k = len(best.edges) - 1
+    budget = BUDGET + BUDGET_PER_ENTRY * rows.n * (rows.d + 1) ** 2
+    # The bound leaves out k - 1 blocks of rows, or cells if those are shorter. Until their SSR is less
+    # than the weakest break's gain, that break can lie anywhere and no cell is pruned.
+    weakest = weakest_gain(blocks, best)
+    noise = min(best.cost, float(blocks.block_ssr.sum()))
+    cells = rows.end
+    if weakest > 0:
+        cells = int(min((k - 1) * noise / weakest, rows.end))
+    if cells * blocks.size < rows.n or operations(*anywhere(cells + 2, k), rows.d, 1) <= budget:
+        return budget
+    one_round = 2 * operations(*anywhere(max(ONE_ROUND, 8 * k), k), rows.d, rows.d)
+    return min(budget / 8, one_round)

@@ -1,143 +1,164 @@
-"""The dynamic program, over every position, over chosen candidates, or over cells of positions."""
+"""Dynamic programming for the best k segments under any `Cost`.
 
-from dataclasses import dataclass
-from typing import NamedTuple
+This is the segment neighbourhood method of Auger and Lawrence (1989), which Bai and Perron (2003) use for
+structural breaks in regressions. The best j segments that end at t are the best j - 1 that end at some
+s < t, followed by one more:
+
+    best[j, t] = min over s of best[j - 1, s] + cost(s, t)
+
+`relax` is that recursion. A cost may offer a faster way to fill the same table, as least squares does.
+Costs may be negative.
+"""
 
 import numpy as np
 
-from segstats.arrays import Floats, Ints
-from segstats.factors.blocks import Blocks
-from segstats.kernels.dynamic_programming import scratch_for, sweep
-from segstats.kernels.runtime import aligned
+from segstats.arrays import Bools, Floats, Ints
+from segstats.costs.cost import Cost
+from segstats.costs.least_squares import operations
+from segstats.costs.table import Cells, Table, anywhere
 from segstats.search.result import Segmentation
 
-SLICE = 3e8  # operations between returns to Python, where an interrupt can land
+__all__ = ["anywhere", "exact_dp", "operations", "select", "select_each"]
+
+BATCH = 1 << 15  # spans evaluated in one call of the cost, which keeps their arrays in the cache
 
 
-class Cells(NamedTuple):
-    """Ordered places for the breaks. The first cell is row 0 and the last is row n."""
+def exact_dp(cost: Cost, k: int, min_size: int = 1) -> Segmentation:
+    """Return the optimal segmentation, by dynamic programming over every position.
 
-    lo: Ints  # (cells,) a break in the cell has at least this many rows before it
-    hi: Ints  # (cells,) and at most this many; the same array as ``lo`` if all cells are points
-    first: Ints  # (k,) the first cell that break j may lie in; break 0 is the start of the data
-    last: Ints  # (k,) the last; neither falls as j grows
+    Parameters
+    ----------
+    cost : Cost
+        The cost of a segment. `segstats.costs.cost` shows how to write one.
+    k : int
+        The number of segments.
+    min_size : int
+        The fewest rows in a segment, at least 1.
 
-    def mirrored(self) -> "Cells":
-        """Return the same cells with the rows numbered from the other end."""
-        n = self.hi[-1]
-        top = len(self.lo) - 1
-        first = np.zeros_like(self.first)
-        last = np.zeros_like(self.last)
-        first[1:] = top - self.last[:0:-1]
-        last[1:] = top - self.first[:0:-1]
-        return Cells(n - self.hi[::-1], n - self.lo[::-1], first, last)
+    Returns
+    -------
+    Segmentation
+        Its ``edges`` are k + 1 positions, from 0 to the end. Its cost is infinite if the segments do not fit.
 
-
-@dataclass(frozen=True)
-class Table:
-    """A filled table, which answers for k segments and for every smaller number."""
-
-    best: Floats  # (k, cells) see `sweep`
-    previous: Ints  # (k, cells)
-    tail: Floats  # (cells,) the SSR from each cell to the end; infinite where too few rows remain
-
-    def ssr(self, k: int) -> float:
-        """Return the least SSR of k segments; infinite if they do not fit."""
-        return float((self.best[k - 1] + self.tail).min())
-
-    def path(self, k: int) -> Ints:
-        """Return the k + 1 cells at the edges of the best k segments."""
-        cells = [len(self.tail) - 1, int((self.best[k - 1] + self.tail).argmin())]
-        for j in range(k - 1, 0, -1):
-            cells.append(self.previous.item(j, cells[-1]))
-        return np.array(cells[::-1])
+    Notes
+    -----
+    About n²/2 spans are evaluated. Least squares takes O(n²(d² + k)) time and O(n(d² + k)) memory.
+    """
+    return certified(cost, select(cost, np.arange(cost.rows.end + 1), k, min_size))
 
 
-def anywhere(count: int, k: int) -> tuple[Ints, Ints]:
-    """Return the `Cells.first` and `Cells.last` that let each break lie in any inner cell."""
-    return np.array([0] + [1] * (k - 1), np.int64), np.array([0] + [count - 2] * (k - 1), np.int64)
-
-
-def operations(first: Ints, last: Ints, d: int, rank: int) -> float:
-    """Estimate the vector-lane operations of one table whose parts have the given rank."""
-    if len(first) == 1:
-        return 0.0
-    starts, stops = first.tolist(), (last + 1).tolist()  # on so few numbers a loop beats NumPy
-    spans = steps = widths = 0.0
-    for a, b, start, stop in zip(starts, stops, starts[1:], stops[1:], strict=False):
-        spans += (stop - b) * (min((stop + b) / 2, stops[-2]) - a)
-        steps += (stop - start) * (b - a) - (b > start) * (b - start) ** 2 / 2
-        widths += stop - start
-    per_span = (d + 1) * (d + 4) * (rank + 1) / 2
-    return float(steps + (spans + 100 * stops[-1]) * per_span + 100 * (widths + stops[0] - starts[0]))
-
-
-def fill(blocks: Blocks, parts: Floats, cells: Cells, min_size: int) -> Table:
-    """Run the program over ``cells``, whose rows ``parts`` summarise as `sweep` describes."""
-    lo, hi, first, last = cells
-    k = len(first)
-    count = len(lo)
-    d = blocks.rows.d
-    meter = blocks.meter
-    blocks.require_memory(2 * k * count + 2 * parts.size)
-    costs = np.empty((k + 1, count))
-    previous = np.zeros((k, count), np.int64)
-    costs.fill(np.inf)
-    best = costs[:k]
-    tail = costs[k]
-    best[0, 0] = 0.0
-    # The last segment needs no lanes: one running sum from the end prices it from every cell.
-    after = blocks.accumulate(parts, backwards=True)
-    roomy = min(int(lo.searchsorted(hi.item(-1) - min_size, "right")), count - 1)
-    tail[:roomy] = after[:roomy] if len(parts) == count - 1 else after[1 : 2 * roomy : 2]
-    if k > 1:
-        spans = aligned(d + 2, d + 1, int(last[-2]) + 1)
-        scratch = scratch_for(d)
-        rank = min(d, int(hi[-1]) // count + 1)
-        end = int(last[-1]) + 1
-        chunk = max(1, int(SLICE / ((spans.shape[2] + 100) * (k + (d + 2) ** 2 * rank))))
-        total = operations(first, last, d, rank) if chunk < end else 0.0
-        for begin in range(1, end, chunk):
-            if total:
-                meter.report(
-                    operations(np.minimum(first, begin), np.minimum(last, begin - 1), d, rank), total
-                )
-            stop = min(begin + chunk, end)
-            degree = blocks.rows.degree
-            priced, steps = sweep(
-                parts, degree, *cells, min_size, begin, stop, spans, best, previous, *scratch
-            )
-            meter.span_costs += priced
-            meter.table_steps += steps
-        if total:
-            meter.report(total, total)
-    return Table(best, previous, tail)
-
-
-def tabulate(blocks: Blocks, candidates: Ints, first: Ints, last: Ints, min_size: int) -> Table:
-    """Run the program over sorted candidate positions, which include both ends."""
-    edges = blocks.rows.row_at(candidates)
-    if len(edges) > 10_000:  # announce a long run before its summaries are made
-        blocks.meter.report(
-            0, operations(first, last, blocks.rows.d, min(blocks.rows.d, blocks.rows.n // len(edges) + 1))
-        )
-    return fill(blocks, blocks.summaries(edges), Cells(edges, edges, first, last), min_size)
+def certified(cost: Cost, optimum: Segmentation) -> Segmentation:
+    """Mark the winner of an exhaustive search as optimal, unless some cost could not be trusted."""
+    return optimum.proved() if cost.is_sure else optimum
 
 
 def select(
-    blocks: Blocks, candidates: Ints, k: int, min_size: int, ranges: tuple[Ints, Ints] | None = None
+    cost: Cost, candidates: Ints, k: int, min_size: int, ranges: tuple[Ints, Ints] | None = None
 ) -> Segmentation:
     """Return the best k segments with edges among ``candidates``, and within ``ranges`` if given."""
-    table = tabulate(blocks, candidates, *(ranges or anywhere(len(candidates), k)), min_size)
-    return Segmentation(candidates[table.path(k)], table.ssr(k))
+    first, last = ranges or anywhere(len(candidates), k)
+    return trace_back(cost, candidates, tabulate(cost, candidates, first, last, min_size), k)
 
 
-def select_each(blocks: Blocks, candidates: Ints, most: int, min_size: int) -> list[Segmentation]:
+def select_each(cost: Cost, candidates: Ints, most: int, min_size: int) -> list[Segmentation]:
     """Return the best 1, 2, ..., ``most`` segments with edges among ``candidates``, from one table."""
-    table = tabulate(blocks, candidates, *anywhere(len(candidates), most), min_size)
-    return [Segmentation(candidates[table.path(k)], table.ssr(k)) for k in range(1, most + 1)]
+    table = tabulate(cost, candidates, *anywhere(len(candidates), most), min_size)
+    return [trace_back(cost, candidates, table, k) for k in range(1, most + 1)]
 
 
-def exact_dp(blocks: Blocks, k: int, min_size: int) -> Segmentation:
-    """Run the paper's dynamic program over every position: O(n²(d² + k)) time, O(n(d² + k)) memory."""
-    return select(blocks, np.arange(blocks.rows.end + 1), k, min_size).proved()
+def trace_back(cost: Cost, candidates: Ints, table: Table, k: int) -> Segmentation:
+    """Return the best k segments in a table over ``candidates``."""
+    return Segmentation(candidates[table.path(k)], table.cost(k), cost.floor)
+
+
+def tabulate(cost: Cost, candidates: Ints, first: Ints, last: Ints, min_size: int) -> Table:
+    """Fill the table over sorted positions, which include both ends.
+
+    Break j lies among the candidates numbered ``first[j]`` to ``last[j]``.
+    """
+    rows = cost.rows.row_at(candidates)
+    table = cost.fast_table(Cells(rows, rows, first, last), min_size)
+    if table is not None:
+        return table
+    index = np.arange(len(candidates))
+    return fill(cost, candidates, (first[:, None] <= index) & (index <= last[:, None]), min_size)
+
+
+def fill(cost: Cost, candidates: Ints, allowed: Bools, min_size: int, fewest: int = 1) -> Table:
+    """Fill the table by calling ``cost``, once for each span that could be a segment.
+
+    Break j may lie where ``allowed[j]`` (k, candidates) holds. The table answers for ``fewest`` to k segments.
+    """
+    k, count = allowed.shape
+    rows = cost.rows.row_at(candidates)
+    # A segment that ends at candidate t has enough rows if it starts before candidate reach[t].
+    reach = rows.searchsorted(rows - min_size, "right")
+    feasible = _feasible(allowed, reach)
+    table = Table(np.full((k, count), np.inf), np.zeros((k, count), np.int64), np.full(count, np.inf))
+    table.best[0, 0] = 0.0
+
+    ends = np.flatnonzero(feasible[1:].any(axis=0))
+    most_starts = np.count_nonzero(feasible[:-1].any(axis=0))
+    batch = max(1, BATCH // max(most_starts, 1))
+    for begin in range(0, len(ends), batch):
+        stops = ends[begin : begin + batch]
+        may_end = feasible[1:, stops]
+        may_start = feasible[:-1, : reach[stops[-1]]] & may_end.any(axis=1)[:, None]
+        starts = np.flatnonzero(may_start.any(axis=0))
+        needed = pairs(may_end, may_start[:, starts]) & (starts < reach[stops, None])
+        to, origin = np.nonzero(needed)
+        costs = np.full(needed.shape, np.inf)
+        costs[needed] = evaluate(cost, candidates[starts[origin]], candidates[stops[to]])
+        relax(table.best, table.previous, feasible, starts, stops, costs)
+
+    starts = np.flatnonzero(feasible[fewest - 1 :, : reach[-1]].any(axis=0))
+    table.tail[starts] = evaluate(cost, candidates[starts], np.full(len(starts), candidates[-1]))
+    return table
+
+
+def relax(best: Floats, previous: Ints, allowed: Bools, starts: Ints, stops: Ints, costs: Floats) -> None:
+    """Apply the recursion to the columns ``stops`` of a table whose earlier columns are complete.
+
+    ``costs`` (stops, starts) holds the cost of each span, and is infinite where it cannot be a segment.
+    """
+    for j in range(1, len(best)):
+        is_open = allowed[j, stops]
+        ends = stops[is_open]
+        if len(ends) == 0:
+            continue
+        totals = costs[is_open]
+        totals += best[j - 1, starts]
+        cheapest = totals.argmin(axis=1)
+        best[j, ends] = totals[np.arange(len(ends)), cheapest]
+        previous[j, ends] = starts[cheapest]
+
+
+def pairs(these: Bools, those: Bools) -> Bools:
+    """Say, for each column of ``these`` and each column of ``those``, whether some row holds in both."""
+    return np.asarray(these.T.astype(np.float32) @ those.astype(np.float32) > 0)
+
+
+def evaluate(cost: Cost, starts: Ints, stops: Ints) -> Floats:
+    """Call ``cost``, and refuse a NaN, which would otherwise win or hide a comparison."""
+    if len(starts) == 0:
+        return np.zeros(0)
+    costs = cost(starts, stops)
+    is_missing = np.isnan(costs)
+    if is_missing.any() and cost.is_sure:
+        at = is_missing.argmax()
+        raise ValueError(
+            f"{type(cost).__name__} gave NaN for the span from position {starts[at]} to {stops[at]}. "
+            "Return infinity for a span that cannot be a segment, or raise min_size."
+        )
+    return costs
+
+
+def _feasible(allowed: Bools, reach: Ints) -> Bools:
+    """Say where each break is allowed and also has room for the segments before it."""
+    feasible = np.zeros_like(allowed)
+    feasible[0, 0] = True
+    for j in range(1, len(allowed)):
+        earliest = feasible[j - 1].argmax()
+        if feasible[j - 1, earliest]:
+            feasible[j] = allowed[j] & (reach > earliest)
+    return feasible

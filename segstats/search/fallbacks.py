@@ -2,23 +2,22 @@
 
 Cells die quickly on a smooth trend and not at all on noise, and functional pruning is the other way round.
 So they take turns, and an attempt may cost only about as much as going on with cells would. Data that defeat
-both get `uneven` cells. `halves` takes n^1.5 steps on anything, and alone serves several coefficients.
+both get `adaptive` cells. `grouped` takes n^1.5 steps on anything, and alone serves several coefficients.
 """
 
 import numpy as np
 
 from segstats import limits
 from segstats.factors.blocks import Blocks
-from segstats.search.bounds import adaptive as uneven
-from segstats.search.bounds import grouped as halves
-from segstats.search.branch_and_bound import Cover
-from segstats.search.functional_pruning import Pruning, usual_operations
+from segstats.search.bounds import adaptive, grouped
+from segstats.search.cover import Cover
+from segstats.search.functional_pruning import FunctionalPruning, usual_operations
 from segstats.search.result import Segmentation
 
 LONG_ROUND = 1e10  # operations in a round of cells, some seconds, that show a proof to have stalled
 
 
-class Shortcut:
+class Fallbacks:
     """Searches the positions that cells leave alive, within about ``budget`` operations."""
 
     def __init__(self, blocks: Blocks, best: Segmentation, min_size: int, budget: float) -> None:
@@ -52,7 +51,7 @@ class Shortcut:
             return None
         self._has_bounded = True
         self._wasted = self._wasted + cost
-        return halves.settle(self._blocks, cover, self._min_size, self._budget / 2)
+        return grouped.settle(self._blocks, cover, self._min_size, self._budget / 2)
 
     def _prune(self, cover: Cover, price: float) -> Segmentation | None:
         first, last = cover.ranges(cover.stop - cover.start)
@@ -61,20 +60,20 @@ class Shortcut:
         stake = max(usual_operations(first, last), self._wasted)
         if stake > min(price, left):
             return None
-        program = Pruning(self._blocks, self._min_size, 2 * stake)
-        found = program.select(cover.split(1).start, first, last)
+        pruning = FunctionalPruning(self._blocks, self._min_size, 2 * stake)
+        found = pruning.select(cover.split(1).start, first, last)
         if found is None and not self._wasted:  # some stretch is smooth
-            program.budget = min(program.spent + halves.bound_operations(*self._shape(cover)), left)
-            found = uneven.settle(self._blocks, cover, self._best, self._min_size, program)
-        self._wasted += program.spent
+            pruning.budget = min(pruning.spent + grouped.bound_operations(*self._shape(cover)), left)
+            found = adaptive.settle(self._blocks, cover, self._best, self._min_size, pruning)
+        self._wasted += pruning.spent
         return found
 
     def _shape(self, cover: Cover) -> tuple[int, int, int]:
         return int((cover.stop - cover.start).sum()), len(cover.first), self._blocks.rows.d
 
     def _bounding(self, cover: Cover) -> float:
-        """Return the operations of `halves.settle`; infinite if it has failed or would not fit in memory."""
+        """Return the operations of `grouped.settle`; infinite if it has failed or would not fit in memory."""
         shape = self._shape(cover)
-        if self._has_bounded or 8 * halves.floats_needed(*shape) > limits.FACTOR_BYTES:
+        if self._has_bounded or 8 * grouped.floats_needed(*shape) > limits.FACTOR_BYTES:
             return np.inf
-        return halves.bound_operations(*shape)
+        return grouped.bound_operations(*shape)

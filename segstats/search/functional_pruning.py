@@ -11,9 +11,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from segstats.arrays import Floats, Ints
+from segstats.costs.least_squares import SLICE
+from segstats.costs.table import Cells
 from segstats.factors.blocks import Blocks
 from segstats.kernels import functional_pruning as envelope
-from segstats.search.dynamic_programming import SLICE, Cells
 from segstats.search.result import Segmentation
 
 PER_VISIT = 50  # operations, as `program.operations` counts them, to visit one piece of the envelope
@@ -28,7 +29,7 @@ def usual_operations(first: Ints, last: Ints) -> float:
     return float(PER_VISIT * visits + PER_PLACE * last[-1])
 
 
-class Pruning:
+class FunctionalPruning:
     """Runs programs until ``budget`` operations are spent, and from then on answers None."""
 
     def __init__(self, blocks: Blocks, min_size: int, budget: float) -> None:

@@ -3,7 +3,9 @@
 import numpy as np
 
 from segstats.arrays import Ints
+from segstats.costs.least_squares import LeastSquares
 from segstats.factors.blocks import Blocks, power_of_two
+from segstats.search.cover import distinct
 from segstats.search.dynamic_programming import select, select_each
 from segstats.search.merging import largest, merge_by_increase
 from segstats.search.result import Segmentation
@@ -55,7 +57,7 @@ def refine(blocks: Blocks, partition: Segmentation, min_size: int, reach: float 
         # The grid is aligned, since whole blocks are far cheaper than ragged ones.
         grid = np.minimum(np.maximum((breaks[:, None] // step + WINDOW) * step, 1), end - 1)
         pool = distinct(grid.ravel(), partition.edges)
-        partition = select(blocks, pool, k, min_size, _ranges(pool, grid[:, 0], grid[:, -1]))
+        partition = select(LeastSquares(blocks), pool, k, min_size, _ranges(pool, grid[:, 0], grid[:, -1]))
         if step == 1:
             break
         step = max(1, step // ZOOM)
@@ -73,7 +75,11 @@ def improve(blocks: Blocks, partition: Segmentation, pool: Ints, min_size: int) 
         lowest = edges[np.maximum(breaks - DRIFT, 0)]
         highest = edges[np.minimum(breaks + DRIFT, k)]
         better = select(
-            blocks, wider, k, min_size, _ranges(wider, np.maximum(lowest, 1), np.minimum(highest, end - 1))
+            LeastSquares(blocks),
+            wider,
+            k,
+            min_size,
+            _ranges(wider, np.maximum(lowest, 1), np.minimum(highest, end - 1)),
         )
         if better.cost >= partition.cost - blocks.rounding(partition.cost):
             break
@@ -88,7 +94,7 @@ def near_optimum(blocks: Blocks, k: int, min_size: int) -> tuple[Segmentation, I
 
 def _searched(blocks: Blocks, k: int, min_size: int) -> tuple[Segmentation, Ints]:
     pool = candidates(blocks, k, min_size)
-    partition = refine(blocks, select(blocks, pool, k, min_size), min_size)
+    partition = refine(blocks, select(LeastSquares(blocks), pool, k, min_size), min_size)
     return improve(blocks, partition, pool, min_size), pool
 
 
@@ -110,7 +116,7 @@ def _evident(blocks: Blocks, k: int, min_size: int) -> tuple[Segmentation, Ints]
     seams = [0, *(count >> bit << bit for bit in range(count.bit_length()))]
     marks = edges[np.concatenate([middle - half, middle, middle + half, seams])]
     pool = distinct(rows.position_at(np.append(marks, rows.n)))
-    if len(pool) <= k or not np.isfinite((found := select(blocks, pool, k, min_size)).cost):
+    if len(pool) <= k or not np.isfinite((found := select(LeastSquares(blocks), pool, k, min_size)).cost):
         return None
     # Another break could take the SSR that noise does not explain, or a burst inside one block.
     misfit = max(found.cost - variance * (rows.n - k * rows.d), 0.0)
@@ -137,9 +143,9 @@ def near_optima(blocks: Blocks, most: int, min_size: int) -> list[Segmentation]:
     finest, pool = _searched(blocks, most, min_size)
     pool = distinct(pool, finest.edges)
     # With few segments the best breaks need not be among those of the finest partition.
-    coarse = select_each(blocks, pool, min(most - 1, 8), min_size)
+    coarse = select_each(LeastSquares(blocks), pool, min(most - 1, 8), min_size)
     moved = [refine(blocks, p, min_size).edges for p in coarse if not np.isin(p.edges, finest.edges).all()]
-    return select_each(blocks, distinct(pool, *moved), most, min_size)
+    return select_each(LeastSquares(blocks), distinct(pool, *moved), most, min_size)
 
 
 def _surroundings(blocks: Blocks, edges: Ints, min_size: int) -> Ints:
@@ -156,13 +162,3 @@ def _ranges(pool: Ints, lowest: Ints, highest: Ints) -> tuple[Ints, Ints]:
     first[1:] = pool.searchsorted(lowest)
     last[1:] = pool.searchsorted(highest, "right") - 1
     return first, last
-
-
-def distinct(*arrays: Ints) -> Ints:
-    """Return the sorted union; several times quicker than `numpy.unique` on short arrays."""
-    values = np.concatenate(arrays)
-    values.sort()
-    new = np.empty(len(values), bool)
-    new[:1] = True
-    new[1:] = values[1:] != values[:-1]
-    return values[new]

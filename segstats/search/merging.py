@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from segstats.arrays import Bools, Floats, Ints
+from segstats.costs.least_squares import LeastSquares
 from segstats.factors.blocks import Blocks
 from segstats.search.dynamic_programming import select
 
@@ -42,7 +43,9 @@ def postprocessing(blocks: Blocks, edges: Ints, k: int) -> Ints:
     """Return the best 2k + 1 pieces whose edges are among ``edges``."""
     if len(edges) - 1 <= 2 * k + 1:
         return edges
-    return blocks.rows.row_at(select(blocks, blocks.rows.position_at(edges), 2 * k + 1, 1).edges)
+    return blocks.rows.row_at(
+        select(LeastSquares(blocks), blocks.rows.position_at(edges), 2 * k + 1, 1).edges
+    )
 
 
 def merge_by_increase(blocks: Blocks, edges: Ints, pieces: int) -> Ints:

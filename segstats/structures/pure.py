@@ -8,6 +8,7 @@ from segstats.arrays import Floats, Ints
 from segstats.costs.deviance import SCORED_ROWS, Levels, Regressions
 from segstats.costs.families import Binomial, Family
 from segstats.costs.irls import Scorer
+from segstats.costs.least_squares import LeastSquares
 from segstats.factors.blocks import Blocks
 from segstats.search import default
 from segstats.search.dynamic_programming import exact_dp
@@ -75,14 +76,12 @@ class PureChange:
         if start and start.is_optimal:
             return start
         if self.method == "dp":
-            return self.at(exact_dp(self.blocks, k, self.min_size))
+            return self.at(exact_dp(LeastSquares(self.blocks), k, self.min_size))
         known = None if start is None else self._partition(start)
         return self.at(default.search(self.blocks, k, self.min_size, self.method == "exact", known))
 
     def each(self, most: int, known: list[PureChangeFit]) -> list[PureChangeFit]:
-        return list(
-            map(self.at, default.search_each(self.blocks, most, self.min_size, self.method == "dp"))
-        )
+        return list(map(self.at, default.search_each(self.blocks, most, self.min_size, self.method == "dp")))
 
     def adopt(self, fit: PureChangeFit) -> PureChangeFit:
         return PureChangeFit(self.blocks, fit.edges)

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from segstats import SegmentedRegression
+from segstats.costs.least_squares import LeastSquares
 from segstats.factors.blocks import Blocks
 from segstats.search.branch_and_bound import prove
 from segstats.search.dynamic_programming import exact_dp, select
@@ -53,8 +54,13 @@ def test_from_a_poor_start_a_proof_is_the_optimum_and_a_bound_is_below_it(
     kind, n, seed, k, min_size, cells, budget
 ):
     blocks = Blocks(awkward(kind, n, seed)._rows)
-    start = select(blocks, np.union1d(blocks.rows.pack(min_size, k), [blocks.rows.end // 2]), k, min_size)
-    found, optimum = prove(blocks, start, min_size, budget, cells), exact_dp(blocks, k, min_size).ssr
+    start = select(
+        LeastSquares(blocks), np.union1d(blocks.rows.pack(min_size, k), [blocks.rows.end // 2]), k, min_size
+    )
+    found, optimum = (
+        prove(blocks, start, min_size, budget, cells),
+        exact_dp(LeastSquares(blocks), k, min_size).cost,
+    )
     assert found.is_optimal or budget < np.inf
     assert found.lower_bound <= optimum or found.lower_bound == close_to(blocks, optimum)
     edges = blocks.rows.row_at(found.edges)
@@ -69,9 +75,11 @@ def test_a_pruned_proof_equals_a_program_on_lstsq(seed, min_size):
     rng = np.random.default_rng(seed)
     X, y = np.column_stack([np.ones(90), np.arange(90)]), 6.0 * (np.arange(90) // 31) + rng.standard_t(3, 90)
     blocks = Blocks(SegmentedRegression(y, X)._rows)
-    found = prove(blocks, select(blocks, np.arange(0, 91, 10), 3, min_size), min_size, np.inf, cells=4)
+    found = prove(
+        blocks, select(LeastSquares(blocks), np.arange(0, 91, 10), 3, min_size), min_size, np.inf, cells=4
+    )
     assert blocks.meter.rounds > 0
-    assert found.ssr == pytest.approx(oracles.ssr_at(X, y, oracles.dynamic_program(X, y, 3, min_size)))
+    assert found.cost == pytest.approx(oracles.ssr_at(X, y, oracles.dynamic_program(X, y, 3, min_size)))
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -8,10 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from segstats import SegmentedRegression
+from segstats.costs.least_squares import LeastSquares
 from segstats.factors.blocks import Blocks
+from segstats.search.bounds.least_squares import cell_bounds
 from segstats.search.bounds.separation import Grid, narrow, scan
-from segstats.search.branch_and_bound import Cover, cell_bounds, prove
-from segstats.search.dynamic_programming import anywhere, exact_dp, select
+from segstats.search.branch_and_bound import prove
+from segstats.search.cover import Cover
+from segstats.search.dynamic_programming import exact_dp, select
 from tests import oracles
 from tests.search.test_branch_and_bound import KINDS, awkward, close_to
 
@@ -57,12 +60,12 @@ def test_the_shares_sum_to_no_more_than_lstsq_on_any_partition(seed, d, width):
 @given(st.sampled_from(KINDS), SEEDS, st.integers(2, 4), st.integers(1, 30), st.integers(1, 400))
 def test_narrowing_from_a_poor_start_keeps_an_optimum(kind, seed, k, min_size, reach):
     blocks = Blocks(awkward(kind, 900, seed)._rows)
-    optimum = exact_dp(blocks, k, min_size)
+    optimum = exact_dp(LeastSquares(blocks), k, min_size)
     breaks, room = optimum.edges[1:-1], np.minimum((np.diff(optimum.edges) - 1) // 2, reach)
-    start = select(blocks, np.union1d(optimum.edges, breaks + room[1:] // 3), k, min_size)
-    start = start._replace(ssr=start.ssr * (1 + seed % 2 / 100))
+    start = select(LeastSquares(blocks), np.union1d(optimum.edges, breaks + room[1:] // 3), k, min_size)
+    start = start._replace(cost=start.cost * (1 + seed % 2 / 100))
     left = narrow(blocks, breaks - room[:-1], breaks + room[1:], start, min_size, np.inf)
-    assert left.bound <= optimum.ssr
+    assert left.bound <= optimum.cost
     assert (left.low <= breaks).all()
     assert (breaks <= left.high).all()
 
@@ -71,8 +74,8 @@ def test_narrowing_from_a_poor_start_keeps_an_optimum(kind, seed, k, min_size, r
 @given(st.sampled_from(KINDS), SEEDS, st.integers(2, 5), st.sampled_from([32, 128]))
 def test_charging_for_blocks_keeps_each_cell_below_the_best_fit_through_it(kind, seed, k, width):
     blocks = Blocks(awkward(kind, 500, seed)._rows, size=8)
-    end, optimum = blocks.rows.end, exact_dp(blocks, k, 2).ssr
-    whole = Cover(np.array([0, 1, end]), np.array([1, end, end + 1]), *anywhere(3, k))
+    end, optimum = blocks.rows.end, exact_dp(LeastSquares(blocks), k, 2).cost
+    whole = Cover.everywhere(end, k)
     cover = whole.split(width).cut(np.random.default_rng(seed).integers(0, end, 6))
     exact = np.minimum.reduceat(cell_bounds(blocks, whole.split(1), 2)[0], cover.start, axis=1)
     through = cell_bounds(blocks, cover, 2, optimum)[0]
@@ -84,7 +87,7 @@ def test_charging_for_blocks_keeps_each_cell_below_the_best_fit_through_it(kind,
 def test_a_block_whose_whole_error_a_break_removes_is_not_charged(breaks):
     y, k = np.searchsorted(sorted(breaks), np.arange(48), "right") % 2.0, len(breaks) + 1
     blocks = Blocks(SegmentedRegression(y, np.ones((48, 1)))._rows, size=8)
-    cover = Cover(np.array([0, 1, 48]), np.array([1, 48, 49]), *anywhere(3, k)).split(16)
+    cover = Cover.everywhere(48, k).split(16)
     assert cell_bounds(blocks, cover, 1, known=48.0)[0].min() < 1e-12
 
 
@@ -94,8 +97,10 @@ def test_a_proof_on_bends_equals_the_plain_program(kind, seed, k, min_size, is_l
     blocks = Blocks(bent(kind, 3000, seed, k)._rows)
     end = blocks.rows.end
     pool = np.union1d(blocks.rows.pack(min_size, k), np.arange(0, end, 10))
-    found = prove(blocks, select(blocks, pool, k, min_size), min_size, 3e6 if is_limited else np.inf)
-    optimum = exact_dp(blocks, k, min_size).ssr
+    found = prove(
+        blocks, select(LeastSquares(blocks), pool, k, min_size), min_size, 3e6 if is_limited else np.inf
+    )
+    optimum = exact_dp(LeastSquares(blocks), k, min_size).cost
     assert found.is_optimal or is_limited
     assert found.lower_bound <= optimum + blocks.rounding(optimum)
     if found.is_optimal:

@@ -1,4 +1,4 @@
-"""The searches that place spare breaks, against brute force and the plain program."""
+"""The searches that place superfluous breaks, against brute force and plain dynamic programming."""
 
 import numpy as np
 import pytest
@@ -7,12 +7,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from segstats import SegmentedRegression
+from segstats.costs.least_squares import LeastSquares
+from segstats.costs.table import Cells, anywhere
 from segstats.factors.blocks import Blocks
 from segstats.search import functional_pruning as pruning
-from segstats.search.bounds import adaptive as uneven
-from segstats.search.bounds import grouped as halves
-from segstats.search.branch_and_bound import Cover
-from segstats.search.dynamic_programming import Cells, anywhere, exact_dp, fill, select, tabulate
+from segstats.search.bounds import adaptive, grouped
+from segstats.search.cover import Cover
+from segstats.search.dynamic_programming import exact_dp, select, tabulate
 from tests import oracles
 from tests.search.test_branch_and_bound import KINDS, awkward, close_to
 
@@ -49,12 +50,12 @@ def blocks_of(y, X, along, weights):
 
 def everywhere(blocks, k):
     end = blocks.rows.end
-    return Cover(np.array([0, 1, end]), np.array([1, end, end + 1]), *anywhere(3, k))
+    return Cover.everywhere(end, k)
 
 
 def pruned(blocks, k, min_size, budget=np.inf):
     count = blocks.rows.end + 1
-    return pruning.Pruning(blocks, min_size, budget).select(np.arange(count), *anywhere(count, k))
+    return pruning.FunctionalPruning(blocks, min_size, budget).select(np.arange(count), *anywhere(count, k))
 
 
 def check(blocks, found, k, min_size, optimum):
@@ -62,7 +63,7 @@ def check(blocks, found, k, min_size, optimum):
     assert found.is_optimal
     assert (len(edges), edges[0], edges[-1]) == (k + 1, 0, blocks.rows.n)
     assert np.diff(edges).min() >= min_size
-    assert found.ssr == close_to(blocks, optimum)
+    assert found.cost == close_to(blocks, optimum)
     assert blocks.ssr(edges).sum() == close_to(blocks, optimum)
 
 
@@ -72,17 +73,17 @@ def test_both_searches_equal_brute_force(kind, seed, k, min_size):
     y, X, along, weights = data = one_column(kind, 13, seed)
     blocks, allowed = blocks_of(*data), np.flatnonzero(np.diff(along)) + 1
     optimum = oracles.brute_force(*oracles.weighted(X, y, weights), k, min_size, allowed)
-    assert pruned(blocks, k, min_size).ssr == pytest.approx(optimum, abs=1e-9)
+    assert pruned(blocks, k, min_size).cost == pytest.approx(optimum, abs=1e-9)
     if optimum < np.inf:
-        found = halves.settle(blocks, everywhere(blocks, k), min_size, np.inf, size=2)
-        assert found.ssr == pytest.approx(optimum, abs=1e-9)
+        found = grouped.settle(blocks, everywhere(blocks, k), min_size, np.inf, size=2)
+        assert found.cost == pytest.approx(optimum, abs=1e-9)
 
 
 @settings(max_examples=400)
 @given(st.sampled_from(list(SERIES)), st.integers(500, 1500), SEEDS, st.integers(2, 8), st.integers(1, 40))
 def test_pruning_equals_the_dp(kind, n, seed, k, min_size):
     blocks = blocks_of(*one_column(kind, n, seed))
-    check(blocks, pruned(blocks, k, min_size), k, min_size, exact_dp(blocks, k, min_size).ssr)
+    check(blocks, pruned(blocks, k, min_size), k, min_size, exact_dp(LeastSquares(blocks), k, min_size).cost)
 
 
 @settings(max_examples=150)
@@ -95,10 +96,10 @@ def test_pruning_in_slices_over_ranges_with_gaps_equals_the_dp(kind, seed, k, mi
     first, last = np.append(0, limits.min(axis=0)), np.append(0, limits.max(axis=0))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(pruning, "SLICE", 2e4)
-        found = pruning.Pruning(blocks, min_size, np.inf).select(places, first, last)
-    optimum = select(blocks, places, k, min_size, (first, last)).ssr
+        found = pruning.FunctionalPruning(blocks, min_size, np.inf).select(places, first, last)
+    optimum = select(LeastSquares(blocks), places, k, min_size, (first, last)).cost
     if optimum == np.inf:
-        assert found.ssr == np.inf
+        assert found.cost == np.inf
     else:
         check(blocks, found, k, min_size, optimum)
 
@@ -112,21 +113,21 @@ def test_pruning_in_slices_over_ranges_with_gaps_equals_the_dp(kind, seed, k, mi
     st.integers(1, 16),
     st.sampled_from([1, 3, 8, 24]),
 )
-def test_halves_bound_every_break_at_every_place_and_find_the_optimum(kind, n, seed, k, min_size, size):
+def test_groups_bound_every_break_at_every_place_and_find_the_optimum(kind, n, seed, k, min_size, size):
     blocks = Blocks(awkward(kind, n, seed)._rows)
-    places, optimum = np.arange(blocks.rows.end + 1), exact_dp(blocks, k, min_size).ssr
-    through = halves.bounds(blocks, places, k, min_size, size)
+    places, optimum = np.arange(blocks.rows.end + 1), exact_dp(LeastSquares(blocks), k, min_size).cost
+    through = grouped.bounds(blocks, places, k, min_size, size)
     for j, place in zip(range(1, k), np.random.default_rng(seed).choice(places[1:-1], k), strict=False):
         first, last = anywhere(len(places), k)
         first[j:], last[1 : j + 1] = place, place
-        least = tabulate(blocks, places, first, last, min_size).ssr(k)
+        least = tabulate(LeastSquares(blocks), places, first, last, min_size).cost(k)
         assert through[j - 1, place] <= least or through[j - 1, place] == close_to(blocks, least)
-    check(blocks, halves.settle(blocks, everywhere(blocks, k), min_size, np.inf, size), k, min_size, optimum)
+    check(blocks, grouped.settle(blocks, everywhere(blocks, k), min_size, np.inf, size), k, min_size, optimum)
 
 
 @pytest.mark.parametrize("degree", [0, 1])
 @pytest.mark.parametrize("kind", SERIES)
-def test_exact_with_spare_breaks_does_a_fraction_of_the_dps_work(kind, degree, rng):
+def test_exact_with_superfluous_breaks_does_a_fraction_of_the_dps_work(kind, degree, rng):
     y = SERIES[kind](rng, np.arange(12_000) / 12_000)
     model = SegmentedRegression.from_trend(y, degree=degree)
     exact, dp = (model.fit(6, method=method) for method in ("exact", "dp"))
@@ -136,7 +137,7 @@ def test_exact_with_spare_breaks_does_a_fraction_of_the_dps_work(kind, degree, r
 
 
 @pytest.mark.parametrize(("degree", "n"), [(0, 20_000), (1, 8000)])
-def test_the_default_proves_spare_breaks_in_a_moderate_series(degree, n, rng):
+def test_the_default_proves_superfluous_breaks_in_a_moderate_series(degree, n, rng):
     assert SegmentedRegression.from_trend(rng.normal(size=n), degree=degree).fit(5).is_optimal
 
 
@@ -151,23 +152,23 @@ def test_pruning_over_cells_gives_the_bounds_of_the_plain_table(kind, seed, k, m
     blocks, rng = blocks_of(*one_column(kind, 600, seed)), np.random.default_rng(seed)
     cover = everywhere(blocks, k).cut(rng.integers(0, blocks.rows.end, 150))
     cells = Cells(*map(blocks.rows.row_at, (cover.start, cover.stop - 1)), cover.first, cover.last)
-    parts = blocks.summaries(np.stack([cells.lo, cells.hi], axis=1).ravel())
-    forward = fill(blocks, parts, cells, min_size).best
-    backward = fill(blocks, parts[::-1].copy(), cells.mirrored(), min_size).best
+    parts = blocks.factors(np.stack([cells.lo, cells.hi], axis=1).ravel())
+    forward = LeastSquares(blocks).forward_table(parts, cells, min_size).best
+    backward = LeastSquares(blocks).backward_table(parts, cells, min_size).best
     expected = forward[1:] + backward[:0:-1, ::-1]
-    found = pruning.Pruning(blocks, min_size, np.inf).bounds(cells)
+    found = pruning.FunctionalPruning(blocks, min_size, np.inf).bounds(cells)
     assert_allclose(found, expected, rtol=1e-8, atol=blocks.rounding(expected[expected < np.inf].max()))
 
 
 @settings(max_examples=60)
 @given(st.sampled_from(ROUGH), st.integers(2000, 3500), SEEDS, st.integers(3, 7), st.integers(1, 30))
-def test_uneven_cells_find_the_optimum_from_a_poor_start(kind, n, seed, k, min_size):
+def test_adaptive_cells_find_the_optimum_from_a_poor_start(kind, n, seed, k, min_size):
     blocks = blocks_of(*one_column(kind, n, seed))
-    start = select(blocks, blocks.rows.pack(min_size, k), k, min_size)
+    start = select(LeastSquares(blocks), blocks.rows.pack(min_size, k), k, min_size)
     with pytest.MonkeyPatch.context() as patch:
         if seed % 2:  # prefer the envelope to the table, as a long series would
-            patch.setattr(uneven, "usual_operations", lambda first, last: 0.0)
-        program = pruning.Pruning(blocks, min_size, np.inf)
-        found = uneven.settle(blocks, everywhere(blocks, k), start, min_size, program)
+            patch.setattr(adaptive, "usual_operations", lambda first, last: 0.0)
+        fpop = pruning.FunctionalPruning(blocks, min_size, np.inf)
+        found = adaptive.settle(blocks, everywhere(blocks, k), start, min_size, fpop)
     assume(found is not None)  # nothing was rough
-    check(blocks, found, k, min_size, exact_dp(blocks, k, min_size).ssr)
+    check(blocks, found, k, min_size, exact_dp(LeastSquares(blocks), k, min_size).cost)

@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 from segstats.factors.blocks import Blocks
 from segstats.factors.memory import Memory
 from segstats.inference.break_intervals import jumps as intervals
-from segstats.structures.partial import enumeration as proof
-from segstats.structures.partial import search as default
+from segstats.structures.partial import enumeration, search
 from segstats.structures.partial.enumeration import prove
 from segstats.structures.partial.pooling import Pooling
 from segstats.structures.partial.structure import PartialChange, PartialChangeFit
@@ -122,12 +121,12 @@ def test_the_proof_reaches_the_optimum_from_a_poor_start_and_bounds_it_on_any_bu
     for budget in [0, 1e4, 1e5, 3e5, 1e6, np.inf]:
         found = prove(pooling, start, 4, budget)
         assert found.lower_bound <= least * (1 + 1e-9)
-        assert not found.is_optimal or found.ssr == pytest.approx(least)
+        assert not found.is_optimal or found.cost == pytest.approx(least)
     assert found.is_optimal
 
 
 @pytest.mark.parametrize("shared", SHARED)
-def test_striking_cells_keeps_the_optimum_of_a_longer_series(shared):
+def test_pruning_cells_keeps_the_optimum_of_a_longer_series(shared):
     problem = Problem(2, 1, shared, 900, tied=shared == "noise")
     shape = PartialChange(problem.blocks, 30, problem.q, "exact")
     fit, cuts = shape.best(3), problem.cuts
@@ -154,8 +153,8 @@ def test_two_hundred_rows_in_four_segments_are_proved_with_a_monthly_season():
 @pytest.mark.parametrize("shared", SHARED)
 @pytest.mark.parametrize("own", ["level", "shared constant", 1])
 def test_tightened_bounds_and_resumed_slices_keep_the_optimum(own, shared, monkeypatch):
-    monkeypatch.setattr(proof, "FIRST_TRY", 0)
-    monkeypatch.setattr(proof, "SLICE", 2000)
+    monkeypatch.setattr(enumeration, "FIRST_TRY", 0)
+    monkeypatch.setattr(enumeration, "SLICE", 2000)
     problem, reports = Problem(4, own, shared, 24, weighted=True), []
     problem.blocks.meter.listener = lambda done, total: reports.append(done / total)
     pooling, least = Pooling(problem.blocks, problem.q), problem.least(5, 3)
@@ -163,14 +162,14 @@ def test_tightened_bounds_and_resumed_slices_keep_the_optimum(own, shared, monke
     for budget in [*np.geomspace(1e4, 1e6, 12), np.inf]:
         found = prove(pooling, start, 3, budget)
         assert found.lower_bound <= least * (1 + 1e-9)
-        assert not found.is_optimal or found.ssr == pytest.approx(least)
+        assert not found.is_optimal or found.cost == pytest.approx(least)
     assert found.is_optimal
     assert 0 < min(reports) <= max(reports) <= 1
 
 
 @pytest.mark.parametrize("shared", SHARED)
 def test_with_no_proof_no_single_break_can_move_for_the_better(shared, monkeypatch):
-    monkeypatch.setattr(default, "prove", lambda pooling, best, min_size, budget: best)
+    monkeypatch.setattr(search, "prove", lambda pooling, best, min_size, budget: best)
     problem = Problem(5, "level", shared, 60)
     fit = PartialChange(problem.blocks, 5, problem.q).best(5)
     assert not fit.is_optimal

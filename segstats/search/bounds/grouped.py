@@ -12,12 +12,12 @@ import math
 import numpy as np
 
 from segstats.arrays import Floats, Ints
+from segstats.costs.least_squares import SLICE, LeastSquares, operations
 from segstats.factors.blocks import Blocks
 from segstats.kernels.dynamic_programming import relax, scratch_for
 from segstats.kernels.runtime import aligned
-from segstats.search.branch_and_bound import Cover
-from segstats.search.dynamic_programming import SLICE, operations, select
-from segstats.search.local_search import distinct
+from segstats.search.cover import Cover, distinct
+from segstats.search.dynamic_programming import select
 from segstats.search.result import Segmentation
 
 NEAR = 2  # a segment with fewer whole groups inside it is priced exactly
@@ -44,14 +44,16 @@ def settle(blocks: Blocks, cover: Cover, min_size: int, budget: float, size: int
     points = cover.split(1)
     k = len(cover.first)
     through = bounds(blocks, points.start, k, min_size, size or group_size(len(points.start)))
-    known = select(blocks, distinct(promising(points, through), blocks.rows.pack(min_size, k)), k, min_size)
+    known = select(
+        LeastSquares(blocks), distinct(promising(points, through), blocks.rows.pack(min_size, k)), k, min_size
+    )
     alive = through <= known.cost + blocks.rounding(known.cost)
     if not alive.any(axis=1).all():  # rounding has outgrown its allowance
         return None
     left = points.keep(alive)
     if operations(left.first, left.last, blocks.rows.d, blocks.rows.d) > budget:
         return None
-    found = select(blocks, left.start, k, min_size, (left.first, left.last))
+    found = select(LeastSquares(blocks), left.start, k, min_size, (left.first, left.last))
     return (found if found.cost <= known.cost else known).proved()
 
 

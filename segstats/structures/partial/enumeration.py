@@ -1,10 +1,10 @@
-"""Branch and bound with shared coefficients.
+"""Branch and bound for partial structural change, in which segments share some coefficients.
 
-Letting the shared coefficients break too can only lower the SSR, and that problem separates by segment. So
-its bounds strike cells of positions, as in `jumps.proof`. The partitions that survive are enumerated from
-left to right, and one is given up once the SSR of its first segments, which do share, and the least free
-SSR of the rows after them add up to the best known. If too many are left, the same enumeration first
-solves the problems that start at each later break, whose answers are tighter bounds.
+Letting the shared coefficients break too can only lower the SSR, and that relaxation separates by segment.
+So its bounds prune cells of positions. The segmentations that survive are enumerated depth first, from left
+to right. One is abandoned once the SSR of its first segments, which do share, and the relaxed SSR of the rows
+after them add up to the best known. If too many are left, the same enumeration first solves the problems
+that start at each later break, whose answers are tighter bounds.
 """
 
 from functools import cached_property
@@ -12,13 +12,18 @@ from functools import cached_property
 import numpy as np
 
 from segstats.arrays import Floats, Ints
-from segstats.factors.blocks import Blocks, power_of_two
+from segstats.costs.least_squares import LeastSquares, operations
+from segstats.costs.table import Cells
+from segstats.factors.blocks import Blocks
 from segstats.kernels.partial_change import enumerate_breaks
-from segstats.search.branch_and_bound import Cover, cell_bounds
-from segstats.search.dynamic_programming import Cells, anywhere, fill, operations
+from segstats.search.bounds.least_squares import FIRST_CELLS, ROUNDS_AHEAD, cell_bounds, first_width
+from segstats.search.branch_and_bound import branch_and_bound
+from segstats.search.cover import Cover
 from segstats.search.result import Segmentation
+from segstats.search.strategy import Frontier, Plan, Strategy
 from segstats.structures.partial.pooling import Pooling
 
+CHEAP_TABLE = 1e7  # operations below which the enumeration starts at once
 FIRST_TRY = 2e7  # operations after which the bounds are worth tightening
 SLICE = 1e8  # operations between returns to Python, where an interrupt can land
 
@@ -27,32 +32,40 @@ def prove(pooling: Pooling, best: Segmentation, min_size: int, budget: float) ->
     """Return the optimum or, once ``budget`` operations are spent, the best fit known and a lower bound."""
     blocks = pooling.blocks
     k = len(best.edges) - 1
-    if best.cost <= pooling.perfect_ssr:
-        return best._replace(is_optimal=True)
-    end = blocks.rows.end
-    d = blocks.rows.d
-    slack = pooling.rounding(best.cost)
-    cover = Cover(np.array([0, 1, end]), np.array([1, end, end + 1]), *anywhere(3, k))
-    width = power_of_two(end / max(32, 4 * k) / 1.5)
-    bound = _block_bound(blocks, k) - slack
-    while True:
-        finer = cover.split(width)
-        this_round = 2 * operations(finer.first, finer.last, d, min(d, width))
-        finish = operations(*cover.ranges(cover.stop - cover.start), d, 1)
-        if finish <= budget and (finish <= max(3 * this_round, 1e7) or width <= 2):
-            return _enumerate(pooling, cover.split(1), best, min_size, budget - finish)
-        if this_round > budget or width <= 1:
-            return best._replace(lower_bound=min(max(bound, 0.0), best.cost))
-        budget -= this_round
+    cover = Cover.everywhere(blocks.rows.end, k)
+    bound = max(_block_bound(blocks, k) - pooling.rounding(best.cost), 0.0)
+    frontier = Frontier(cover, best, first_width(blocks, k, FIRST_CELLS), budget, bound)
+    return branch_and_bound(RelaxedBounds(pooling, min_size), frontier)
 
-        through = cell_bounds(blocks, finer, min_size)[0]
-        bound = max(bound, float(through[0].min()) - slack)
-        alive = through <= best.cost + slack
-        # The best fit known must stay in play whatever rounding does.
-        alive[np.arange(k - 1), finer.start.searchsorted(best.edges[1:-1], "right") - 1] = True
-        cover = finer.keep(alive)
-        width = max(1, width // (4 if len(cover.start) <= 8 * k else 2))
-        blocks.meter.rounds += 1
+
+class RelaxedBounds(Strategy[Cover]):
+    """The bounds of the problem in which every coefficient breaks, with an enumeration to finish."""
+
+    def __init__(self, pooling: Pooling, min_size: int) -> None:
+        self.cost = LeastSquares(pooling.blocks)
+        self.meter = pooling.blocks.meter
+        self.perfect_cost = pooling.perfect_ssr
+        self._pooling = pooling
+        self._min_size = min_size
+
+    def plan(self, frontier: Frontier[Cover]) -> Plan[Cover]:
+        d = self._pooling.blocks.rows.d
+        width = frontier.width
+        cells = frontier.cover.split(width)
+        work = 2 * operations(cells.first, cells.last, d, min(d, width))
+        exact_work = frontier.cover.exact_operations(d)
+        prefers_exact = exact_work <= max(ROUNDS_AHEAD * work, CHEAP_TABLE) or width <= 2
+        return Plan(cells if width > 1 else None, work, exact_work, prefers_exact)
+
+    def finish(self, frontier: Frontier[Cover]) -> Segmentation:
+        points = frontier.cover.split(1)
+        return _enumerate(self._pooling, points, frontier.best, self._min_size, frontier.budget)
+
+    def lower_bounds(self, frontier: Frontier[Cover], cells: Cover) -> Floats:
+        return cell_bounds(self._pooling.blocks, cells, self._min_size)[0]
+
+    def rounding(self, total: float) -> float:
+        return self._pooling.rounding(total)
 
 
 def _block_bound(blocks: Blocks, k: int) -> float:
@@ -90,14 +103,16 @@ class _Walk:
         self._spent = 0.0
         blocks = pooling.blocks
         self._rows = blocks.rows.row_at(points.start)
-        self._parts, self._cells = blocks.summaries(self._rows), Cells(self._rows, self._rows, *points[2:])
-        self._tails = pooling.suffixes(self._parts)
-        backward = fill(blocks, self._parts[::-1].copy(), self._cells.mirrored(), min_size)
+        self._parts = blocks.factors(self._rows)
+        self._cells = Cells(self._rows, self._rows, points.first, points.last)
+        self._relaxed = LeastSquares(blocks)
+        self._tails = pooling.suffixes(self._parts.packed)
+        backward = self._relaxed.backward_table(self._parts, self._cells, min_size)
         self._after = backward.best[:0:-1, ::-1].copy()
 
     @cached_property
     def _before(self) -> Floats:
-        return fill(self._pooling.blocks, self._parts, self._cells, self._min_size).best[1:]
+        return self._relaxed.forward_table(self._parts, self._cells, self._min_size).best[1:]
 
     def bound(self) -> float:
         """Return an SSR that no partition among the points beats."""
@@ -135,7 +150,7 @@ class _Walk:
         while depth and self._spent < stop:
             work = min(SLICE, stop - self._spent)
             depth, found, work = enumerate_breaks(
-                self._parts, self._tails, *bounds, work, depth, found, *state
+                self._parts.packed, self._tails, *bounds, work, depth, found, *state
             )
             self._spent += work
             if (self._spent - work) // SLICE < self._spent // SLICE and self._budget == np.inf:

@@ -10,9 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from segstats.arrays import Ints
+from segstats.costs.least_squares import LeastSquares
+from segstats.search.cover import distinct
 from segstats.search.default import search_each
 from segstats.search.dynamic_programming import exact_dp
-from segstats.search.local_search import distinct, near_optimum
+from segstats.search.local_search import near_optimum
 from segstats.search.result import Segmentation
 from segstats.structures.partial.enumeration import prove
 from segstats.structures.partial.moves import Moves
@@ -112,7 +114,7 @@ class Search:
         """Return the k segments that suit the shared coefficients of ``edges``."""
         held = self._pooling.held(self._pooling.coefficients(edges))
         if self._rows.end <= SMALL_TABLE:
-            return self._pooling.price(exact_dp(held, k, self._min_size).edges)
+            return self._pooling.price(exact_dp(LeastSquares(held), k, self._min_size).edges)
         return self._pooling.price(near_optimum(held, k, self._min_size)[0].edges)
 
     def _alternate_each(self, edges: Ints, most: int) -> list[Segmentation]:
