@@ -28,7 +28,7 @@ def brute_force(X, y, k, min_size, allowed=None):
 
 
 def dynamic_program(X, y, k, min_size, allowed=None):
-    """The paper's exact program. Return the breaks."""
+    """Exact dynamic programming, as in the paper. Return the breaks."""
     cuts = [0, *(range(1, len(y)) if allowed is None else allowed), len(y)]
     cost = {(a, b): span_ssr(X[a:b], y[a:b]) for a in cuts for b in cuts if b - a >= min_size}
     best = {0: (0.0, [])}

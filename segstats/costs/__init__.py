@@ -1,1 +1,1 @@
-"""What a segment costs: its sum of squared residuals, or its deviance."""
+"""What a segment costs: the `Cost` protocol, the sum of squared residuals, and the deviance."""

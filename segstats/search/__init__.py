@@ -1,1 +1,1 @@
-"""From sorted arrays to break indices, with NumPy and numba alone."""
+"""Changepoint searches: from a cost to the positions of the breaks, with NumPy and numba alone."""

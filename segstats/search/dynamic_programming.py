@@ -87,7 +87,7 @@ def tabulate(cost: Cost, candidates: Ints, first: Ints, last: Ints, min_size: in
 def fill(cost: Cost, candidates: Ints, allowed: Bools, min_size: int, fewest: int = 1) -> Table:
     """Fill the table by calling ``cost``, once for each span that could be a segment.
 
-    Break j may lie where ``allowed[j]`` (k, candidates) holds. The table answers for ``fewest`` to k segments.
+    Break j may lie where ``allowed[j]`` (k, candidates) holds. The table serves ``fewest`` to k segments.
     """
     k, count = allowed.shape
     rows = cost.rows.row_at(candidates)

@@ -1,9 +1,12 @@
-"""Functional pruning (Rigaill, 2015): the exact program for one coefficient, in about n log n a segment.
+"""Functional pruning: exact dynamic programming for one coefficient, in about n log n steps a segment.
+
+This is the pruned dynamic programming algorithm (pDPA) of Rigaill (2015), "A pruned dynamic programming
+algorithm to recover the best segmentations with 1 to K_max change-points".
 
 Each place where the last segment may start gives a parabola in that segment's coefficient. Later rows add
-the same to all of them, so a start that is nowhere the lowest never will be, and is dropped. Noise leaves
-about log n starts, even where a break is spare and no cell can be struck. A smooth trend leaves most of
-them, so the work is counted and may be given up.
+the same to all of them, so a start that is nowhere on their lower envelope never will be, and is pruned.
+Noise leaves about log n starts, even where a break is superfluous and branch and bound can prune no cell.
+A smooth trend leaves most of them, so the work is counted and the search may be given up.
 """
 
 from collections.abc import Iterator
@@ -14,15 +17,17 @@ from segstats.arrays import Floats, Ints
 from segstats.costs.least_squares import SLICE
 from segstats.costs.table import Cells
 from segstats.factors.blocks import Blocks
+from segstats.factors.factor import Factor
 from segstats.kernels import functional_pruning as envelope
 from segstats.search.result import Segmentation
 
-PER_VISIT = 50  # operations, as `program.operations` counts them, to visit one piece of the envelope
-PER_PLACE = 1500  # and to summarise the rows between two places
+PER_VISIT = 50  # operations, as `least_squares.operations` counts them, to visit one piece of the envelope
+PER_PLACE = 1500  # operations to factorise the rows between two places
+FIRST_PIECES = 256  # room for the envelope at first; it is quadrupled whenever it is half full
 
 
 def usual_operations(first: Ints, last: Ints) -> float:
-    """Estimate the operations of one program on noise, with the ranges of `Cells`."""
+    """Estimate the operations of one table on noise, with the ranges of `Cells`."""
     starts = last[:-1] - first[:-1] + 1.0
     ends = last[1:] - first[1:] + 1.0
     visits = (last[1:] - first[:-1] + ends) @ (2 + np.log(starts))
@@ -30,7 +35,7 @@ def usual_operations(first: Ints, last: Ints) -> float:
 
 
 class FunctionalPruning:
-    """Runs programs until ``budget`` operations are spent, and from then on answers None."""
+    """Fills tables until ``budget`` operations are spent, and from then on answers None."""
 
     def __init__(self, blocks: Blocks, min_size: int, budget: float) -> None:
         self._blocks = blocks
@@ -39,14 +44,14 @@ class FunctionalPruning:
         self.spent = 0.0
 
     def select(self, places: Ints, first: Ints, last: Ints) -> Segmentation | None:
-        """Do `program.select`, keeping one row of costs at a time."""
+        """Do `dynamic_programming.select`, keeping one row of costs at a time."""
         rows = self._blocks.rows.row_at(places)
-        summaries = self._blocks.summaries(rows)
+        factors = self._blocks.factors(rows)
         cells = Cells(rows, rows, first, last)
-        tail = np.append(self._blocks.accumulate(summaries, backwards=True), np.inf)
+        tail = np.append(self._blocks.accumulate(factors.packed, backwards=True), np.inf)
         tail[rows[-1] - rows < self._min_size] = np.inf
         steps = []  # for each break: the places where the best break before it changes, and to what
-        for costs, previous in self._rows(summaries, cells):
+        for costs, previous in self._rows(factors, cells):
             changes = np.flatnonzero(np.diff(previous, prepend=-1))
             steps.append((changes, previous[changes]))
             self._blocks.require_memory(sum(2 * len(changes) for changes, _ in steps))
@@ -59,35 +64,38 @@ class FunctionalPruning:
         return Segmentation(places[path[::-1]], float(whole.min())).proved()
 
     def bounds(self, cells: Cells) -> Floats | None:
-        """Do `proof.cell_bounds`, for cells that share no row number."""
+        """Do `bounds.least_squares.cell_bounds`, for cells that share no row number."""
         breaks = len(cells.first) - 1
         self._blocks.require_memory(breaks * len(cells.lo))
-        summaries = self._blocks.summaries(np.union1d(cells.lo, cells.hi))
+        factors = self._blocks.factors(np.union1d(cells.lo, cells.hi))
         through = np.zeros((breaks, len(cells.lo)))
         done = 0
-        sides = (through, summaries, cells), (through[::-1, ::-1], summaries[::-1], cells.mirrored())
-        for table, parts, side in sides:
+        forward = through, factors, cells
+        backward = through[::-1, ::-1], factors[::-1], cells.mirrored()
+        for table, parts, side in (forward, backward):
             for j, (costs, _) in enumerate(self._rows(parts, side)):
                 table[j] += costs
                 done += 1
         return through if done == 2 * breaks else None
 
-    def _rows(self, summaries: Floats, cells: Cells) -> Iterator[tuple[Floats, Ints]]:
-        """Yield each row of the table that `sweep` describes, and for cells that are points its links."""
+    def _rows(self, factors: Factor, cells: Cells) -> Iterator[tuple[Floats, Ints]]:
+        """Yield each row of `Table.best`, with that of `Table.previous` if the cells are single positions."""
         lo, hi, first, last = cells
         # A wide cell is two places: a segment ends at the first, and the next one starts at the second.
         sizes = 1 + (hi > lo)
         leave = np.cumsum(sizes) - 1
         enter = leave + 1 - sizes
-        count = len(summaries) + 1
+        count = len(factors) + 1
         latest = lo.repeat(sizes).searchsorted(hi.repeat(sizes) - self._min_size, "right")
         latest = np.minimum(latest, np.arange(count)) - 1  # start, for a segment that ends at each place
+        # A parabola is a row of three numbers: its curvature, its lowest point and its value there.
         parts, shortest = np.zeros((2, count, 3))
-        parts[:-1, :2] = summaries[:, 0]
-        parts[:-1, 2] = summaries[:, 1, 1]
+        parts[:-1, 0] = factors.pivots[:, 0]
+        parts[:-1, 1] = factors.triangle()[:, 0, 1]
+        parts[:-1, 2] = factors.ssr
         envelope.slide(parts, latest, np.empty_like(parts), shortest)
         roomy = np.flatnonzero(hi - lo >= self._min_size)
-        wide = count > len(lo)
+        has_wide_cells = count > len(lo)
         self.spent += PER_PLACE * count
 
         meter = self._blocks.meter
@@ -96,26 +104,26 @@ class FunctionalPruning:
         before = np.append(0.0, np.full(count - 1, np.inf))
         previous = np.zeros(count, np.int64)
         for j in range(1, len(first)):
-            s = int(leave[first[j - 1]])
-            t = int(enter[first[j]])
+            start = int(leave[first[j - 1]])
+            end = int(enter[first[j]])
             stop = int(enter[last[j]]) + 1
             after = np.full(count, np.inf)
             size = 1
-            pieces = np.tile([0.0, 0.0, np.inf, np.inf, 0.0], (256, 1))
-            while t < stop:
+            pieces = np.tile([0.0, 0.0, np.inf, np.inf, 0.0], (FIRST_PIECES, 1))
+            while end < stop:
                 if self.spent >= self.budget:
                     return
                 if 2 * size >= len(pieces):
                     pieces = np.tile(pieces, (4, 1))
                 allowed = int(min(SLICE, self.budget - self.spent) / PER_VISIT) + 1
                 arrays = parts, shortest, latest, before, after, previous, pieces, np.empty_like(pieces)
-                s, t, size, visited = envelope.advance(*arrays, s, t, stop, size, allowed)
+                start, end, size, visited = envelope.advance(*arrays, start, end, stop, size, allowed)
                 self.spent += PER_VISIT * visited
                 meter.table_steps += visited
                 if max(usual, self.spent) > SLICE:
-                    meter.report(usual * (ends[j] - stop + t) / ends[-1], usual)
+                    meter.report(usual * (ends[j] - stop + end) / ends[-1], usual)
             costs = after
-            if wide:
+            if has_wide_cells:
                 costs = after[enter]
                 shared = roomy[(first[j] <= roomy) & (roomy <= last[j])]
                 costs[shared] = np.minimum(costs[shared], before[leave[shared]])  # two breaks in one cell

@@ -1,4 +1,9 @@
-"""A near-optimal partition in about one pass: merge to candidates, select among them, refine."""
+"""Local search for least squares, which finds a near-optimal segmentation in about one pass over the rows.
+
+Bottom-up merging proposes candidate breaks, and dynamic programming selects among them. The breaks are then
+refined together, by dynamic programming over ever finer grids around them. Nothing here is proved: the
+result is the incumbent from which branch and bound starts.
+"""
 
 import numpy as np
 
@@ -13,15 +18,21 @@ from segstats.search.result import Segmentation
 WINDOW = np.arange(-16, 17)  # grid steps tried on either side of a break
 ZOOM = 8  # by how much the step then shrinks
 DRIFT = 3  # how many breaks a break may pass in one reselection
-PASSES = 8
-EVEN_GRID = 192
+PASSES = 8  # the most reselections
+EVEN_GRID = 192  # evenly spaced candidates, or four for each segment if that is more
+PER_SEGMENT = 12  # candidates that merging leaves for each segment, unless the segments are very many
+MERGED = 16  # intervals that go into each candidate's, on average
+ROUGH_CUTS = 64  # intervals into which a block that fits badly is cut
+EVIDENT_BLOCKS = 64  # for each segment; with fewer, the tree is too coarse to read the breaks off
+CLEAR_GAIN = 24  # noise variances, plus two for each regressor, that a clear break saves
+FEW_SEGMENTS = 8  # up to which each k has its own breaks refined
 
 
 def candidates(blocks: Blocks, k: int, min_size: int) -> Ints:
     """Return about 12k positions that include the clear breaks and admit k segments."""
     rows = blocks.rows
-    pieces = min(12 * k + 24, 3 * k + 600)
-    width = power_of_two(rows.n / (16 * pieces))
+    pieces = min(PER_SEGMENT * (k + 2), 3 * k + 600)
+    width = power_of_two(rows.n / (MERGED * pieces))
     edges = rows.position_at(np.concatenate([np.arange(0, rows.n, width), _rough_rows(blocks, k), [rows.n]]))
     merged = merge_by_increase(blocks, rows.row_at(distinct(edges)), pieces)
     # A burst shorter than min_size can be isolated only with padding, on one side or the other.
@@ -40,97 +51,96 @@ def _rough_rows(blocks: Blocks, k: int) -> Ints:
     excess = ssr.copy()
     excess[1:-1] -= np.minimum(ssr[:-2], ssr[2:])
     rough = np.append(largest(excess, k + 3), len(ssr))  # the last, partial block too
-    inside = np.arange(0, size + 1, max(1, size // 64))
+    inside = np.arange(0, size + 1, max(1, size // ROUGH_CUTS))
     return np.minimum(blocks.edges[rough, None] + inside, n).ravel()
 
 
-def refine(blocks: Blocks, partition: Segmentation, min_size: int, reach: float = np.inf) -> Segmentation:
+def refine(blocks: Blocks, found: Segmentation, min_size: int, reach: float = np.inf) -> Segmentation:
     """Move all the breaks together over ever finer grids around them, down to single positions.
 
     The first grid spans half an average segment either way, or ``reach`` positions if that is less.
     """
     end = blocks.rows.end
-    k = len(partition.edges) - 1
+    k = len(found.edges) - 1
     step = power_of_two(min(end / k, 2 * reach) / len(WINDOW))
     while k > 1:
-        breaks = partition.edges[1:-1]
+        breaks = found.edges[1:-1]
         # The grid is aligned, since whole blocks are far cheaper than ragged ones.
         grid = np.minimum(np.maximum((breaks[:, None] // step + WINDOW) * step, 1), end - 1)
-        pool = distinct(grid.ravel(), partition.edges)
-        partition = select(LeastSquares(blocks), pool, k, min_size, _ranges(pool, grid[:, 0], grid[:, -1]))
+        pool = distinct(grid.ravel(), found.edges)
+        found = select(LeastSquares(blocks), pool, k, min_size, _ranges(pool, grid[:, 0], grid[:, -1]))
         if step == 1:
             break
         step = max(1, step // ZOOM)
-    return partition
+    return found
 
 
-def improve(blocks: Blocks, partition: Segmentation, pool: Ints, min_size: int) -> Segmentation:
+def improve(blocks: Blocks, found: Segmentation, pool: Ints, min_size: int) -> Segmentation:
     """Reselect among ``pool`` and the surroundings of the breaks, and refine, until nothing improves."""
-    k = len(partition.edges) - 1
+    k = len(found.edges) - 1
     end = blocks.rows.end
     breaks = np.arange(1, k)
     for _ in range(PASSES):
-        edges = partition.edges
+        edges = found.edges
         wider = distinct(pool, _surroundings(blocks, edges, min_size))
         lowest = edges[np.maximum(breaks - DRIFT, 0)]
         highest = edges[np.minimum(breaks + DRIFT, k)]
-        better = select(
-            LeastSquares(blocks),
-            wider,
-            k,
-            min_size,
-            _ranges(wider, np.maximum(lowest, 1), np.minimum(highest, end - 1)),
-        )
-        if better.cost >= partition.cost - blocks.rounding(partition.cost):
+        ranges = _ranges(wider, np.maximum(lowest, 1), np.minimum(highest, end - 1))
+        better = select(LeastSquares(blocks), wider, k, min_size, ranges)
+        if better.cost >= found.cost - blocks.rounding(found.cost):
             break
-        partition = refine(blocks, better, min_size)
-    return partition
+        found = refine(blocks, better, min_size)
+    return found
 
 
 def near_optimum(blocks: Blocks, k: int, min_size: int) -> tuple[Segmentation, Ints]:
-    """Return a good partition into k > 1 segments, and the candidates that it was drawn from."""
+    """Return a good segmentation into k > 1 segments, and the candidates that it was drawn from."""
     return _evident(blocks, k, min_size) or _searched(blocks, k, min_size)
 
 
 def _searched(blocks: Blocks, k: int, min_size: int) -> tuple[Segmentation, Ints]:
     pool = candidates(blocks, k, min_size)
-    partition = refine(blocks, select(LeastSquares(blocks), pool, k, min_size), min_size)
-    return improve(blocks, partition, pool, min_size), pool
+    found = refine(blocks, select(LeastSquares(blocks), pool, k, min_size), min_size)
+    return improve(blocks, found, pool, min_size), pool
 
 
 def _evident(blocks: Blocks, k: int, min_size: int) -> tuple[Segmentation, Ints] | None:
-    """Read the breaks off the tree, if each saves far more SSR than any other break could."""
+    """Read the breaks off the tree of QR factors, if each saves far more SSR than any other break could."""
     rows = blocks.rows
     edges = blocks.edges
     count = len(blocks.block_ssr)
-    if count < 64 * k or edges[-1] <= count * rows.d:
+    if count < EVIDENT_BLOCKS * k or edges[-1] <= count * rows.d:
         return None
     variance = float(blocks.block_ssr.sum()) / (edges[-1] - count * rows.d)
     middle, half, saved = blocks.halvings()
-    clear = (saved > (24 + 2 * rows.d) * variance).nonzero()[0]
+    clear = (saved > (CLEAR_GAIN + 2 * rows.d) * variance).nonzero()[0]
     if len(clear) < k:
         return None
-    clear = clear[largest(saved[clear], 12 * k)]
+    clear = clear[largest(saved[clear], PER_SEGMENT * k)]
     middle = middle[clear]
     half = half[clear]
+    # The blocks need not fill one tree, and no node spans the seam between two trees.
     seams = [0, *(count >> bit << bit for bit in range(count.bit_length()))]
     marks = edges[np.concatenate([middle - half, middle, middle + half, seams])]
     pool = distinct(rows.position_at(np.append(marks, rows.n)))
-    if len(pool) <= k or not np.isfinite((found := select(LeastSquares(blocks), pool, k, min_size)).cost):
+    if len(pool) <= k:
+        return None
+    found = select(LeastSquares(blocks), pool, k, min_size)
+    if not np.isfinite(found.cost):
         return None
     # Another break could take the SSR that noise does not explain, or a burst inside one block.
-    misfit = max(found.cost - variance * (rows.n - k * rows.d), 0.0)
-    doubt = 3 * variance * np.sqrt(2 * count * rows.d)
-    if weakest_gain(blocks, found) <= 2 * (misfit + doubt + blocks.block_ssr.max()):
+    lack_of_fit = max(found.cost - variance * (rows.n - k * rows.d), 0.0)
+    margin = 3 * variance * np.sqrt(2 * count * rows.d)  # three standard errors of the lack of fit
+    if weakest_gain(blocks, found) <= 2 * (lack_of_fit + margin + blocks.block_ssr.max()):
         return None
     at = pool.searchsorted(found.edges[1:-1])
     gap = np.minimum(pool[at + 1] - pool[at], pool[at] - pool[at - 1]).max()
     return refine(blocks, found, min_size, 4 * gap), pool
 
 
-def weakest_gain(blocks: Blocks, partition: Segmentation) -> float:
+def weakest_gain(blocks: Blocks, found: Segmentation) -> float:
     """Return the least rise in SSR from removing one break."""
-    edges = blocks.rows.row_at(partition.edges)
+    edges = blocks.rows.row_at(found.edges)
     apart = blocks.ssr(edges)
     joined = np.empty(len(edges) - 2)
     joined[::2] = blocks.ssr(edges[::2])
@@ -139,16 +149,20 @@ def weakest_gain(blocks: Blocks, partition: Segmentation) -> float:
 
 
 def near_optima(blocks: Blocks, most: int, min_size: int) -> list[Segmentation]:
-    """Return good partitions into 1, 2, ..., ``most`` segments, from one pool of candidates."""
+    """Return good segmentations into 1, 2, ..., ``most`` segments, from one pool of candidates."""
     finest, pool = _searched(blocks, most, min_size)
     pool = distinct(pool, finest.edges)
-    # With few segments the best breaks need not be among those of the finest partition.
-    coarse = select_each(LeastSquares(blocks), pool, min(most - 1, 8), min_size)
-    moved = [refine(blocks, p, min_size).edges for p in coarse if not np.isin(p.edges, finest.edges).all()]
+    # With few segments the best breaks need not be among those of the finest segmentation.
+    coarse = select_each(LeastSquares(blocks), pool, min(most - 1, FEW_SEGMENTS), min_size)
+    moved = []
+    for found in coarse:
+        if not np.isin(found.edges, finest.edges).all():
+            moved.append(refine(blocks, found, min_size).edges)
     return select_each(LeastSquares(blocks), distinct(pool, *moved), most, min_size)
 
 
 def _surroundings(blocks: Blocks, edges: Ints, min_size: int) -> Ints:
+    """Return the edges, and positions a few multiples of ``min_size`` rows to either side of them."""
     rows = blocks.rows
     offsets = np.array([min_size, 4 * min_size, 16 * min_size])
     near = rows.row_at(edges)[:, None] + np.concatenate([-offsets, [0], offsets])

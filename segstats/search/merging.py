@@ -1,5 +1,8 @@
 """The merging algorithms of Acharya, Diakonikolas, Li and Schmidt (2016).
 
+They are from "Fast algorithms for segmented regression". Each round pairs up neighbouring intervals, and
+merges all the pairs but a few that fit worst, which may hold a break. Those few are said to be held.
+
 A partition is its array of edges, in rows. Pair u joins intervals 2u and 2u + 1, so merging it
 deletes edge 2u + 1; an odd last interval sits the round out.
 """
@@ -67,7 +70,7 @@ def merge_by_increase(blocks: Blocks, edges: Ints, pieces: int) -> Ints:
 
 
 def merge_until(blocks: Blocks, edges: Ints, pieces: float, hold: Callable[[Ints, Ints], Ints]) -> Ints:
-    """Merge in rounds down to ``pieces`` intervals; ``hold(edges, pair_edges)`` names the pairs to spare."""
+    """Merge in rounds down to ``pieces`` intervals; ``hold(edges, pair_edges)`` names the held pairs."""
     while len(edges) - 1 > max(pieces, 1):
         edges = edges[_staying(len(edges), hold(edges, edges[::2].copy()))]
         blocks.meter.rounds += 1
@@ -75,7 +78,7 @@ def merge_until(blocks: Blocks, edges: Ints, pieces: float, hold: Callable[[Ints
 
 
 def _staying(count: int, held: Ints) -> Bools:
-    """Say which of ``count`` edges outlast a round that spares the ``held`` pairs."""
+    """Say which of ``count`` edges outlast a round that merges all but the ``held`` pairs."""
     stays = np.empty(count, bool)
     stays[::2] = True
     stays[1::2] = False
@@ -86,8 +89,10 @@ def _staying(count: int, held: Ints) -> Bools:
 
 def largest(values: Floats, count: int) -> Ints:
     """Return the indices of the ``count`` largest values in linear time; the earlier wins a tie."""
-    if count <= 0 or count >= len(values):
-        return np.arange(len(values) if count > 0 else 0)
+    if count <= 0:
+        return np.arange(0)
+    if count >= len(values):
+        return np.arange(len(values))
     threshold = np.partition(values, -count)[-count]
     above = (values > threshold).nonzero()[0]
     level = (values == threshold).nonzero()[0]
@@ -100,9 +105,9 @@ def estimate_variance(blocks: Blocks, k: int) -> float:
     d = blocks.rows.d
     runs = max(1, n // max(2 * d + 2, min(blocks.size, n // (8 * k))))
     edges = np.arange(runs + 1) * n // runs
-    pivots = np.diagonal(blocks.summaries(edges), axis1=1, axis2=2)
-    ssr = pivots[:, -1]
-    freedom = np.diff(edges) - np.count_nonzero(pivots[:, :-1], axis=1)
+    factors = blocks.factors(edges)
+    ssr = factors.ssr
+    freedom = np.diff(edges) - factors.ranks
     flat = np.ones(runs, bool)
     flat[largest(ssr, min(k - 1, runs // 2))] = False
     return float(ssr[flat].sum() / max(freedom[flat].sum(), 1))

@@ -1,4 +1,7 @@
-"""A separate regression on each segment, and the searches for the best segments."""
+"""Pure structural change (Bai and Perron 1998): every coefficient may change at a break.
+
+Each segment is a separate regression, so the fitted pieces jump and the SSR is a sum over the segments.
+"""
 
 from functools import cached_property
 
@@ -20,7 +23,7 @@ from segstats.structures.linear import Linear
 
 
 class PureChangeFit(Fit):
-    """Least squares on given segments, read off their summaries with no further pass over the rows."""
+    """Least squares on given segments, read off their QR factors with no further pass over the rows."""
 
     def __init__(
         self, blocks: Blocks, edges: Ints, lower_bound: float = 0.0, is_optimal: bool = False
@@ -29,10 +32,11 @@ class PureChangeFit(Fit):
         self.edges = edges
         self.lower_bound = lower_bound
         self.is_optimal = is_optimal
-        self._summaries = blocks.summaries(edges)
-        self.segment_ssr = self._summaries[:, -2, -1]
-        self.origins = self._summaries[:, -1, -1]
-        self.ssr, self.parameters = float(self.segment_ssr.sum()), self.k * (blocks.rows.d + 1)
+        self._factors = blocks.factors(edges)
+        self.segment_ssr = self._factors.ssr
+        self.origins = self._factors.origins
+        self.ssr = float(self.segment_ssr.sum())
+        self.parameters = self.k * (blocks.rows.d + 1)
 
     @cached_property
     def coefficients(self) -> Floats:  # type: ignore[override]
@@ -40,7 +44,7 @@ class PureChangeFit(Fit):
 
     @cached_property
     def linear(self) -> Linear:
-        return Linear(self._summaries, self.edges, self.blocks.rows.design.transform)
+        return Linear(self._factors.packed, self.edges, self.blocks.rows.design.transform)
 
     @cached_property
     def estimates(self) -> Floats:
@@ -77,17 +81,20 @@ class PureChange:
             return start
         if self.method == "dp":
             return self.at(exact_dp(LeastSquares(self.blocks), k, self.min_size))
-        known = None if start is None else self._partition(start)
+        known = None if start is None else unproved(start)
         return self.at(default.search(self.blocks, k, self.min_size, self.method == "exact", known))
 
     def each(self, most: int, known: list[PureChangeFit]) -> list[PureChangeFit]:
-        return list(map(self.at, default.search_each(self.blocks, most, self.min_size, self.method == "dp")))
+        path = default.search_each(self.blocks, most, self.min_size, self.method == "dp")
+        return [self.at(found) for found in path]
 
     def adopt(self, fit: PureChangeFit) -> PureChangeFit:
         return PureChangeFit(self.blocks, fit.edges)
 
     def refine(self, fit: PureChangeFit) -> PureChangeFit:
-        return fit if fit.is_optimal else self.at(refine(self.blocks, self._partition(fit), self.min_size))
+        if fit.is_optimal:
+            return fit
+        return self.at(refine(self.blocks, unproved(fit), self.min_size))
 
     def deviance_search(self, blocks: Blocks, family: Family) -> SeparableSearch | None:
         rows = blocks.rows
@@ -103,5 +110,7 @@ class PureChange:
             self.blocks, self.blocks.rows.row_at(found.edges), found.lower_bound, found.is_optimal
         )
 
-    def _partition(self, fit: PureChangeFit) -> Segmentation:
-        return Segmentation(self.blocks.rows.position_at(fit.edges), fit.ssr)
+
+def unproved(fit: Fit) -> Segmentation:
+    """Return a fit's breaks and SSR as the start of a new search, without what was proved about them."""
+    return Segmentation(fit.blocks.rows.position_at(fit.edges), fit.ssr)

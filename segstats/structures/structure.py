@@ -1,4 +1,8 @@
-"""What every shape of function can answer. Choosing k and the results are written against this alone."""
+"""The protocol of a structure, which says how the segments of a regression are tied together.
+
+In pure structural change they share nothing, in partial change they share some coefficients, and in a
+continuous fit they meet. The choice of k and the results are written against this protocol alone.
+"""
 
 from typing import Protocol, TypeVar
 

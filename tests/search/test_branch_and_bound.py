@@ -71,7 +71,7 @@ def test_from_a_poor_start_a_proof_is_the_optimum_and_a_bound_is_below_it(
 
 @settings(max_examples=15)
 @given(st.integers(0, 10**6), st.integers(1, 4))
-def test_a_pruned_proof_equals_a_program_on_lstsq(seed, min_size):
+def test_a_pruned_proof_equals_dynamic_programming_on_lstsq(seed, min_size):
     rng = np.random.default_rng(seed)
     X, y = np.column_stack([np.ones(90), np.arange(90)]), 6.0 * (np.arange(90) // 31) + rng.standard_t(3, 90)
     blocks = Blocks(SegmentedRegression(y, X)._rows)

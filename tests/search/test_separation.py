@@ -1,4 +1,4 @@
-"""The bounds that charge for the rows around a break, against brute force and the plain program."""
+"""The bounds that charge for the rows around a break, against brute force and plain dynamic programming."""
 
 from itertools import product
 
@@ -40,7 +40,7 @@ def bent(kind, n, seed, k):
 
 @settings(max_examples=40)
 @given(SEEDS, st.integers(1, 3), st.sampled_from([1, 2, 4]))
-def test_the_shares_sum_to_no_more_than_lstsq_on_any_partition(seed, d, width):
+def test_the_shares_sum_to_no_more_than_lstsq_on_any_segmentation(seed, d, width):
     rng = np.random.default_rng(seed)
     X = np.column_stack([np.ones(40), np.arange(40), np.arange(40) % 13 < 4])[:, :d]
     y, weights = rng.standard_t(2, 40).cumsum(), rng.lognormal(0, 1, 40)
@@ -93,7 +93,7 @@ def test_a_block_whose_whole_error_a_break_removes_is_not_charged(breaks):
 
 @settings(max_examples=60)
 @given(st.sampled_from(BENDS), SEEDS, st.integers(2, 4), st.sampled_from([3, 50, 500]), st.booleans())
-def test_a_proof_on_bends_equals_the_plain_program(kind, seed, k, min_size, is_limited):
+def test_a_proof_on_bends_equals_plain_dynamic_programming(kind, seed, k, min_size, is_limited):
     blocks = Blocks(bent(kind, 3000, seed, k)._rows)
     end = blocks.rows.end
     pool = np.union1d(blocks.rows.pack(min_size, k), np.arange(0, end, 10))

@@ -1,1 +1,1 @@
-"""Lower bounds for the branch and bound, beyond the plain bound by cells."""
+"""The lower bounds that branch and bound prunes by, and the strategies built on them."""

@@ -1,4 +1,4 @@
-"""A bound that takes the breaks one at a time, once each has a window of positions to itself.
+"""A bound by decomposition, which takes the breaks one at a time once each has a window to itself.
 
 The rows between two windows, a core, lie in one segment wherever the breaks fall. Lend the core at half
 its weight to the break on either side, and let each side fit its own coefficients. That can only lower the
@@ -13,10 +13,13 @@ import numpy as np
 
 from segstats.arrays import Floats, Ints
 from segstats.factors.blocks import CHUNK_VALUES, Blocks, power_of_two
+from segstats.factors.factor import Factor
 from segstats.search.result import Segmentation
 
 ZOOM = 8  # the least factor by which the cells shrink from one scan to the next
 SCAN_OVERHEAD = 8e5  # operations that take as long as the calls of one scan
+PER_ENTRY = 40.0  # operations to add one row to one entry of a QR factor
+FEWEST_CELLS = 32  # in a scan, for each break
 
 
 class Grid(NamedTuple):
@@ -61,15 +64,16 @@ def narrow(
     spent = 0.0
     points: Grid | None = None
     width = blocks.rows.end
-    per_row = 40.0 * (d + 2) * (d + 1)
+    per_row = PER_ENTRY * (d + 2) * (d + 1)
     while True:
         extent = int((high - low).sum())
-        width = power_of_two(min(width / ZOOM, extent / max(SCAN_OVERHEAD / per_row / d, 32 * len(low))))
+        wanted = max(SCAN_OVERHEAD / per_row / d, FEWEST_CELLS * len(low))
+        width = power_of_two(min(width / ZOOM, extent / wanted))
         cells = extent // width + 2 * len(low)
-        cost = SCAN_OVERHEAD + cells * per_row * (1 + min(d, width)) / 2
+        work = SCAN_OVERHEAD + cells * per_row * (1 + min(d, width)) / 2
         too_large = cells * (d + 2) * (d + 1) > 4 * CHUNK_VALUES
         sizes = high - low + 1 if points is None else np.diff(points.starts)
-        if too_large or spent + cost > budget or _exact_operations(sizes, d) <= cost:
+        if too_large or spent + work > budget or _exact_operations(sizes, d) <= work:
             break
         grid = Grid.over(low, high, width)
         at_points, in_cells = scan(blocks, grid)
@@ -83,7 +87,7 @@ def narrow(
         slack = blocks.rounding(best.cost)
         gap = max(best.cost + slack - total, slack)
         alive = excess <= gap
-        # The best fit known must stay in play whatever rounding does.
+        # The best fit known must be kept whatever rounding does.
         alive[grid.positions.searchsorted(best.edges[1:-1].clip(low, high), "right") - 1] = True
         if width > 1:  # a cell needs both its ends
             alive[1:] |= alive[:-1] & (excess[:-1] < np.inf)
@@ -92,7 +96,7 @@ def narrow(
         high = left.positions[left.starts[1:] - 1]
         points = left if width == 1 else None
         bound = max(bound, total - slack)
-        spent = spent + cost
+        spent += work
         blocks.meter.rounds += 1
         # Finer cells can raise the bound no higher than it stands at the points, unless the cores grow.
         can_rise = np.minimum.reduceat(at_points, grid.starts[:-1]).sum() - total > gap / 2
@@ -104,14 +108,12 @@ def narrow(
 def scan(blocks: Blocks, grid: Grid) -> tuple[Floats, Floats]:
     """Return each break's share of the bound at each position, and anywhere from it to the break's next.
 
-    A partition's SSR is at least the sum of its breaks' shares.
+    A segmentation's SSR is at least the sum of its breaks' shares.
     """
     rows = blocks.rows
-    parts = blocks.summaries(rows.row_at(np.concatenate([[0], grid.positions, [rows.end]])))
-    cores = grid.starts[1:-1, None]
-    columns = np.arange(rows.d + 1)
-    parts[cores, columns, columns] /= 2  # the pivots and their floors are all that grows with the weights
-    parts[cores, -1, columns[:-1]] /= 2
+    factors = blocks.factors(rows.row_at(np.concatenate([[0], grid.positions, [rows.end]])))
+    halve_weights(factors, grid.starts[1:-1])  # of the cores
+    parts = factors.packed
     before, after = np.empty((2, len(grid.positions)))
     for left, right in pairwise(grid.starts.tolist()):
         before[left:right] = blocks.accumulate(parts[left:right], backwards=False)
@@ -121,13 +123,20 @@ def scan(blocks: Blocks, grid: Grid) -> tuple[Floats, Floats]:
     return before + after, in_cells
 
 
+def halve_weights(factors: Factor, spans: Ints) -> None:
+    """Halve the weight of every row in these spans, in place. Only pivots and floors grow with weights."""
+    columns = np.arange(factors.d + 1)
+    factors.packed[spans[:, None], columns, columns] /= 2
+    factors.floors[spans] /= 2
+
+
 def _exact_operations(sizes: Ints, d: int) -> float:
-    """Estimate the operations of the exact program over this many positions for each break."""
+    """Estimate the operations of dynamic programming over this many positions for each break."""
     return float(sizes[1:] @ sizes[:-1].astype(float) + 100 * sizes.sum()) * (d + 1) * (d + 4)
 
 
 def _better(blocks: Blocks, best: Segmentation, breaks: Ints, min_size: int) -> Segmentation:
-    """Return the partition at ``breaks`` if it is allowed and beats ``best``."""
+    """Return the segmentation at ``breaks`` if it is allowed and beats ``best``."""
     edges = np.concatenate([[0], breaks, [blocks.rows.end]])
     at = blocks.rows.row_at(edges)
     if (edges == best.edges).all() or np.diff(at).min() < min_size:

@@ -1,1 +1,1 @@
-"""Partial structural change: some coefficients break, and the shared terms do not."""
+"""Partial structural change (Bai and Perron 1998): some coefficients break, and the shared ones do not."""

@@ -76,23 +76,26 @@ def _block_bound(blocks: Blocks, k: int) -> float:
 def _enumerate(
     pooling: Pooling, points: Cover, best: Segmentation, min_size: int, budget: float
 ) -> Segmentation:
-    """Search the partitions whose breaks lie among ``points``."""
-    walk = _Walk(pooling, points, min_size, budget)
-    least, places, is_whole = walk.search(0, 0, best.cost, FIRST_TRY)
-    if not is_whole:
-        walk.tighten(least + pooling.rounding(least))
-        least, better, is_whole = walk.search(0, 0, least)
-        places = places if better is None else better
+    """Search the segmentations whose breaks lie among ``points``."""
+    enumeration = _Enumeration(pooling, points, min_size, budget)
+    least, places, is_complete = enumeration.search(0, 0, best.cost, FIRST_TRY)
+    if not is_complete:
+        enumeration.tighten(least + pooling.rounding(least))
+        least, better, is_complete = enumeration.search(0, 0, least)
+        if better is not None:
+            places = better
     if places is not None:
-        best = min(best, pooling.price(points.start[np.append(places, -1)]), key=lambda p: p.cost)
+        winner = pooling.price(points.start[np.append(places, -1)])
+        if winner.cost < best.cost:
+            best = winner
     slack = pooling.rounding(best.cost)
-    # If the two ways of pricing the winner disagree, the bar for pruning was too low to prove anything.
-    if is_whole and best.cost <= least + slack:
+    # If the two ways of computing the winner's SSR disagree, too much may have been pruned.
+    if is_complete and best.cost <= least + slack:
         return best.proved()
-    return best._replace(lower_bound=min(max(walk.bound() - slack, 0.0), best.cost))
+    return best._replace(lower_bound=min(max(enumeration.bound() - slack, 0.0), best.cost))
 
 
-class _Walk:
+class _Enumeration:
     """The enumeration, with its bounds (k - 1, places) on the SSR before and after each break."""
 
     def __init__(self, pooling: Pooling, points: Cover, min_size: int, budget: float) -> None:
@@ -106,7 +109,7 @@ class _Walk:
         self._parts = blocks.factors(self._rows)
         self._cells = Cells(self._rows, self._rows, points.first, points.last)
         self._relaxed = LeastSquares(blocks)
-        self._tails = pooling.suffixes(self._parts.packed)
+        self._tails = pooling.suffixes(self._parts)
         backward = self._relaxed.backward_table(self._parts, self._cells, min_size)
         self._after = backward.best[:0:-1, ::-1].copy()
 
@@ -115,11 +118,11 @@ class _Walk:
         return self._relaxed.forward_table(self._parts, self._cells, self._min_size).best[1:]
 
     def bound(self) -> float:
-        """Return an SSR that no partition among the points beats."""
+        """Return an SSR that no segmentation among the points beats."""
         return float((self._before + self._after).min(axis=1).max())
 
     def tighten(self, ssr: float) -> None:
-        """Let the segments after each break share too, wherever a partition could beat ``ssr``.
+        """Let the segments after each break share too, wherever a segmentation could beat ``ssr``.
 
         Each break's pass uses the later ones'. A pass for the first would cost as much as it saves.
         """
@@ -127,8 +130,8 @@ class _Walk:
             before = self._before[j - 1]
             after = self._after[j - 1]
             for place in np.flatnonzero(before + after < ssr):
-                least, _, is_whole = self.search(j, int(place), ssr - before[place])
-                if not is_whole:
+                least, _, is_complete = self.search(j, int(place), ssr - before[place])
+                if not is_complete:
                     return
                 after[place] = least
 
@@ -150,10 +153,11 @@ class _Walk:
         while depth and self._spent < stop:
             work = min(SLICE, stop - self._spent)
             depth, found, work = enumerate_breaks(
-                self._parts.packed, self._tails, *bounds, work, depth, found, *state
+                self._parts.packed, self._tails.packed, *bounds, work, depth, found, *state
             )
+            has_ended_slice = self._spent // SLICE < (self._spent + work) // SLICE
             self._spent += work
-            if (self._spent - work) // SLICE < self._spent // SLICE and self._budget == np.inf:
+            if has_ended_slice and self._budget == np.inf:
                 self._report(j, place if j else at[1])
         return found, winner if found < least else None, depth == 0
 

@@ -1,4 +1,4 @@
-"""Segments that share some of their coefficients, and the search for the best of them."""
+"""Partial structural change: the fit in which segments share some coefficients, and its `Structure`."""
 
 from functools import cached_property
 
@@ -13,8 +13,8 @@ from segstats.search.coupled import SharedDevianceSearch
 from segstats.search.result import Segmentation
 from segstats.structures.linear import Linear
 from segstats.structures.partial.pooling import Pooling
-from segstats.structures.partial.search import Search
-from segstats.structures.pure import PureChangeFit
+from segstats.structures.partial.search import PartialSearch
+from segstats.structures.pure import PureChangeFit, unproved
 
 CHEAP = 300  # rows up to which fitting many more values of k costs little
 
@@ -25,24 +25,20 @@ class PartialChangeFit(PureChangeFit):
     `estimates` are each segment's own coefficients, and then the shared ones.
     """
 
-    def __init__(
-        self, blocks: Blocks, edges: Ints, q: int, lower_bound: float = 0.0, is_optimal: bool = False
-    ) -> None:
+    def __init__(self, blocks: Blocks, edges: Ints, q: int) -> None:
         self.blocks = blocks
         self.edges = edges
-        self.lower_bound = lower_bound
-        self.is_optimal = is_optimal
         self.q = q
         self._own = blocks.rows.d - q
         design = blocks.rows.design
         self.parameters = self.k * (self._own + 1) + q
-        self._summaries = blocks.summaries(edges)
-        self.origins = self._summaries[:, -1, -1]
+        self._factors = blocks.factors(edges)
+        self.origins = self._factors.origins
         # A shared constant cannot absorb the centring of columns that break, so that is undone.
         self._uncentre = np.eye(blocks.rows.d)
         if self.shared[0]:
             self._uncentre[0, ~self.shared] = design.centres[:-1][~self.shared]
-        self._rows = _equivalent_rows(self._summaries)
+        self._rows = self._factors.equivalent_rows()
         self.coefficients = self._solve() @ self._uncentre.T
         residuals = self._rows[:, :, -1] - (self._rows[:, :, :-1] @ self.coefficients[:, :, None])[:, :, 0]
         self.segment_ssr = (residuals**2).sum(axis=1)
@@ -71,10 +67,9 @@ class PartialChangeFit(PureChangeFit):
         """Return each segment's coefficients (k, d), without the large `linear` where that is possible."""
         if self.shared[0]:
             return self.linear.coefficients[0][self._columns]
-        upper = self._summaries[:, :-2].copy()
-        d = self.blocks.rows.d
-        upper[:, self._own :] = self._pooling.pool(self._summaries)[self._own : -2]
-        upper[:, np.arange(d), np.arange(d)] = 1.0
+        # Back substitution, with each segment's equations for the shared coefficients replaced by the pooled.
+        upper = self._factors.triangle()[:, :-1]
+        upper[:, self._own :] = self._pooling.pool(self._factors).triangle()[self._own : -1]
         return np.asarray(np.linalg.solve(upper[:, :, :-1], upper[:, :, -1:])[:, :, 0], float)
 
     def _expand(self, working: Floats, segments: Ints) -> Floats:
@@ -108,7 +103,7 @@ class PartialChangeFit(PureChangeFit):
         """As `PureChangeFit.profile`, with the shared coefficients refitted at each place."""
         pooling = self._pooling
         edges = self.edges
-        others = pooling.pool(np.delete(pooling.blocks.summaries(edges), [j - 1, j], axis=0))
+        others = pooling.pool(pooling.blocks.factors(edges), without=[j - 1, j])
         here = pooling.splits(others, edges[j - 1], edges[j : j + 1], edges[j + 1])
         return pooling.splits(others, edges[j - 1], rows, edges[j + 1], gap) - here
 
@@ -122,7 +117,7 @@ class PartialChange:
         self.q = q
         self.method = method
         self.is_cheap = blocks.rows.n <= CHEAP
-        self._search = Search(Pooling(blocks, q), min_size)
+        self._search = PartialSearch(Pooling(blocks, q), min_size)
 
     def room(self, most: int) -> int:
         return len(self.blocks.rows.pack(self.min_size, most)) - 1
@@ -136,14 +131,16 @@ class PartialChange:
     def best(self, k: int, start: PureChangeFit | None = None) -> PureChangeFit:
         if start and start.is_optimal:
             return start
-        known = None if start is None else self._partition(start)
+        known = None if start is None else unproved(start)
         return self.at(self._search.best(k, self.method != "auto", known))
 
     def each(self, most: int, known: list[PureChangeFit]) -> list[PureChangeFit]:
-        return list(map(self.at, self._search.each(most)))
+        return [self.at(found) for found in self._search.each(most)]
 
     def refine(self, fit: PureChangeFit) -> PureChangeFit:
-        return fit if fit.is_optimal else self.at(self._search.refine(self._partition(fit)))
+        if fit.is_optimal:
+            return fit
+        return self.at(self._search.refine(unproved(fit)))
 
     def deviance_search(self, blocks: Blocks, family: Family) -> SharedDevianceSearch | None:
         rows = blocks.rows
@@ -157,15 +154,3 @@ class PartialChange:
         # The fit and the search round differently, and the bound must not exceed the fit's own SSR.
         bound = fit.ssr if found.is_optimal else min(found.lower_bound, fit.ssr)
         return fit.with_result(found._replace(lower_bound=bound))
-
-    def _partition(self, fit: PureChangeFit) -> Segmentation:
-        return Segmentation(self.blocks.rows.position_at(fit.edges), fit.ssr)
-
-
-def _equivalent_rows(summaries: Floats) -> Floats:
-    """Return (k, p, p) rows of ``[X y]`` with the same cross-products as each segment's."""
-    rows = summaries[:, :-1].copy()
-    diagonal = np.arange(summaries.shape[2])
-    roots = np.sqrt(rows[:, diagonal, diagonal])
-    rows[:, diagonal, diagonal] = 1.0
-    return np.asarray(rows * roots[:, :, None])
