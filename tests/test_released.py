@@ -1,10 +1,14 @@
-"""Programs written for the last release keep working: its names, arguments, flags and numbers.
+"""Programs written for any release keep working: its names, arguments, flags and numbers.
 
-Additions pass. At a release, record them too: ``python -m tests.test_released`` rewrites the record.
+Additions pass. Each release has a record in ``reference/released/``, named for its commit. To add one, run
+``python -m tests.test_released COMMIT`` with that release installed.
+
+The default choice of k and ``cov_type="auto"`` are not recorded, because a later release may correct them.
 """
 
 import inspect
 import json
+import sys
 from functools import cache
 from pathlib import Path
 
@@ -17,8 +21,9 @@ from statsmodels.datasets import macrodata, nile
 import segstats
 from segstats import Bucket, Greedy, JoinpointRegression, SegmentedRegression, cli, simulate
 
-RECORD = Path(__file__).parent / "reference" / "released.json"
-NUMBERS = ["break_indices", "params", "bse", "ssr", "df_resid", "llf", "bic"]
+RECORDS = Path(__file__).parent / "reference" / "released"
+RELEASES = ["bc4f472", "8fea46f"]
+NUMBERS = ["break_indices", "params", "bse", "ssr", "df_resid", "llf", "bic", "deviance"]
 HOOKS = ["_repr_html_"]
 
 
@@ -38,17 +43,73 @@ def fits():
         "greedy": waves.fit(2, method=Greedy(noise_variance=0.5, postprocess=True)),
         "joined": JoinpointRegression(flow).fit(2),
         "joined with a covariate": output.fit(2, cov_type="HC3"),
+        "strict": SegmentedRegression.from_trend(macro["tbilrate"], degree=0).fit(criterion="strict"),
+        "bic": rates.fit(criterion="bic", min_size=20),
+        "lwz": SegmentedRegression.from_trend(macro["unemp"]).fit(criterion="lwz", min_size=25),
+        **fits_with_shared_terms(macro),
+        **fits_of_a_ramp(),
+        **fits_of_counts(),
+    }
+
+
+def fits_with_shared_terms(macro):
+    shared = SegmentedRegression.from_formula("tbilrate ~ 1", macro, shared="infl + unemp")
+    t = np.arange(120)
+    trend = np.abs(t - 70) / 15 + np.sin(t**2) / 2
+    months = pd.date_range("2001-01", periods=120, freq="MS")
+    monthly = pd.Series(trend + 2 * np.cos(np.pi * t / 6), months)
+    return {
+        "shared terms": shared.fit(3, min_size=15, cov_type="HC2"),
+        "season": SegmentedRegression.from_trend(monthly + 3 * (t >= 40), season="Y").fit(3),
+        "joined with a season": JoinpointRegression(monthly, season="Y").fit(2, cov_type="HAC"),
+    }
+
+
+def fits_of_a_ramp():
+    t = np.arange(60)
+    ramp = JoinpointRegression(np.clip(t - 14.5, 0, 27) / 3 + np.sin(t**2) / 2, t)
+    return {
+        "plateau": ramp.fit(slopes=[None, 0]),
+        "ramp": ramp.fit(slopes=[0, None, 0], intercept=0),
+        "joined by bic": ramp.fit(criterion="bic", max_k=4),
+        "given knots": ramp.fit(breakpoints=[14.5, 41]),
+    }
+
+
+def fits_of_counts():
+    t = np.arange(72)
+    size = 200 + 3 * t
+    chance = np.where(t < 30, 0.1, 0.2) * np.exp(np.sin(t**2) / 5)
+    steps = np.rint(size * chance)
+    peak = np.rint(60 * np.exp(np.sin(t**2) / 6 - np.abs(t - 44.5) / 25))
+    trend = SegmentedRegression.from_trend
+    peaked = JoinpointRegression(peak, t, family="poisson", exposure=size)
+    return {
+        "poisson": trend(steps, degree=0, family="poisson", exposure=size).fit(criterion="bic"),
+        "binomial": trend(steps, family="binomial", trials=size).fit(2, cov_type="HC0"),
+        "quasipoisson": trend(steps, family="quasipoisson").fit(breakpoints=[30]),
+        "counts with a shared term": trend(steps, degree=0, family="poisson", shared=np.cos(t)).fit(2),
+        "joined counts": peaked.fit(2),
+        "joined counts with a held slope": peaked.fit(slopes=[None, -0.05]),
     }
 
 
 def numbers(fit):
-    found = {name: getattr(fit, name) for name in NUMBERS} | {"predict": np.asarray(fit.predict())[[0, -1]]}
+    found = {name: getattr(fit, name) for name in NUMBERS if hasattr(fit, name)}  # counts have no SSR
+    found["predict"] = np.asarray(fit.predict())[[0, -1]]
+    if isinstance(fit, segstats.SegmentedResults):
+        found["jumps"] = fit.jumps()[["estimate", "std_err"]]
     return {name: [float(f"{v:.10g}") for v in np.ravel(values)] for name, values in found.items()}
 
 
 def instances():
     """Return one object of each class that users hold, exported or not."""
-    jumps, joined = fits()["levels"], fits()["joined"]
+    jumps = fits()["levels"]
+    joined = fits()["joined"]
+    table = pd.DataFrame({"group": np.repeat(["a", "b"], 20), "y": np.sin(np.arange(40) ** 2)})
+    groups = segstats.fit_groups(
+        table, "group", lambda rows: SegmentedRegression.from_trend(rows["y"]).fit(2)
+    )
     return {
         "SegmentedRegression": jumps.model,
         "SegmentedResults": jumps,
@@ -59,6 +120,10 @@ def instances():
         "simulate.Sample": simulate.piecewise_constant(20),
         "simulate.Study": simulate.Study("released"),
         "test_break()": jumps.model.test_break(replications=19),
+        "opt_k()": jumps.opt_k(),
+        "SegmentedResults of counts": fits()["poisson"],
+        "JoinpointResults of counts": fits()["joined counts"],
+        "GroupResults": groups,
     }
 
 
@@ -112,9 +177,9 @@ def broken_arguments(old, new):
     return broken + [name for name in required if name not in [argument[0] for argument in old]]
 
 
-@pytest.fixture(scope="module")
-def released():
-    return json.loads(RECORD.read_text())
+@pytest.fixture(scope="module", params=RELEASES)
+def released(request):
+    return json.loads((RECORDS / f"{request.param}.json").read_text())
 
 
 def test_every_name_remains(released):
@@ -135,7 +200,7 @@ def test_every_flag_remains(released):
         assert not now[flag][2] or (choices and set(choices) <= set(now[flag][2])), flag
 
 
-def test_fits_with_k_given_keep_their_numbers(released):
+def test_fits_with_k_or_a_criterion_given_keep_their_numbers(released):
     for name, old in released["numbers"].items():
         new = numbers(fits()[name])
         for member in old:
@@ -164,4 +229,4 @@ if __name__ == "__main__":
     for title, entries in {"interface": interface(), "flags": flags(), "numbers": fitted}.items():
         lines = ",\n".join(f'  "{name}": {json.dumps(entry)}' for name, entry in entries.items())
         parts.append(f'"{title}": {{\n{lines}\n}}')  # an entry a line, so that a difference is readable
-    RECORD.write_text("{\n" + ",\n".join(parts) + "\n}\n")
+    (RECORDS / f"{sys.argv[1]}.json").write_text("{\n" + ",\n".join(parts) + "\n}\n")

@@ -1,1 +1,1 @@
-"""From arrays and breaks to coefficients, covariances, intervals, tests and the choice of k."""
+"""Inference from a fit: covariances, break tests, break intervals, effects, diagnostics and OPT_k."""

@@ -1,4 +1,13 @@
-"""Covariances of the coefficients, as statsmodels gives on the block-diagonal design, segment by segment."""
+"""Covariances of the coefficients, given the breaks.
+
+They equal statsmodels' on the block-diagonal design, but are computed segment by segment. Each is a sandwich
+estimator. The design is made orthonormal first, so that the bread is the identity and only the meat differs:
+
+- "nonrobust" is the classical covariance.
+- "HC0" (White 1980) and "HC1" to "HC3" (MacKinnon and White 1985) allow for heteroskedasticity.
+- "HAC" (Newey and West 1987) allows for autocorrelation too.
+- "auto" lets the `NoiseModel` choose among the classical errors, HC3 and those of an autoregression.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -19,6 +28,9 @@ from segstats.structures.fit import Fit
 
 COV_TYPES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC", "auto")
 MISLEADING = 1.6  # with a variance so many times too small, a 95% interval covers 88%
+STRONG_CORRELATION = 0.5  # at lag 1; beyond it, errors that assume independence are refuted outright
+LARGEST_CORRELATION = 0.97  # keeps a long-run variance finite, as in Andrews and Monahan (1992)
+FULL_LEVERAGE = 1e-12  # a leverage this near to 1 is 1 up to rounding
 
 
 class Lags(TypedDict, total=False):
@@ -41,6 +53,7 @@ class CovarianceOptions:
 
     @classmethod
     def read(cls, cov_type: str, cov_kwds: Lags | None, use_t: bool | None, n: int) -> "CovarianceOptions":
+        """Check the user's arguments, and fill in the defaults for n rows."""
         name = {known.lower(): known for known in COV_TYPES}.get(str(cov_type).lower())
         if name is None:
             raise ValueError(f"cov_type={cov_type!r} is unknown. Use one of {', '.join(COV_TYPES)}.")
@@ -48,13 +61,16 @@ class CovarianceOptions:
             raise TypeError(f"cov_kwds must be a dict, such as {{'maxlags': 4}}, not {cov_kwds!r}.")
         given = Lags(**(cov_kwds or {}))
         known = ("maxlags", "kernel", "use_correction") if name == "HAC" else ()
-        if unknown := sorted(set(given) - set(known)):
+        unknown = sorted(set(given) - set(known))
+        if unknown:
             raise ValueError(f"cov_kwds has {unknown}, but cov_type={name!r} takes {list(known) or 'none'}.")
         if name == "HAC" and given.get("maxlags") is None:
             given["maxlags"] = int(4 * (n / 100) ** (2 / 9))  # Newey and West (1994)
         if use_t not in (None, True, False):
             raise TypeError(f"use_t must be True, False or None, not {use_t!r}.")
-        options = cls(name, name in ("nonrobust", "auto") if use_t is None else bool(use_t), **given)
+        if use_t is None:
+            use_t = name in ("nonrobust", "auto")
+        options = cls(name, bool(use_t), **given)
         if not isinstance(options.maxlags, Integral) or options.maxlags < 0:
             raise ValueError(f"cov_kwds['maxlags'] must be an integer from 0 up, not {options.maxlags!r}.")
         limits.require(
@@ -69,16 +85,21 @@ class CovarianceOptions:
     @property
     def lag_weights(self) -> Floats:
         """The weights of lags 0 to maxlags. Each is to count twice, so lag 0 has a half."""
-        lags = np.arange(self.maxlags + 1)
-        return np.where(lags == 0, 0.5, 1 - (self.kernel == "bartlett") * lags / (self.maxlags + 1))
+        weights = np.ones(self.maxlags + 1)
+        if self.kernel == "bartlett":
+            weights -= np.arange(self.maxlags + 1) / (self.maxlags + 1)
+        weights[0] = 0.5
+        return weights
 
 
 class Covariance:
     """The covariance of a fit's working coefficients: within each block, and between blocks if correlated."""
 
     def __new__(cls, fit: Fit | None = None, *_: object, **__: object) -> "Covariance":
-        """Give a fit by a family its own kind. Copies and pickles come with no fit, and keep their class."""
-        return super().__new__(CountCovariance if fit is not None and is_counted(fit) else cls)
+        """Give a GLM a `CountCovariance`. Copies and pickles come with no fit, and keep their class."""
+        if fit is not None and is_counted(fit):
+            return super().__new__(CountCovariance)
+        return super().__new__(cls)
 
     def __init__(self, fit: Fit, options: CovarianceOptions, noise: NoiseModel | None = None) -> None:
         self.fit = fit
@@ -86,8 +107,8 @@ class Covariance:
         self._linear = fit.linear
         self.noise = noise or NoiseModel(fit)
         self._n = fit.blocks.rows.n
-        self._freedom = self._n - fit.rank
-        self.scale = fit.ssr / self._freedom if self._freedom > 0 else np.nan
+        self._df_resid = self._n - fit.rank
+        self.scale = fit.ssr / self._df_resid if self._df_resid > 0 else np.nan
 
     @property
     def kind(self) -> str:
@@ -102,7 +123,7 @@ class Covariance:
     @property
     def df(self) -> float:
         """The degrees of freedom of t and F."""
-        return self.noise.df if self.options.cov_type == "auto" else float(self._freedom)
+        return self.noise.df if self.options.cov_type == "auto" else float(self._df_resid)
 
     @cached_property
     def is_refuted(self) -> bool:
@@ -118,15 +139,15 @@ class Covariance:
                     lambda e, lead: lagged(e, lead, options.maxlags), options.maxlags
                 )
                 return bool(needed > MISLEADING * 2 * (products @ options.lag_weights) / self.fit.ssr)
-            if needed > MISLEADING or abs(noise.rho) > 0.5:
+            if needed > MISLEADING or abs(noise.rho) > STRONG_CORRELATION:
                 return True
         if options.cov_type != "nonrobust" or noise.heteroskedasticity_pvalue >= PLAIN:
             return False
-        return any(np.linalg.eigvalsh(block)[-1] > MISLEADING * self.scale for block in self._uneven.values())
+        largest_variances = (np.linalg.eigvalsh(block)[-1] for block in self._hc3_meat.values())
+        return any(variance > MISLEADING * self.scale for variance in largest_variances)
 
     @cached_property
-    def _uneven(self) -> Meat:
-        """The `_meat` of HC3."""
+    def _hc3_meat(self) -> Meat:
         return Covariance(self.fit.working, CovarianceOptions("HC3"))._meat
 
     @cached_property
@@ -143,14 +164,18 @@ class Covariance:
         """The covariance, by pair of blocks i <= j, of the coefficients of orthonormal designs."""
         linear = self._linear
         options = self.options
-        if self.kind == "nonrobust" or self._freedom <= 0:
+        if self.kind == "nonrobust" or self._df_resid <= 0:
             return {(j, j): self.scale * np.eye(linear.width) for j in range(linear.count)}
         if self.kind == "AR1":
             meat = self._correlated.meat
-            return rescaled(meat, self._uneven, self.scale) if self.noise.is_heteroskedastic else meat
-        factor = self._n / self._freedom if options.cov_type == "HC1" or options.use_correction else 1
+            if self.noise.is_heteroskedastic:
+                return rescaled(meat, self._hc3_meat, self.scale)
+            return meat
+        correction = 1.0
+        if options.cov_type == "HC1" or options.use_correction:
+            correction = self._n / self._df_resid
         parts = self.fit.blocks.rows.fold(self._products, lead=options.maxlags, width=4 * linear.width)
-        return {pair: factor * part for pair, part in gather(parts).items()}
+        return {pair: correction * part for pair, part in gather(parts).items()}
 
     def _products(self, chunk: Window) -> list[tuple[int, int, Floats]]:
         """Return, by pair of blocks, the products of the chunk's scores with the weighted ones before."""
@@ -158,9 +183,10 @@ class Covariance:
         basis = self.fit.basis(chunk)
         kind = self.kind
         if kind in ("HC2", "HC3"):
-            slack = 1 - np.einsum("ij,ij->i", basis, basis)
+            leverage = np.einsum("ij,ij->i", basis, basis)
+            power = 0.5 if kind == "HC2" else 1
             # A row that fixes a coefficient by itself has no residual to inflate.
-            e /= np.where(slack > 1e-12, slack, np.inf) ** (0.5 if kind == "HC2" else 1)
+            e /= np.where(1 - leverage > FULL_LEVERAGE, 1 - leverage, np.inf) ** power
         scores = basis * e[:, None]
         pieces = chunk.pieces(self._linear.edges)
         products = []
@@ -202,9 +228,12 @@ class Covariance:
         lags = self.options.maxlags
         if self.kind == "AR1":
             lengths = np.diff(fit.edges)
-            own = fit.segment_ssr / lengths * self._n / fit.ssr if self.noise.is_heteroskedastic else 1.0
+            relative: Floats | float = 1.0
+            if self.noise.is_heteroskedastic:
+                relative = fit.segment_ssr / lengths * self._n / fit.ssr
             # A season averages out over a segment, but not over the few rows that place a break.
-            return own * self.row_variance * np.array([max(self.noise.inflation(m), 1.0) for m in lengths])
+            inflation = np.array([max(self.noise.inflation(length), 1.0) for length in lengths])
+            return relative * self.row_variance * inflation
 
         def sums(chunk: Window) -> Floats:
             e = fit.residuals(chunk)
@@ -219,7 +248,7 @@ class Covariance:
         """Return the noise variance against which each break's profile is judged."""
         if self.kind == "nonrobust":
             return np.full(len(self.fit.edges) - 2, self.scale)
-        own = self.noise_variances() * self._n / max(self._freedom, 1)
+        own = self.noise_variances() * self._n / max(self._df_resid, 1)
         if self.options.cov_type == "HAC":
             own = np.maximum(own, self._long_run_ratio() * self.scale)
         return np.maximum(own[:-1], own[1:])
@@ -227,30 +256,30 @@ class Covariance:
     def _long_run_ratio(self) -> float:
         """Return an AR(1)'s long-run variance over its variance; a short kernel alone falls well below it."""
         product = Series(self.fit).sum(lambda e, lead: lagged(e, lead, 1), 1)[1]
-        rho = min(float(product) / self.fit.ssr, 0.97) if self.fit.ssr > 0 else 0.0
+        rho = min(float(product) / self.fit.ssr, LARGEST_CORRELATION) if self.fit.ssr > 0 else 0.0
         return (1 + rho) / (1 - rho)
 
 
 class CountCovariance(Covariance):
-    """The covariance of a fit by a family, as statsmodels' GLM gives it."""
+    """The covariance of a generalised linear model, from the last weighted regression of its IRLS."""
 
     def __init__(self, fit: Fit, options: CovarianceOptions, noise: NoiseModel | None = None) -> None:
         super().__init__(fit, options, noise)
-        # GLM has no small-sample forms of the sandwich: HC1, HC2 and HC3 all give HC0.
-        plain = replace(options, cov_type="HC0") if options.cov_type.startswith("HC") else options
-        self._working = Covariance(fit.working, plain, self.noise)
+        # statsmodels' GLM has no small-sample forms of the sandwich: HC1, HC2 and HC3 all give HC0.
+        working_options = replace(options, cov_type="HC0") if options.cov_type.startswith("HC") else options
+        self._working = Covariance(fit.working, working_options, self.noise)
         self.dispersion = self.scale  # Pearson's chi-square over its degrees of freedom
         if not fit.family.is_scaled:
             self.scale = float(np.fmax(self.dispersion, 1.0)) if options.cov_type == "auto" else 1.0
 
     @cached_property
     def _overdispersion_pvalue(self) -> float:
-        return overdispersion(self.fit)[1] if self._freedom > 0 else np.nan
+        return overdispersion(self.fit)[1] if self._df_resid > 0 else np.nan
 
     @cached_property
     def is_refuted(self) -> bool:
-        is_trusting = self.options.cov_type == "nonrobust" and self.dispersion > MISLEADING * self.scale
-        return (is_trusting and self._overdispersion_pvalue < PLAIN) or self._working.is_refuted
+        is_understated = self.options.cov_type == "nonrobust" and self.dispersion > MISLEADING * self.scale
+        return (is_understated and self._overdispersion_pvalue < PLAIN) or self._working.is_refuted
 
     @property
     def row_variance(self) -> float:
@@ -260,13 +289,13 @@ class CountCovariance(Covariance):
     def _meat(self) -> Meat:
         if self.kind == "nonrobust":
             return {(j, j): self.scale * np.eye(self._linear.width) for j in range(self._linear.count)}
-        lift = self.scale / self.dispersion if self.options.cov_type == "auto" else 1.0
-        return {pair: lift * part for pair, part in self._working._meat.items()}
+        scale_ratio = self.scale / self.dispersion if self.options.cov_type == "auto" else 1.0
+        return {pair: scale_ratio * part for pair, part in self._working._meat.items()}
 
     def break_variances(self) -> Floats:
         """Allow for overdispersion whatever the errors; it may differ between segments."""
         variances = np.fmax(self._working.break_variances(), least_dispersion(self.fit))
         if self._overdispersion_pvalue < MODEST:
-            own = self.fit.segment_ssr / np.diff(self.fit.edges) * self._n / self._freedom
+            own = self.fit.segment_ssr / np.diff(self.fit.edges) * self._n / self._df_resid
             variances = np.maximum(variances, np.maximum(own[:-1], own[1:]))
         return np.asarray(variances)

@@ -1,5 +1,8 @@
 """Tests of the residuals, taken in the order of the axis.
 
+Durbin and Watson (1950) and Ljung and Box (1978) test for autocorrelation, Jarque and Bera (1980) for
+normality, and Breusch and Pagan (1979) and Brown and Forsythe (1974) for heteroskedasticity.
+
 The statistics equal statsmodels' and SciPy's. They are written out because importing `scipy.stats` alone
 takes a third of the command's running time.
 """
@@ -15,7 +18,7 @@ from segstats.factors.window import Window
 from segstats.inference.lack_of_fit import LackOfFit, TooFewRowsError
 from segstats.inference.medians import segment_medians
 from segstats.noise.dispersion import is_counted, overdispersion, shows_noise
-from segstats.noise.innovations import lagged
+from segstats.noise.innovations import Series, lagged
 from segstats.noise.model import NoiseModel
 from segstats.noise.moments import CACHED_WIDTH, ResidualMoments
 from segstats.structures.fit import Fit
@@ -24,9 +27,12 @@ Outcome = tuple[float, float]  # statistic and p-value
 UNDEFINED: Outcome = (np.nan, np.nan)
 TESTS = ("Durbin-Watson", "Ljung-Box", "Jarque-Bera", "Breusch-Pagan", "Equal variance", "Lack of fit")
 COUNT_TESTS = ("Overdispersion", "Durbin-Watson", "Ljung-Box")
+LJUNG_BOX_LAGS = 10  # or a fifth of the rows if that is fewer, as in statsmodels
+PLOTTED_LAGS = 40  # the most in a correlogram
+NEGLIGIBLE = 1e-12  # a smaller sum of squared standardised residuals is rounding error
 
 
-class Spread(NamedTuple):
+class ResidualSums(NamedTuple):
     """Sums over the residuals about their centres, in units of their root mean square."""
 
     products: Floats  # of the pooled ones, about their mean, at lags from 0
@@ -34,46 +40,64 @@ class Spread(NamedTuple):
     distances: Floats  # (parts, 4) from a segment's median: the segment, the count, the mean and the variance
 
     @classmethod
-    def of(cls, noise: NoiseModel) -> "Spread":
+    def of(cls, noise: NoiseModel) -> "ResidualSums":
         fit = noise.fit
-        rows = noise.fit.blocks.rows
+        rows = fit.blocks.rows
         unit = np.sqrt(fit.ssr / rows.n)
-        lags = max(1, min(10, rows.end // 5))
+        lags = max(1, min(LJUNG_BOX_LAGS, rows.end // 5))
         mean, pooled_mean = noise.survey.totals / [rows.n, rows.end] / unit
-        medians = None if is_counted(fit) or fit.k == 1 else segment_medians(fit) / unit
+        medians = None
+        if fit.k > 1 and not is_counted(fit):
+            medians = segment_medians(fit) / unit
 
-        def sums(chunk: Window) -> Spread:
+        def sums(chunk: Window) -> ResidualSums:
             e = _standardised(fit, chunk)
             distances = []
             z = e[chunk.lead :] - mean
             squares = z * z
             for j, own in chunk.pieces(fit.edges):
                 if medians is not None and own.stop > chunk.lead:
-                    far = np.abs(e[max(own.start, chunk.lead) : own.stop] - medians[j])
-                    far -= (centre := far.sum() / len(far))
-                    distances.append((j, len(far), centre, far @ far / len(far)))
+                    deviations = np.abs(e[max(own.start, chunk.lead) : own.stop] - medians[j])
+                    centre = deviations.sum() / len(deviations)
+                    deviations -= centre
+                    distances.append((j, len(deviations), centre, deviations @ deviations / len(deviations)))
             products = lagged(chunk.pooled(e) - pooled_mean, int(chunk.pooled_at(chunk.lead)), lags)
             powers = np.array([squares.sum(), squares @ z, squares @ squares])
             return cls(products, powers, np.reshape(distances, (-1, 4)))
 
-        def merge(a: Spread, b: Spread) -> Spread:
+        def merge(a: ResidualSums, b: ResidualSums) -> ResidualSums:
             return cls(a.products + b.products, a.powers + b.powers, np.vstack([a.distances, b.distances]))
 
         return rows.fold(sums, merge, lags, CACHED_WIDTH // 2)
 
 
-def diagnose(noise: NoiseModel, held: Bools, misfit: Callable[[], LackOfFit]) -> dict[str, Outcome]:
+def diagnose(noise: NoiseModel, common: Bools, lack_of_fit: Callable[[], LackOfFit]) -> dict[str, Outcome]:
     """Run every test. One that the data cannot support, as with a perfect fit, gives NaN."""
     fit = noise.fit
     if not shows_noise(fit) or fit.blocks.rows.n - fit.rank < 3:
         return dict.fromkeys(COUNT_TESTS if is_counted(fit) else TESTS, UNDEFINED)
-    spread = Spread.of(noise)
-    serial = _durbin_watson(fit, noise.survey), _ljung_box(fit, spread.products)
+    sums = ResidualSums.of(noise)
+    serial = [_durbin_watson(fit, noise.survey), _ljung_box(fit, sums.products)]
     if is_counted(fit):
-        return dict(zip(COUNT_TESTS, (overdispersion(fit), *serial), strict=True))
-    variance = _breusch_pagan(fit), _equal_variance(fit, held, spread.distances)
-    outcomes = *serial, _jarque_bera(fit, spread.powers), *variance, _lack_of_fit(misfit)
+        return dict(zip(COUNT_TESTS, [overdispersion(fit), *serial], strict=True))
+    outcomes = [
+        *serial,
+        _jarque_bera(fit, sums.powers),
+        _breusch_pagan(fit),
+        _equal_variance(fit, common, sums.distances),
+        _lack_of_fit(lack_of_fit),
+    ]
     return dict(zip(TESTS, outcomes, strict=True))
+
+
+def correlogram(fit: Fit, alpha: float) -> tuple[Floats, float]:
+    """Return the residuals' autocorrelations from lag 1, and half the width of white noise's band."""
+    from scipy.special import ndtri
+
+    n = fit.blocks.rows.n
+    lags = min(int(10 * np.log10(n)), n - 1, PLOTTED_LAGS)  # 10 log10(n) is the default of R's acf
+    autocovariances = Series(fit).autocovariances(lags)
+    return autocovariances[1:] / (autocovariances[0] or 1), ndtri(1 - alpha / 2) / np.sqrt(n)
 
 
 def _standardised(fit: Fit, window: Window) -> Floats:
@@ -82,28 +106,30 @@ def _standardised(fit: Fit, window: Window) -> Floats:
     return e
 
 
-def _durbin_watson(fit: Fit, survey: ResidualMoments) -> Outcome:
-    """Two-sided, from a normal law with the statistic's exact mean for this design."""
+def _durbin_watson(fit: Fit, moments: ResidualMoments) -> Outcome:
+    """Return a two-sided test, from a normal distribution with the exact mean for this design."""
     from scipy.special import ndtr
 
     rows = fit.blocks.rows
-    squares = survey.same[:, -1, -1].sum()
-    used, overlap = (np.einsum("jii->", sums[:, :-1, :-1]) for sums in (survey.same, survey.lag))
-    if (freedom := rows.end - used) < 2.5 or squares < 1e-12 * fit.ssr / rows.n:
+    squares = moments.same[:, -1, -1].sum()
+    leverage = np.einsum("jii->", moments.same[:, :-1, :-1])  # the trace of the hat matrix
+    lagged_leverage = np.einsum("jii->", moments.lag[:, :-1, :-1])  # the sum of its first off-diagonal
+    freedom = rows.end - leverage
+    if freedom < 2.5 or squares < NEGLIGIBLE * fit.ssr / rows.n:
         return UNDEFINED
-    roughness = 2 * (used - overlap) - survey.end_leverage
-    statistic = survey.steps / squares
+    roughness = 2 * (leverage - lagged_leverage) - moments.end_leverage
+    statistic = moments.steps / squares
     mean = (2 * (rows.end - 1) - roughness) / freedom
     return statistic, 2 * ndtr(-abs(statistic - mean) * np.sqrt(freedom + 2) / 2)
 
 
 def _ljung_box(fit: Fit, products: Floats) -> Outcome:
-    """As statsmodels' ``acorr_ljungbox``, which computes all n lags to use ten."""
+    """Return what statsmodels' ``acorr_ljungbox`` does, without computing all n lags to use ten."""
     from scipy.special import chdtrc
 
     n = fit.blocks.rows.end
     lags = np.arange(1, len(products))
-    if products[0] < 1e-12 or n < 4:
+    if products[0] < NEGLIGIBLE or n < 4:
         return UNDEFINED
     statistic = n * (n + 2) * np.sum((products[1:] / products[0]) ** 2 / (n - lags))
     return statistic, chdtrc(len(lags), statistic)
@@ -112,49 +138,54 @@ def _ljung_box(fit: Fit, products: Floats) -> Outcome:
 def _jarque_bera(fit: Fit, powers: Floats) -> Outcome:
     n = fit.blocks.rows.n
     second, third, fourth = powers / n
-    if second < 1e-12:
+    if second < NEGLIGIBLE:
         return UNDEFINED
     statistic = n / 6 * (third**2 / second**3 + (fourth / second**2 - 3) ** 2 / 4)
     return statistic, np.exp(-statistic / 2)
 
 
 def _breusch_pagan(fit: Fit) -> Outcome:
-    """Koenker's form, on the regressors as one set; on the row number if there is only an intercept."""
+    """Return Koenker's (1981) studentised test: n R² of the squared residuals on the regressors.
+
+    One regression serves all the segments. If there is only an intercept, the row number is the regressor.
+    """
     from scipy.special import chdtrc
 
     rows = fit.blocks.rows
-    design = fit.blocks.rows.design
+    design = rows.design
+    has_intercept = design.constant and rows.d > 1
 
     def auxiliary(chunk: Window) -> tuple[Floats, Floats, None]:
         x = design.working(chunk.x, fit.origins[0]) if design.degree else chunk.x
         if design.constant and rows.d == 1:
             x = chunk.start + np.arange(float(len(x)))[:, None]
+        if not has_intercept:
+            x = np.insert(x, 0, 1.0, axis=1)
         e = _standardised(fit, chunk)
-        return np.square(e, out=e), x if has_intercept else np.insert(x, 0, 1.0, axis=1), None
+        return np.square(e, out=e), x, None
 
-    has_intercept = design.constant and rows.d > 1
     squares = rows.derive(auxiliary, int(design.order[0]) if has_intercept else 0)
-    summary = Blocks(squares).summaries(np.array([0, rows.n]))[0]
-    pivots = np.diagonal(summary)
-    explained = pivots[1:-1] @ summary[1:-2, -1] ** 2
-    freedom = np.count_nonzero(pivots[1:-1])
-    if freedom < 1 or explained + pivots[-1] < 1e-12:
+    factor = Blocks(squares).factors(np.array([0, rows.n]))[0]
+    explained = factor.explained_squares()[1:].sum()  # beyond the intercept
+    total = explained + factor.ssr
+    freedom = np.count_nonzero(factor.pivots[1:-1])
+    if freedom < 1 or total < NEGLIGIBLE:
         return UNDEFINED
-    statistic = rows.n * explained / (explained + pivots[-1])
+    statistic = rows.n * explained / total
     return statistic, chdtrc(freedom, statistic)
 
 
-def _equal_variance(fit: Fit, held: Bools, distances: Floats) -> Outcome:
-    """Brown and Forsythe's test, over the segments with residuals to spare."""
+def _equal_variance(fit: Fit, common: Bools, distances: Floats) -> Outcome:
+    """Return Brown and Forsythe's test, over the segments with at least two residual degrees of freedom."""
     from scipy.special import fdtrc
 
-    is_spare = np.diff(fit.edges) > (~held).sum() + 1
-    segments, counts, centres, variances = distances[is_spare[distances[:, 0].astype(int)]].T
+    is_testable = np.diff(fit.edges) > (~common).sum() + 1
+    segments, counts, centres, variances = distances[is_testable[distances[:, 0].astype(int)]].T
     group = np.unique(segments, return_inverse=True)[1]
     sizes = np.bincount(group, counts)
     means = np.bincount(group, counts * centres) / sizes
     within = counts @ (variances + (centres - means[group]) ** 2)
-    if len(sizes) < 2 or within < 1e-12:
+    if len(sizes) < 2 or within < NEGLIGIBLE:
         return UNDEFINED
     between = sizes @ (means - np.average(means, weights=sizes)) ** 2
     df = (len(sizes) - 1, np.sum(sizes - 1))
@@ -162,9 +193,9 @@ def _equal_variance(fit: Fit, held: Bools, distances: Floats) -> Outcome:
     return statistic, fdtrc(*df, statistic)
 
 
-def _lack_of_fit(misfit: Callable[[], LackOfFit]) -> Outcome:
+def _lack_of_fit(lack_of_fit: Callable[[], LackOfFit]) -> Outcome:
     try:
-        test = misfit()
+        test = lack_of_fit()
     except TooFewRowsError:
         return UNDEFINED
     return test.statistic, test.pvalue

@@ -1,4 +1,14 @@
-"""OPT_k: how far the true function is from the nearest k-piece function."""
+"""The lack-of-fit F test, and the estimate of OPT_k that it gives.
+
+OPT_k is the mean squared distance from the true function to the nearest function of k pieces (Acharya,
+Diakonikolas, Li and Schmidt 2016). Each segment is cut into short blocks, which stand in for the replicates
+of the classical test. The SSR within the blocks estimates the pure error, and the drop from the fit's SSR is
+a noncentral chi-square whose noncentrality is n OPT_k over the variance. Inverting the noncentral F
+distribution gives the interval.
+
+With heteroskedastic or correlated noise the drop is a weighted sum of chi-squares, which is given effective
+degrees of freedom in the manner of Satterthwaite (1946).
+"""
 
 from dataclasses import dataclass, replace
 
@@ -7,11 +17,14 @@ import numpy as np
 from segstats.arrays import Bools, Floats, Ints
 from segstats.factors.window import Window
 from segstats.inference.break_tests.gls import orthonormal
-from segstats.inference.refitting import Pieces, pool
+from segstats.inference.refitting import AuxiliaryFit, pool
 from segstats.noise.correlated import Correlated, trace
 from segstats.noise.dispersion import is_counted
 from segstats.noise.model import NoiseModel
 from segstats.structures.fit import Fit
+
+ROWS_PER_COEFFICIENT = 4  # the fewest in a block
+LARGE_NONCENTRALITY = 1e5  # beyond it, SciPy's noncentral distributions are slow or give NaN
 
 
 class TooFewRowsError(ValueError):
@@ -58,27 +71,29 @@ class LackOfFit:
     variance: float
     df_variance: float  # infinite when the variance is known
     row_variance: float | None = None  # where it differs from that of the terms that the blocks add
-    evenness: float = 1.0  # `df_drop` over the number of those terms
+    effective_share: float = 1.0  # `df_drop` over the number of those terms
 
     @classmethod
     def of(
-        cls, fit: Fit, noise_variance: float | None = None, held: Bools | None = None, size: int = 0
+        cls, fit: Fit, noise_variance: float | None = None, common: Bools | None = None, size: int = 0
     ) -> "LackOfFit":
-        """Take the noise as independent. The ``held`` columns keep one coefficient for all the blocks."""
+        """Take the noise as independent. The ``common`` columns have one coefficient for all blocks."""
         _require_least_squares(fit)
         rows = fit.blocks.rows
-        held = held_columns(fit) if held is None else held
-        size = size or _block_size(fit, held)
+        if common is None:
+            common = held_columns(fit)
+        size = size or _block_size(fit, common)
         edges = _block_edges(fit, size)
-        if held.any():
-            common, rank = pool(fit, edges, held)
-            basis = orthonormal(common[:, :-1])
-            ssr = float(((common[:, -1] - basis @ (basis.T @ common[:, -1])) ** 2).sum())
-            rank = rank + basis.shape[1]
+        if common.any():
+            reduced, rank = pool(fit, edges, common)
+            basis = orthonormal(reduced[:, :-1])
+            response = reduced[:, -1]
+            ssr = float(((response - basis @ (basis.T @ response)) ** 2).sum())
+            rank += basis.shape[1]
         else:
-            pivots = np.diagonal(fit.blocks.summaries(edges), axis1=1, axis2=2)
-            ssr = float(pivots[:, -1].sum())
-            rank = int(np.count_nonzero(pivots[:, :-1]))
+            factors = fit.blocks.factors(edges)
+            ssr = float(factors.ssr.sum())
+            rank = int(factors.ranks.sum())
         if rank <= fit.rank or rank >= rows.n:
             raise TooFewRowsError(
                 f"There are too few rows to estimate OPT_k: it needs a segment of at least {2 * size} rows "
@@ -91,59 +106,67 @@ class LackOfFit:
         return cls(fit.k, rows.n, drop, rank - fit.rank, variance, rows.n - rank)
 
     @classmethod
-    def in_noise(cls, fit: Fit, noise_variance: float | None, held: Bools) -> "LackOfFit":
-        """Allow for the noise that the blocks leave; in the fit's own residuals, misfit looks like noise."""
+    def in_noise(cls, fit: Fit, noise_variance: float | None, common: Bools) -> "LackOfFit":
+        """Allow for heteroskedastic or correlated noise.
+
+        The noise is estimated from the residuals within the blocks, because in the fit's own residuals a lack
+        of fit looks like autocorrelation.
+        """
         _require_least_squares(fit)
-        if (own := NoiseModel(fit)).kind == "nonrobust":
-            return cls.of(fit, noise_variance, held)
-        size = _block_size(fit, held)
-        if own.is_serial:  # longer blocks show the correlation better
+        apparent = NoiseModel(fit)
+        if apparent.kind == "nonrobust":
+            return cls.of(fit, noise_variance, common)
+        size = _block_size(fit, common)
+        if apparent.is_serial:  # longer blocks show the correlation better
             size = max(size, min(2 * size, int(np.diff(fit.edges).max()) // 2))
-        plain = cls.of(fit, noise_variance, held, size)
-        estimated = cls.of(fit, None, held, size)
-        fine = Pieces.of(fit, _block_edges(fit, size), held)
+        classical = cls.of(fit, noise_variance, common, size)
+        estimated = cls.of(fit, None, common, size)
+        fine = AuxiliaryFit.of(fit, _block_edges(fit, size), common)
         noise = NoiseModel(fine, searched=False, is_short=True)
-        df = plain.df_drop
         if not estimated.variance or noise.kind == "nonrobust":
-            return plain
-        coarse = Pieces.of(fit, fit.edges, held)
+            return classical
+        coarse = AuxiliaryFit.of(fit, fit.edges, common)
         if noise.kind == "HC3":
-            variance, evenness = _uneven_drop(fine, coarse)
+            variance, effective_share = _heteroskedastic_drop(fine, coarse)
             row_variance = estimated.variance
-            df_variance = estimated.df_variance * evenness
+            df_variance = estimated.df_variance * effective_share
         else:
             correlated = Correlated.of(fine, noise)
-            taken = trace(correlated.meat) - trace(Correlated.of(fine, noise, coarse).meat)
-            variance = taken / (fine.rank - coarse.rank)
+            expected_drop = trace(correlated.meat) - trace(Correlated.of(fine, noise, coarse).meat)
+            variance = expected_drop / (fine.rank - coarse.rank)
             row_variance = correlated.row_variance
             # The slowest of the added terms take most of the drop, so it varies as that of fewer would.
             slowest = row_variance * noise.inflation(fit.blocks.rows.n / fit.k / 2)
-            evenness = min(2 * variance / (variance + slowest), 1.0)
+            effective_share = min(2 * variance / (variance + slowest), 1.0)
             df_variance = max(noise.df / 2, 2.0)
         if noise_variance is not None:
             variance *= noise_variance / row_variance
+        df = classical.df_drop
+        effective_df = max(df * effective_share, 1.0)
         return cls(
-            fit.k,
-            plain.n,
-            plain.drop,
-            max(df * evenness, 1.0),
-            variance * df / max(df * evenness, 1.0),
-            df_variance,
-            noise_variance or row_variance,
-            max(df * evenness, 1.0) / df,
+            k=fit.k,
+            n=classical.n,
+            drop=classical.drop,
+            df_drop=effective_df,
+            variance=variance * df / effective_df,
+            df_variance=df_variance,
+            row_variance=noise_variance or row_variance,
+            effective_share=effective_df / df,
         )
 
     @property
     def term_variance(self) -> float:
         """The mean variance of the terms that the blocks add."""
-        return self.variance * self.evenness
+        return self.variance * self.effective_share
 
     @property
     def estimate(self) -> float:
+        """The drop beyond what noise would give, per row."""
         return max(self.drop - self.df_drop * self.variance, 0.0) / self.n
 
     @property
     def statistic(self) -> float:
+        """The F statistic."""
         if self.variance == 0:
             return np.inf if self.drop else 0.0
         return self.drop / self.df_drop / self.variance
@@ -157,9 +180,15 @@ class LackOfFit:
         return float(fdtrc(self.df_drop, self.df_variance, self.statistic))
 
     def opt_k(self, alpha: float, hidden: float = 0.0, at_least: float = 0.0) -> OptK:
-        """Add back the SSR that a search has ``hidden``. The interval leaves 0 only if the test rejects."""
-        whole, least = (replace(self, drop=self.drop + more) for more in (hidden, at_least))
-        lower = least._limit(1 - alpha / 2) if self.pvalue < alpha / 2 else 0.0
+        """Return the estimate and its interval. The lower limit is above 0 only if the test rejects.
+
+        ``hidden`` is the SSR that the search is expected to have hidden, and ``at_least`` the least that it
+        may have; see `optimism`.
+        """
+        whole = replace(self, drop=self.drop + hidden)
+        lower = 0.0
+        if self.pvalue < alpha / 2:
+            lower = replace(self, drop=self.drop + at_least)._limit(1 - alpha / 2)
         upper = whole._limit(alpha / 2)
         variance = self.row_variance or self.variance
         return OptK(self.k, whole.estimate, lower, upper, self.statistic, self.pvalue, variance)
@@ -175,43 +204,47 @@ class LackOfFit:
         high = self.df_drop * self.statistic + 10
         while self._cdf(high) > level:
             high *= 2
-        return float(brentq(lambda nc: self._cdf(nc) - level, 0, high, rtol=1e-10)) * self.variance / self.n
+        noncentrality = brentq(lambda trial: self._cdf(trial) - level, 0, high, rtol=1e-10)
+        return float(noncentrality) * self.variance / self.n
 
     def _cdf(self, noncentrality: float) -> float:
+        """Return the chance of a statistic below the observed one, given its noncentrality."""
         from scipy.special import chdtr, chndtr, fdtr, ncfdtr
 
-        top = self.df_drop
-        bottom = self.df_variance
+        df_drop = self.df_drop
         f = self.statistic
-        if noncentrality < 1e5:
-            exact = (
-                chndtr(top * f, top, noncentrality)
-                if np.isinf(bottom)
-                else ncfdtr(top, bottom, noncentrality, f)
-            )
+        is_variance_known = np.isinf(self.df_variance)
+        if noncentrality < LARGE_NONCENTRALITY:
+            if is_variance_known:
+                exact = chndtr(df_drop * f, df_drop, noncentrality)
+            else:
+                exact = ncfdtr(df_drop, self.df_variance, noncentrality, f)
             if np.isfinite(exact):
                 return float(exact)
-        # Far out, SciPy is slow or gives NaN. Patnaik's central law with the same two moments serves there.
-        mean = top + noncentrality
-        df = mean**2 / (top + 2 * noncentrality)
-        return float(chdtr(df, df * f * top / mean) if np.isinf(bottom) else fdtr(df, bottom, f * top / mean))
+        # Patnaik's (1949) approximation is the scaled central chi-square with the same two moments.
+        mean = df_drop + noncentrality
+        df = mean**2 / (df_drop + 2 * noncentrality)
+        if is_variance_known:
+            return float(chdtr(df, df * f * df_drop / mean))
+        return float(fdtr(df, self.df_variance, f * df_drop / mean))
 
 
 def lack_of_fit_estimate(fit: Fit, has_season: bool) -> float:
     """Return the estimate of OPT_k with no allowance for the search, or NaN with too few rows."""
     try:
-        return LackOfFit.of(fit, held=held_columns(fit, has_season)).estimate
+        return LackOfFit.of(fit, common=held_columns(fit, has_season)).estimate
     except TooFewRowsError:
         return np.nan
 
 
 def held_columns(fit: Fit, has_season: bool = False) -> Bools:
-    """Say which columns do not change from block to block. Joined lines' do, if there is no season."""
+    """Say which columns have one coefficient for all the blocks. In a spline with no season, none has."""
     return fit.shared & (has_season or not fit.is_joined)
 
 
-def _block_size(fit: Fit, held: Bools) -> int:
-    return max(4 * int((~held).sum()), int(np.sqrt(fit.blocks.rows.n) / 2))
+def _block_size(fit: Fit, common: Bools) -> int:
+    """Return the fewest rows in a block. Both that and the number of blocks grow as the root of n."""
+    return max(ROWS_PER_COEFFICIENT * int((~common).sum()), int(np.sqrt(fit.blocks.rows.n) / 2))
 
 
 def _block_edges(fit: Fit, size: int) -> Ints:
@@ -225,15 +258,17 @@ def _block_edges(fit: Fit, size: int) -> Ints:
     return np.unique(rows.row_at(rows.position_at(np.append(starts, rows.n))))
 
 
-def _uneven_drop(fine: Fit, coarse: Fit) -> tuple[float, float]:
+def _heteroskedastic_drop(fine: Fit, coarse: Fit) -> tuple[float, float]:
     """Return the mean variance of the terms that ``fine`` adds, and its square over their mean square."""
 
     def sums(chunk: Window) -> Floats:
-        leverage, before = ((each.basis(chunk) ** 2).sum(axis=1) for each in (fine, coarse))
+        leverage = (fine.basis(chunk) ** 2).sum(axis=1)
+        added_leverage = leverage - (coarse.basis(chunk) ** 2).sum(axis=1)
         squares = fine.residuals(chunk) ** 2 / np.maximum(1 - leverage, 1e-9)
-        return np.array([(leverage - before) @ squares**power for power in range(3)])
+        return np.array([added_leverage @ squares**power for power in range(3)])
 
     count, first, second = fine.blocks.rows.fold(sums, width=4 * fine.linear.width)
+    # The fourth moment of a normal residual is three times its squared variance.
     return first / count, min(3 * first**2 / (count * second), 1.0)
 
 

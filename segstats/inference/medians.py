@@ -1,4 +1,8 @@
-"""The exact median of each segment's residuals, without holding them all (Floyd and Rivest 1975)."""
+"""The exact median of each segment's residuals, by the selection algorithm of Floyd and Rivest (1975).
+
+A random sample gives a bracket that almost surely holds the median. One pass over the rows then counts the
+residuals outside the bracket and keeps only those inside it, so they are never all in memory.
+"""
 
 from itertools import pairwise
 
@@ -9,25 +13,27 @@ from segstats.factors.window import Window
 from segstats.noise.moments import CACHED_WIDTH
 from segstats.structures.fit import Fit
 
-FEW = 4096  # the residuals of a segment no longer than this are all kept
+SHORT_SEGMENT = 4096  # the residuals of a segment no longer than this are all kept
 MARGIN = 2.5  # times the root of a sample's size, in ranks: five standard errors of its median
 
 Part = tuple[int, Ints, Floats]  # a segment; its counts below, up to and through the bracket; what is inside
 
 
 def segment_medians(fit: Fit) -> Floats:
-    """Bracket each median from a sample, then count what lies outside and keep what lies inside."""
+    """Return the median of the weighted residuals in each segment."""
     brackets = _brackets(fit)
-    while (
-        np.isnan(medians := _within(fit, brackets)).any() and np.isfinite(brackets[np.isnan(medians)]).any()
-    ):
-        brackets[np.isnan(medians)] = -np.inf, np.inf
-    return medians
+    while True:
+        medians = _within(fit, brackets)
+        is_missed = np.isnan(medians)
+        if not np.isfinite(brackets[is_missed]).any():
+            return medians
+        brackets[is_missed] = -np.inf, np.inf  # the sample misled, so keep all of those segments' residuals
 
 
 def _brackets(fit: Fit) -> Floats:
+    """Return (k, 2) limits that very probably hold each median. A short segment's are infinite."""
     brackets = np.tile([-np.inf, np.inf], (fit.k, 1))
-    long = np.flatnonzero(np.diff(fit.edges) > FEW)
+    long = np.flatnonzero(np.diff(fit.edges) > SHORT_SEGMENT)
     if len(long) == 0:
         return brackets
     rng = np.random.default_rng(0)
@@ -50,22 +56,23 @@ def _within(fit: Fit, brackets: Floats) -> Floats:
         found = []
         for j, own in chunk.pieces(fit.edges):
             values = e[own]
-            (low, high) = brackets[j]
-            above = values > low
-            below = values < high
-            masks = values < low, ~above, values <= high
-            found.append((j, np.array([*map(np.count_nonzero, masks)]), values[above & below]))
+            low, high = brackets[j]
+            is_above_low = values > low
+            masks = [values < low, ~is_above_low, values <= high]
+            tally = np.array([np.count_nonzero(mask) for mask in masks])
+            found.append((j, tally, values[is_above_low & (values < high)]))
         return found
 
     counts = np.zeros((fit.k, 3), np.int64)
     kept = [[np.empty(0)] for _ in range(fit.k)]
-    for j, some, values in fit.blocks.rows.fold(parts, width=CACHED_WIDTH // 4):
-        counts[j] += some
+    for j, tally, values in fit.blocks.rows.fold(parts, width=CACHED_WIDTH // 4):
+        counts[j] += tally
         kept[j].append(values)
     medians = np.full(fit.k, np.nan)
     for j, (start, stop) in enumerate(pairwise(fit.edges)):
         ranks = np.array([stop - start - 1, stop - start]) // 2
         if counts[j, 0] <= ranks[0] and ranks[1] < counts[j, 2]:
             ordered = np.sort(np.concatenate([brackets[j], *kept[j]]))
+            # A rank beyond the kept values is that of a residual equal to an end of the bracket.
             medians[j] = ordered.take(ranks - counts[j, 1] + 1, mode="clip").sum() / 2
     return medians

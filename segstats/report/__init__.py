@@ -1,1 +1,1 @@
-"""Tables, plots and pages. Everything here is handed what it shows."""
+"""Summaries, plots and HTML pages. They label and lay out what `inference` computes."""

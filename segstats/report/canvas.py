@@ -20,12 +20,18 @@ from segstats.report.formats import one_line
 from segstats.report.thinning import Cloud
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
-BLUE, SKY, RED, GREEN, PINK, ORANGE = "#0072B2", "#56B4E9", "#D55E00", "#009E73", "#CC79A7", "#E69F00"
+BLUE = "#0072B2"
+SKY = "#56B4E9"
+RED = "#D55E00"
+GREEN = "#009E73"
+PINK = "#CC79A7"
+ORANGE = "#E69F00"
 GREY = "#7f7f7f"  # legible on white and on black
-BELOW_KEY = 0.92  # the share of the height that a key of one row leaves
-FULL_HEIGHT = "full-height"  # names the marks that reach up to the key
+BELOW_KEY = 0.92  # the share of the height that a legend of one row leaves
+FULL_HEIGHT = "full-height"  # names the marks that reach up to the legend
 WIDE_FONTS = ("Noto Sans CJK JP", "Microsoft YaHei", "Malgun Gothic", "Hiragino Sans", "Arial Unicode MS")
 SPANS = {"days": "1D", "hours": "1h", "minutes": "1min", "seconds": "1s"}
+LONGEST_LABEL = 60  # characters
 Sheet = Figure | SubFigure
 
 
@@ -66,7 +72,7 @@ def offscreen(width: float, height: float) -> Figure:
 
 
 def as_address(fig: Figure, any_theme: bool = False) -> str:
-    """Return the picture as a ``data:`` address; for ``any_theme``, in grey ink on no background."""
+    """Return the picture as a ``data:`` URL; for ``any_theme``, in grey ink on no background."""
     if any_theme:
         for ax in fig.axes:
             ax.tick_params(colors=GREY)
@@ -82,7 +88,9 @@ def label(ax: Axes, x: str | None = None, y: str | None = None, title: str | Non
     """Name the axes. Names are the user's, so nothing in them is read as mathematics."""
     for setter, text in ((ax.set_xlabel, x), (ax.set_ylabel, y), (ax.set_title, title)):
         if text is not None:
-            text = one_line(text if len(text) <= 60 else text[:59] + "…")
+            if len(text) > LONGEST_LABEL:
+                text = text[: LONGEST_LABEL - 1] + "…"
+            text = one_line(text)
             setter(text, parse_math=False, usetex=False, fontsize="medium", fontfamily=_families(text))
     ax.spines[["top", "right"]].set_visible(False)
 
@@ -94,7 +102,7 @@ def _families(text: str) -> list[str]:
 
 
 def legend(ax: Axes) -> None:
-    """Put the key in a strip cleared for it at the top, where it hides no data."""
+    """Put the legend in a strip cleared for it at the top, where it hides no data."""
     room = _width(ax)
     entries = len(ax.get_legend_handles_labels()[1])
     for rows in range(1, max(entries, 1) + 1):
@@ -107,13 +115,16 @@ def legend(ax: Axes) -> None:
             borderaxespad=0.2,
             columnspacing=1.2,
         )
-        if (box := key.get_window_extent()).width <= room:
+        box = key.get_window_extent()
+        if box.width <= room:
             break
-    below = BELOW_KEY if rows == 1 else float(np.clip(1 - box.height / ax.bbox.height, 0.5, BELOW_KEY))
+    below = BELOW_KEY
+    if rows > 1:
+        below = float(np.clip(1 - box.height / ax.bbox.height, 0.5, BELOW_KEY))
     scale = ax.yaxis.get_transform()
     low, high = scale.transform(np.array(ax.get_ylim()))
     ax.set_ylim(top=scale.inverted().transform(np.array([low + (high - low) / below]))[0], auto=None)
-    for mark in (*ax.lines, *ax.collections):  # the marks of breaks stop short of the key
+    for mark in (*ax.lines, *ax.collections):  # the marks of breaks stop short of the legend
         if mark.get_gid() == FULL_HEIGHT:
             mark.set_transform(Affine2D().scale(1, below / BELOW_KEY) + ax.get_xaxis_transform())
     key.set_in_layout(False)
@@ -157,7 +168,9 @@ class Ruler:
         if isinstance(values, pd.DatetimeIndex):
             utc = values if values.tz is None else values.tz_convert(None)
             return np.asarray(dates.date2num(utc.to_numpy()), float)
-        return np.asarray(values / self._step if isinstance(values, pd.TimedeltaIndex) else values, float)
+        if isinstance(values, pd.TimedeltaIndex):
+            return np.asarray(values / self._step, float)
+        return np.asarray(values, float)
 
     def at(self, rows: Ints) -> Floats:
         """Return the coordinates of these sorted rows."""
@@ -185,7 +198,7 @@ def backdrop(ax: Axes, points: Cloud, name: str) -> None:
 
 
 def cloud(ax: Axes, points: Cloud, name: str | None = None, colour: str = SKY) -> None:
-    """Draw points. If they were thinned, draw the lonely ones larger."""
+    """Draw points. If they were thinned, draw the isolated ones larger."""
     x, y, lonely, _ = points
     dots = partial(ax.plot, linestyle="none", marker="o", markeredgewidth=0, color=colour, zorder=1.5)
     if lonely is None:

@@ -1,4 +1,4 @@
-"""Trace a fit as lines."""
+"""The points through which a plot draws the fitted curve, its band and a counterfactual."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -9,11 +9,13 @@ import pandas as pd
 from segstats.arrays import Floats, Ints
 from segstats.data.axis import Axis
 from segstats.data.times import period_starts
-from segstats.inference.contrasts import Contrast
+from segstats.inference.effects.contrasts import Contrast
 from segstats.report.effects.given import degenerate
 from segstats.report.subject import Subject
 
-CURVE_POINTS = 1200
+CURVE_POINTS = 1200  # over all the pieces
+FEWEST_PER_PIECE = 8
+LARGEST_EXACT_INTEGER = 2**53  # in a float
 SERIES_ROWS = 1000  # up to here, the fitted values of a time series are joined by a line
 
 
@@ -23,7 +25,8 @@ def trace(subject: Subject, alpha: float) -> pd.DataFrame | None:
     def points(x: Floats, axis: Axis, piece: Ints) -> pd.DataFrame:
         mean, half = subject.band(np.broadcast_to(x, (axis.size, x.shape[1])), axis, alpha)
         along = axis.labels()
-        along = period_starts(along) if isinstance(along, pd.PeriodIndex) else along
+        if isinstance(along, pd.PeriodIndex):
+            along = period_starts(along)
         half = np.where(np.isin(piece, degenerate(subject)), np.nan, half)
         mean, lower, upper = map(subject.family.mean, (mean, mean - half, mean + half))
         return pd.DataFrame({"piece": piece, "along": along, "mean": mean, "lower": lower, "upper": upper})
@@ -33,22 +36,26 @@ def trace(subject: Subject, alpha: float) -> pd.DataFrame | None:
     k = subject.fit.k
     if not (is_smooth or _is_short_series(subject.axis)):
         return None
-    per_piece = max(CURVE_POINTS // k, 8) if is_smooth else SERIES_ROWS
+    per_piece = max(CURVE_POINTS // k, FEWEST_PER_PIECE) if is_smooth else SERIES_ROWS
     spans = [np.linspace(a, b - 1, min(per_piece, b - a)) for a, b in pairwise(edges)]
     rows = np.round(np.concatenate(spans)).astype(np.int64)
     axis = subject.axis.take(rows)
     piece = np.repeat(np.arange(k), list(map(len, spans)))
     if not subject.is_additive:
         return points(subject.regressors(rows), axis, piece)
-    if axis.kind != "period" and (axis.key.dtype.kind != "i" or np.abs(axis.key).max() < 2**53):
-        first, last = (subject.axis.take(ends).key[:, None] for ends in (edges[:-1], edges[1:] - 1))
+    if axis.kind != "period" and (
+        axis.key.dtype.kind != "i" or np.abs(axis.key).max() < LARGEST_EXACT_INTEGER
+    ):
+        # An even grid keeps the curve smooth across gaps between the rows.
+        first = subject.axis.take(edges[:-1]).key[:, None]
+        last = subject.axis.take(edges[1:] - 1).key[:, None]
         grid = np.minimum(first + (last - first) * np.linspace(0, 1, per_piece), last).ravel()
         axis = replace(axis, stored=grid, size=len(grid))
         piece = np.repeat(np.arange(k), per_piece)
     typical = subject.regressors()
     if k == 1 or not subject.is_joined:
         return points(typical, axis, piece)
-    # Carry each line on to the corners, which may lie between two rows.
+    # Carry each line on to the knots, which may lie between two rows.
     ends = points(typical, subject.breaks, np.arange(k - 1))
     parts = [ends.assign(piece=ends["piece"] + 1), points(typical, axis, piece), ends]
     return pd.concat(parts).sort_values("piece", kind="stable")
@@ -62,7 +69,9 @@ def continued(subject: Subject, j: int) -> pd.DataFrame:
     rows = np.linspace(first, data.axis.size - 1, min(CURVE_POINTS, data.axis.size - first))
     rows = np.round(rows).astype(np.int64)
     x = fit.blocks.rows.read(rows).x.copy()
-    stop = x.shape[1] - (len(subject.season.names) if subject.season else 0)
+    stop = x.shape[1]
+    if subject.season:
+        stop -= len(subject.season.names)
     x[:, stop:] = 0.0
     if subject.is_additive and not subject.is_one_curve:
         means = subject.regressors()[0]
@@ -75,6 +84,10 @@ def continued(subject: Subject, j: int) -> pd.DataFrame:
 
 
 def _is_short_series(axis: Axis) -> bool:
-    if axis.size > SERIES_ROWS or not (steps := np.diff(axis.key[:])).all():
+    """Say whether the rows are few, untied and about evenly spaced, so that a line may join them."""
+    if axis.size > SERIES_ROWS:
+        return False
+    steps = np.diff(axis.key[:])
+    if not steps.all():
         return False
     return axis.kind != "number" or len(steps) == 0 or bool(steps.max() <= 3 * steps.min())

@@ -1,4 +1,4 @@
-"""A fitted season, one period at a time."""
+"""A fitted season, one period at a time, as plots and summaries show it."""
 
 from functools import cached_property
 
@@ -11,7 +11,7 @@ from segstats.report.subject import Subject
 from segstats.seasons import Season
 from segstats.seasons.clocks import scattered, wall_times
 
-TRACED_ROWS = 4000
+TRACED_ROWS = 4000  # the most rows at which a period's shape is evaluated
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 CALENDAR = {
@@ -31,9 +31,15 @@ class Cycle:
         self._season = season
         self._own = season.cycles[j]
         self._axis = axis
-        self._estimates = estimates * (np.repeat(np.arange(len(season.widths)), season.widths) == j)
-        own = f"{axis.name}, within the period" if axis.kind == "number" else "step within the period"
-        self.unit, self.ticks = CALENDAR[self._period] if isinstance(self._period, str) else (own, ())
+        is_own_term = np.repeat(np.arange(len(season.widths)), season.widths) == j
+        self._estimates = estimates * is_own_term
+        self.ticks: tuple[str, ...] = ()
+        if isinstance(self._period, str):
+            self.unit, self.ticks = CALENDAR[self._period]
+        elif axis.kind == "number":
+            self.unit = f"{axis.name}, within the period"
+        else:
+            self.unit = "step within the period"
 
     def effect(self, axis: Axis) -> Floats:
         """Return this period's part of the fit at these values."""
@@ -45,8 +51,10 @@ class Cycle:
             if axis.kind == "number":
                 return np.asarray(axis.key % self._period, float)
             return self._own.grid.steps(axis) % self._own.slots * (self._period / self._own.slots)
-        times = wall_times(axis)  # timedeltas count from a Monday that starts a year
-        times = pd.DatetimeIndex(times + np.datetime64("2001-01-01") if axis.kind == "timedelta" else times)
+        times = wall_times(axis)
+        if axis.kind == "timedelta":
+            times = times + np.datetime64("2001-01-01")  # a Monday that starts a year
+        times = pd.DatetimeIndex(times)
         hours = np.asarray((times - times.normalize()) / pd.Timedelta(hours=1))
         if self._period == "Y":
             return np.asarray(times.month - 1 + (times.day - 1 + hours / 24) / times.days_in_month)
@@ -61,13 +69,14 @@ class Cycle:
 
     @property
     def swing(self) -> float:
-        """From peak to trough."""
+        """The difference between the peak and the trough."""
         return float(np.ptp(self.shape[1]))
 
 
 def cycles(subject: Subject) -> list[Cycle]:
     """Return the periods of the fit's season; none if it has none."""
-    if (season := subject.season) is None:
+    season = subject.season
+    if season is None:
         return []
     estimates = subject.fit.estimates[-len(season.names) :]
     return [Cycle(season, j, estimates, subject.axis) for j in range(len(season.periods))]

@@ -12,7 +12,9 @@ from segstats.arrays import Floats
 from segstats.data import options
 from segstats.data.axis import Axis
 from segstats.factors.window import Window
-from segstats.noise.innovations import Series
+from segstats.inference.diagnostics import correlogram
+from segstats.inference.quantiles import standardised_quantiles
+from segstats.inference.refitting import unweighted_residuals
 from segstats.report import canvas, pages, plots
 from segstats.report.canvas import Sheet
 from segstats.report.curve import continued, trace
@@ -21,9 +23,10 @@ from segstats.report.describe import Description, Evidence, with_sound_errors
 from segstats.report.effects.given import degenerate
 from segstats.report.scales import Scale, observed
 from segstats.report.subject import UNSEARCHED, Subject
-from segstats.report.thinning import ALL_POINTS, Cloud, quantiles, thin
+from segstats.report.thinning import ALL_POINTS, Cloud, thin
 
-FITTED_POINTS = 3000
+FITTED_POINTS = 3000  # about so many fitted values are drawn when there are too many to draw all
+# The most segments and terms that each page shows.
 CARD_SEGMENTS = 10
 REPORT_SEGMENTS = 30
 REPORT_TERMS = 12
@@ -50,9 +53,18 @@ class Drawing:
         else:
             breaks = subject.break_table(self._alpha)
         kind = subject.covariance.kind
-        errors = "" if not self._replaced else "rescaled" if kind == self._replaced else kind
-        shown = self._scale.mean, self._ruler, breaks, self._alpha
-        return plots.Picture(*shown, errors, kind == "AR1", search.is_descriptive)
+        errors = ""
+        if self._replaced:
+            errors = "rescaled" if kind == self._replaced else kind
+        return plots.Picture(
+            response=self._scale.mean,
+            ruler=self._ruler,
+            breaks=breaks,
+            alpha=self._alpha,
+            errors=errors,
+            is_wandering=kind == "AR1",
+            is_descriptive=search.is_descriptive,
+        )
 
     def _describe(self, max_segments: int, command: str | None = None) -> Description:
         return Description(self._subject, self._alpha, max_segments, command, self._replaced)
@@ -67,12 +79,12 @@ class Drawing:
         return self._along(chunk), observed(self._subject, slice(chunk.start, chunk.start + len(chunk.y)))
 
     def _adjusted(self, chunk: Window) -> tuple[Floats, Floats]:
-        (along, y) = self._observed(chunk)
+        along, y = self._observed(chunk)
         family = self._subject.family
         return along, family.mean(family.link(y) - self._subject.seasonal(self._axis(chunk)))
 
     def _fitted(self, chunk: Window) -> Floats:
-        return chunk.y - self._fit.residuals(chunk) / (1 if chunk.weights is None else np.sqrt(chunk.weights))
+        return chunk.y - unweighted_residuals(self._fit, chunk)
 
     def fit(self, ax: Axes | None, key: bool = True, counterfactual: int | None = None) -> Figure:
         """Draw the fit and, from the break numbered ``counterfactual``, the piece before it continued."""
@@ -82,16 +94,16 @@ class Drawing:
         curve = trace(subject, self._alpha)
         at_means = subject.is_additive and not subject.is_one_curve
         if curve is None or at_means:  # a solid mass of fitted values would hide the data
-            rows = np.arange(0, n, 1 if n <= ALL_POINTS else n // FITTED_POINTS)
+            step = 1 if n <= ALL_POINTS else n // FITTED_POINTS
+            rows = np.arange(0, n, step)
             values = subject.band(subject.regressors(rows), subject.axis.take(rows), self._alpha)[0]
-            fitted = Cloud(
-                self._ruler.at(rows), subject.family.mean(values), step=int(rows[1]) if n > 1 else 1
-            )
+            fitted = Cloud(self._ruler.at(rows), subject.family.mean(values), step=step)
         rest = None if counterfactual is None else continued(subject, counterfactual)
         ax = canvas.axes(ax)
         adjusted = None if subject.season is None else thin(self._rows, self._adjusted)
         points = plots.Points(thin(self._rows, self._observed), adjusted, fitted)
-        plots.draw_fit(ax, self._picture, points, curve, "fit" + " at mean covariates" * at_means, key, rest)
+        name = "fit at mean covariates" if at_means else "fit"
+        plots.draw_fit(ax, self._picture, points, curve, name, key, rest)
         return ax.figure.figure
 
     def season(self) -> Figure:
@@ -117,7 +129,10 @@ class Drawing:
         return {str(name): rows for name, rows in groups if len(rows) == self._fit.k}
 
     def coefficients(self, fig: Sheet | None, names: str | Iterable[str] | None = None) -> Figure:
-        names = list(self.terms) if names is None else [names] if isinstance(names, str) else list(names)
+        """Draw a panel for each named term, by default for all."""
+        if names is None:
+            names = self.terms
+        names = [names] if isinstance(names, str) else list(names)
         if not names:
             raise ValueError(f"terms is empty. Name some of {list(self.terms)}, or leave it out.")
         terms = {name: self.terms[options.choice(name, "terms", self.terms)] for name in names}
@@ -126,26 +141,30 @@ class Drawing:
         return fig.figure
 
     def diagnostics(self, fig: Sheet | None) -> Figure:
+        """Draw the residuals in order and against the fit, their Q-Q plot and their correlogram."""
         fig = canvas.figure(fig, (8, 5.5))
         fit = self._fit
-        n = self._rows.n
         clouds = (
             thin(self._rows, lambda chunk: (self._along(chunk), fit.residuals(chunk))),
             thin(self._rows, lambda chunk: (fit.family.mean(self._fitted(chunk)), fit.residuals(chunk))),
         )
-        products = Series(fit).autocovariances(min(int(10 * np.log10(n)), n - 1, 40))
-        correlations = products[1:] / (products[0] or 1)
-        kind = "Pearson " if self._scale.is_counts else "weighted " * self._subject.is_weighted
-        ranked = quantiles(self._rows, fit.residuals)
-        plots.draw_diagnostics(fig, self._picture, clouds, ranked, correlations, n, f"{kind}residual")
+        name = "residual"
+        if self._scale.is_counts:
+            name = "Pearson residual"
+        elif self._subject.is_weighted:
+            name = "weighted residual"
+        quantiles = standardised_quantiles(self._rows, fit.residuals)
+        plots.draw_diagnostics(fig, self._picture, clouds, quantiles, correlogram(fit, self._alpha), name)
         return fig.figure
 
     def selection(self, fig: Sheet | None, table: pd.DataFrame) -> Figure:
+        """Draw the criteria in ``table`` against k."""
         fig = canvas.figure(fig, (8, 3.2))
         plots.draw_selection(fig, table, self._fit.k, self._rows.n, self._scale.is_counts)
         return fig.figure
 
     def profile(self, ax: Axes | None) -> Figure:
+        """Draw the profile SSR or deviance of each break."""
         if self._fit.k == 1:
             raise ValueError("A fit with one segment has no break to move. Fit with k=2 or more.")
         profiles = [self._subject.profile(j) for j in range(self._fit.k - 1)]
@@ -164,21 +183,7 @@ class Drawing:
         """Return the whole page."""
         subject = self._subject
         new = canvas.offscreen
-        clear = ", less the season; in grey, as observed" * (subject.season is not None)
-        last = self._fit.k - 2 if subject.search.method == "fixed" and self._fit.k > 1 else None
-        rest = " The counterfactual continues the piece before the last break." * (last is not None)
-        caveat = " (unless counts are small)" * self._scale.is_counts
-        figures = {
-            "fit": (
-                self.fit(new(8, 4).subplots(), counterfactual=last),
-                f"The data, the fit and the breaks{clear}.{rest}",
-            ),
-            "diagnostics": (
-                self.diagnostics(new(8, 5.5)),
-                "Where the assumptions hold, the upper panels show no pattern, the quantiles follow the line"
-                f"{caveat} and few correlations leave the band.",
-            ),
-        }
+        figures = {"fit": self._captioned_fit(), "diagnostics": self._captioned_diagnostics()}
         if subject.season is not None:
             figures["season"] = self.season(), "The season, over the data less the rest of the fit."
         if self._fit.k > 1 and not subject.search.is_descriptive:
@@ -193,14 +198,31 @@ class Drawing:
             fig = self.coefficients(new(*_panels_size(len(names))), names)
             figures["coefficients"] = fig, f"{which} coefficients in each segment."
         if subject.selection is not None:
-            figures["selection"] = (
-                self.selection(new(8, 3.2), subject.selection),
-                "Each criterion prefers the k at which it is zero."
-                + " OPT_k is the pattern that k pieces miss." * (not self._scale.is_counts),
-            )
+            caption = "Each criterion prefers the k at which it is zero."
+            if not self._scale.is_counts:
+                caption += " OPT_k is the pattern that k pieces miss."
+            figures["selection"] = self.selection(new(8, 3.2), subject.selection), caption
         images = {name: pages.Image(canvas.as_address(fig), text) for name, (fig, text) in figures.items()}
         fit = self._describe(REPORT_SEGMENTS, command)
         return pages.report(fit, Evidence(fit), images)
+
+    def _captioned_fit(self) -> tuple[Figure, str]:
+        caption = "The data, the fit and the breaks."
+        if self._subject.season is not None:
+            caption = "The data, the fit and the breaks, less the season; in grey, as observed."
+        last_break = None
+        if self._subject.search.method == "fixed" and self._fit.k > 1:
+            last_break = self._fit.k - 2
+            caption += " The counterfactual continues the piece before the last break."
+        return self.fit(canvas.offscreen(8, 4).subplots(), counterfactual=last_break), caption
+
+    def _captioned_diagnostics(self) -> tuple[Figure, str]:
+        caveat = " (unless counts are small)" if self._scale.is_counts else ""
+        caption = (
+            "Where the assumptions hold, the upper panels show no pattern, the quantiles follow the line"
+            f"{caveat} and few correlations leave the band."
+        )
+        return self.diagnostics(canvas.offscreen(8, 5.5)), caption
 
 
 def _panels_size(panels: int) -> tuple[float, float]:

@@ -3,12 +3,15 @@
 import numpy as np
 import pandas as pd
 
+from segstats.inference.effects.slopes import compounded
 from segstats.report import notes
 from segstats.report.describe import Description, Evidence
 from segstats.report.formats import count, format_brief, format_labels, format_level, format_together, listed
 
 CRITERIA = {"auto": "the default criterion", "strict": "the strict criterion", "bic": "BIC", "lwz": "LWZ"}
 NAMED = 3  # the most coefficients that one sentence names
+HEADLINE_BREAKS = 3  # the most breakpoints that a headline lists
+DAYS_PER_YEAR = 365.25
 
 
 def headline(fit: Description, evidence: Evidence) -> str:
@@ -21,17 +24,21 @@ def headline(fit: Description, evidence: Evidence) -> str:
     if fit.k == 1 and evidence.rejects:
         return f"{name}: one segment along {fit.axis}, with signs of a {noun}"
     if fit.k == 1:
-        return f"{name}: {f'no {noun} found' if fit.criterion else 'one segment'} along {fit.axis}"
+        found = f"no {noun} found" if fit.criterion else "one segment"
+        return f"{name}: {found} along {fit.axis}"
     found = count(fit.k - 1, noun)
     faint = len(evidence.faint)
     if fit.method == "fixed":
         found = count(fit.k - 1, f"given {noun}")
     elif evidence.accepts or faint == fit.k - 1:
         found = count(fit.k - 1, f"tentative {noun}")
+    elif faint and len(fit.segments) < fit.k:  # only the breaks that are shown were judged
+        found += f" (at least {faint} tentative)"
     elif faint:
-        found += f" ({'at least ' * (len(fit.segments) < fit.k)}{faint} tentative)"
-    where = f" along {fit.axis}" if fit.k > 4 else f", at {fit.axis} {listed(format_labels(fit.breakpoints))}"
-    return f"{name}: {found}{where}"
+        found += f" ({faint} tentative)"
+    if fit.k - 1 > HEADLINE_BREAKS:
+        return f"{name}: {found} along {fit.axis}"
+    return f"{name}: {found}, at {fit.axis} {listed(format_labels(fit.breakpoints))}"
 
 
 def overview(fit: Description, evidence: Evidence) -> list[str]:
@@ -52,13 +59,12 @@ def overview(fit: Description, evidence: Evidence) -> list[str]:
         sentences.append(f"These are the best breaks that the search found ({notes.optimality(fit)}).")
     if not np.isnan(evidence.no_break_pvalue):
         sentences.append(_test(fit, evidence))
-    sentences += [
-        f"All segments share a season ({cycle.name}) of {format_brief(cycle.swing)} from peak to trough"
-        + f" in the {fit.scale.link}" * fit.scale.is_counts
-        + "."
-        for cycle in fit.cycles
-    ]
-    if fit.statistics["has_constant"] and np.isfinite(share := fit.explained):
+    scale = f" in the {fit.scale.link}" if fit.scale.is_counts else ""
+    for cycle in fit.cycles:
+        swing = f"{format_brief(cycle.swing)} from peak to trough{scale}"
+        sentences.append(f"All segments share a season ({cycle.name}) of {swing}.")
+    share = fit.explained
+    if fit.statistics["has_constant"] and np.isfinite(share):
         percent = "over 99.9%" if share > 0.999 else f"{max(share, 0):.1%}"
         spread = "deviance" if fit.scale.is_counts else "variance"
         sentences.append(f"The fit accounts for {percent} of the {spread} of {fit.response}.")
@@ -72,36 +78,40 @@ def _average_change(fit: Description, average: pd.Series) -> list[str]:
     if np.isnan(estimate):
         return []
     axis = fit.subject.axis
-    sure = f"{format_level(fit.alpha)} interval {lower:.3g}% to {upper:.3g}%"
     opening = "Before taking logarithms, the average change"
     if fit.scale.is_counts:
         opening = f"The average change in the {fit.scale.link.removeprefix('log ')}"
-    opening += ", jumps aside," * (fit.k > 1 and not fit.subject.is_joined)
-    yearly = ""
+    if fit.k > 1 and not fit.subject.is_joined:
+        opening += ", jumps aside,"
+    sentence = f"{opening} is {estimate:+.3g}% per {axis.unit}"
+    if lower < upper:
+        sentence += f" ({format_level(fit.alpha)} interval {lower:.3g}% to {upper:.3g}%)"
     if axis.unit == "day" and np.ptp(axis.elapsed(axis.take(np.array([0, axis.size - 1])))) > 365:
-        yearly = f", or {100 * ((1 + estimate / 100) ** 365.25 - 1):+.3g}% a year"
-    return [f"{opening} is {estimate:+.3g}% per {axis.unit}{f' ({sure})' * bool(lower < upper)}{yearly}."]
+        sentence += f", or {compounded(estimate, DAYS_PER_YEAR):+.3g}% a year"
+    return [f"{sentence}."]
 
 
 def _test(fit: Description, evidence: Evidence) -> str:
     """Give the test of no break and, where it and the number of segments differ, say why."""
     noun = fit.words.noun
+    rider = ""
     if fit.is_descriptive:
-        rider = f": one segment is too simple, but that does not establish these {noun}s"
-        rider *= bool(evidence.rejects and fit.k > 1)
+        if evidence.rejects and fit.k > 1:
+            rider = f": one segment is too simple, but that does not establish these {noun}s"
     elif evidence.rejects and fit.k == 1:
-        rider = f", but the choice of k asks more of a {noun} than the test does" * bool(fit.criterion)
-        rider += f"; {'-k 2' if fit.command else 'k=2'} shows the likeliest one"
+        if fit.criterion:
+            rider = f", but the choice of k asks more of a {noun} than the test does"
+        option = "-k 2" if fit.command else "k=2"
+        rider += f"; {option} shows the likeliest one"
     elif evidence.accepts and fit.k > 1:
         rider = f", so the {noun}{' is' if fit.k == 2 else 's are'} tentative"
         if fit.subject.search.aside is not None:
             rider += "; the test takes the season for noise, which the choice of k did not"
         elif fit.criterion:
             rider += ": the evidence is enough for the criterion, but not for the test"
-    else:
-        rider = ""
+    verdict = "rejects" if evidence.rejects else "does not reject"
     return (
-        f"A test that allows for the search {'rejects' if evidence.rejects else 'does not reject'} the idea "
+        f"A test that allows for the search {verdict} the idea "
         f"that there is no {noun} at all (simulated p = {evidence.no_break_pvalue:.3f}){rider}."
     )
 
@@ -110,21 +120,25 @@ def assumptions(fit: Description) -> list[str]:
     """Say which tests of the residuals fail, and what that means for the errors."""
     if fit.diagnostics["pvalue"].isna().all():
         return ["The residuals could not be tested."]
-    if not (failed := notes.failed_tests(fit)):
-        return [f"No test of the residuals fails at the {notes.DOUBT:.0%} level."]
-    sentences = [f"At the {notes.DOUBT:.0%} level, the residuals fail these tests: {listed(failed)}."]
+    failed = notes.failed_tests(fit)
+    if not failed:
+        return [f"No test of the residuals fails at the {notes.DIAGNOSTIC_LEVEL:.0%} level."]
+    sentences = [
+        f"At the {notes.DIAGNOSTIC_LEVEL:.0%} level, the residuals fail these tests: {listed(failed)}."
+    ]
     if set(failed) & {*notes.CORRELATION, *notes.VARIANCE, notes.DISPERSION}:
         sentences.append(notes.allowance(fit) or "That is too slight to refute the standard errors.")
     return sentences
 
 
 def _choice(fit: Description, selection: pd.DataFrame | None) -> str:
+    """Say how the number of segments was decided, and what the other criteria prefer."""
     if fit.criterion is None or selection is None:
         if fit.method in ("greedy", "bucket"):
             return "The merging algorithm returns spare segments, so not every break is a change."
-        return (
-            f"The {'breaks were' if fit.method == 'fixed' else 'number of segments was'} given, not chosen."
-        )
+        if fit.method == "fixed":
+            return "The breaks were given, not chosen."
+        return "The number of segments was given, not chosen."
     chosen = f"That number was chosen from 1 to {len(selection)} by {CRITERIA[fit.criterion]}"
     others = {
         text: int(selection[name].idxmin())
@@ -134,7 +148,10 @@ def _choice(fit: Description, selection: pd.DataFrame | None) -> str:
     if fit.criterion == "auto" and others.get(CRITERIA["strict"]) == fit.k:  # the default builds on it
         del others[CRITERIA["strict"]]
     agreeing = [text for text, k in others.items() if k == fit.k]
-    opinions = [f"{listed(agreeing)} agree{'s' * (len(agreeing) == 1)}"] if agreeing else []
+    opinions = []
+    if agreeing:
+        verb = "agrees" if len(agreeing) == 1 else "agree"
+        opinions.append(f"{listed(agreeing)} {verb}")
     opinions += [f"{text} prefers {k}" for text, k in others.items() if k != fit.k]
     return f"{chosen}; {listed(opinions)}."
 
@@ -145,65 +162,87 @@ def changes(fit: Description, evidence: Evidence) -> list[str]:
     places, *texts = format_together(fit.breakpoints, *limits)
     sentences = []
     for j in evidence.breaks:
-        sure = doubt = ""
+        interval = ""
         if texts:
-            low = texts[0][j]
-            high = texts[1][j]
-            low = low + notes.OPEN * fit.is_open(j, "lower")
-            high = high + notes.OPEN * fit.is_open(j, "upper")
-            span = "holds no other value" if low == high else f"{low} to {high}"
-            sure = f" ({'its ' * (low == high)}{format_level(fit.alpha)} interval {span})"
+            low = notes.mark_open(fit, j, "lower", texts[0][j])
+            high = notes.mark_open(fit, j, "upper", texts[1][j])
+            if low == high:
+                interval = f" (its {format_level(fit.alpha)} interval holds no other value)"
+            else:
+                interval = f" ({format_level(fit.alpha)} interval {low} to {high})"
+        caveat = ""
         if j in evidence.faint and not fit.is_descriptive:
-            doubt = " Nothing there changes by more than its margin of error"
-            doubt += "." if fit.method == "fixed" else f", so this {fit.words.noun} is tentative."
+            caveat = " Nothing there changes by more than its margin of error"
+            caveat += "." if fit.method == "fixed" else f", so this {fit.words.noun} is tentative."
         at = "Near" if fit.is_descriptive else "At"
-        sentences.append(f"{at} {fit.axis} {places[j]}{sure}, {_change(fit, evidence, j)}.{doubt}")
+        sentences.append(f"{at} {fit.axis} {places[j]}{interval}, {_change(fit, evidence, j)}.{caveat}")
     if fit.intervention:
         sentences += fit.intervention.in_total(f"{fit.axis} {places[-1]}")
     return sentences
 
 
 def _change(fit: Description, evidence: Evidence, j: int) -> str:
+    """Say what changes at break j."""
     before = fit.terms(j)
     after = fit.terms(j + 1)
     clarity = evidence.clarity(j)
-    if fit.intervention and (parts := fit.intervention.change(j)):
-        if fit.subject.is_additive or fit.subject.is_one_curve or fit.degenerate:
-            return "; ".join(parts)
-        return "; ".join(parts + _coefficient_changes(before, after, clarity))
-    parts = []
-    scale = fit.scale
-    if evidence.jumps is not None:
-        old, new = fit.subject.family.mean(linked := evidence.jumps.iloc[j, :2].to_numpy(float))
-        adjusted = ", clear of the season," * bool(fit.cycles)
-        if {j, j + 1} & set(fit.degenerate):  # a mean that is on its way to 0 or 1
-            old, new = np.round([old, new], 9)
-        if fit.subject.is_one_curve:
-            parts.append(f"the fitted {scale.mean}{adjusted} {_moves(old, new)}")
-        elif evidence.jumps["is_clear"].iloc[j]:
-            parts.append(f"the {scale.mean} predicted for the same regressors {_moves(old, new)}")
-    if {j, j + 1} & set(fit.degenerate):
-        return listed(parts or [f"the change in the {scale.link} has no finite estimate"])
-    if parts and scale.ratio:
-        parts[0] += f" ({scale.ratio} {format_brief(np.exp(linked[1] - linked[0]))})"
-    slope = f"the slope of the {scale.link}" if scale.is_counts else "the slope"
+    effects = fit.intervention.change(j) if fit.intervention else []
+    if effects:
+        if not (fit.subject.is_additive or fit.subject.is_one_curve or fit.degenerate):
+            effects += _coefficient_changes(before, after, clarity)
+        return "; ".join(effects)
+    is_degenerate = j in fit.degenerate or j + 1 in fit.degenerate
+    parts = _level_change(fit, evidence, j, is_degenerate)
+    if is_degenerate:
+        return listed(parts or [f"the change in the {fit.scale.link} has no finite estimate"])
     if fit.words.slope_unit and "slope" in before.index:
-        old = before.loc["slope", "estimate"]
-        new = after.loc["slope", "estimate"]
-        is_claimed = j not in evidence.faint and not fit.is_descriptive
-        if clarity["slope"] <= 1 and is_claimed and evidence.jumps is not None:
-            slopes = f"{format_brief(old)}, then {format_brief(new)} per {fit.words.slope_unit}"
-            parts.append(f"{slope} shows no clear change ({slopes})")
-        else:
-            parts.append(f"{slope} {_moves(old, new)} per {fit.words.slope_unit}")
-        if held := [side for i, side in enumerate(("first", "second")) if f"slope[{j + i}]" in fit.held]:
-            parts[-1] += f" (the {held[0]} is held)" if len(held) == 1 else " (both are held)"
-        if evidence.percent_change is not None:
-            old, new = evidence.percent_change["estimate"].iloc[j : j + 2]
-            parts[-1] += f", that is, from {old:+.3g}% to {new:+.3g}%"
+        parts.append(_slope_change(fit, evidence, j, clarity["slope"]))
     elif not fit.subject.is_one_curve or len(before) > 1:
         parts += _coefficient_changes(before, after, clarity) or ["no one coefficient changes clearly"]
     return listed(parts)
+
+
+def _level_change(fit: Description, evidence: Evidence, j: int, is_degenerate: bool) -> list[str]:
+    """Say how the fitted mean jumps at break j. With regressors, only a clear jump is mentioned."""
+    if evidence.jumps is None:
+        return []
+    scale = fit.scale
+    linked = evidence.jumps.iloc[j, :2].to_numpy(float)
+    old, new = fit.subject.family.mean(linked)
+    if is_degenerate:  # one of the means is on its way to 0 or 1
+        old, new = np.round([old, new], 9)
+    if fit.subject.is_one_curve:
+        adjusted = ", clear of the season," if fit.cycles else ""
+        text = f"the fitted {scale.mean}{adjusted} {_moves(old, new)}"
+    elif evidence.jumps["is_clear"].iloc[j]:
+        text = f"the {scale.mean} predicted for the same regressors {_moves(old, new)}"
+    else:
+        return []
+    if scale.ratio and not is_degenerate:
+        text += f" ({scale.ratio} {format_brief(np.exp(linked[1] - linked[0]))})"
+    return [text]
+
+
+def _slope_change(fit: Description, evidence: Evidence, j: int, clarity: float) -> str:
+    """Say how the slope changes at break j. ``clarity`` is that change over its margin of error."""
+    slope = f"the slope of the {fit.scale.link}" if fit.scale.is_counts else "the slope"
+    unit = fit.words.slope_unit
+    old = fit.terms(j).loc["slope", "estimate"]
+    new = fit.terms(j + 1).loc["slope", "estimate"]
+    is_claimed = j not in evidence.faint and not fit.is_descriptive
+    if clarity <= 1 and is_claimed and evidence.jumps is not None:
+        text = f"{slope} shows no clear change ({format_brief(old)}, then {format_brief(new)} per {unit})"
+    else:
+        text = f"{slope} {_moves(old, new)} per {unit}"
+    fixed = [side for i, side in enumerate(("first", "second")) if f"slope[{j + i}]" in fit.held]
+    if len(fixed) == 2:
+        text += " (both are held)"
+    elif fixed:
+        text += f" (the {fixed[0]} is held)"
+    if evidence.percent_change is not None:
+        old, new = evidence.percent_change["estimate"].iloc[j : j + 2]
+        text += f", that is, from {old:+.3g}% to {new:+.3g}%"
+    return text
 
 
 def _coefficient_changes(before: pd.DataFrame, after: pd.DataFrame, clarity: pd.Series) -> list[str]:
@@ -216,10 +255,15 @@ def _coefficient_changes(before: pd.DataFrame, after: pd.DataFrame, clarity: pd.
         for name in names[:NAMED]
     ]
     rest = len(names) - NAMED
-    return parts + [f"{rest} more change{'s' * (rest == 1)} clearly"] * (rest > 0)
+    if rest == 1:
+        parts.append("1 more changes clearly")
+    elif rest > 1:
+        parts.append(f"{rest} more change clearly")
+    return parts
 
 
 def _moves(old: float, new: float) -> str:
+    """Say that a value rises, falls or stays, with enough digits to show it."""
     texts = format_brief(old), format_brief(new)
     if np.isnan(old) or np.isnan(new):
         return "cannot be compared"

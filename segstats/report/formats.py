@@ -27,6 +27,7 @@ LATEX |= {
     for name in [unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA")]
 }
 QUOTED = r"""(?<!\w)(?:'[^']*'|"[^"]*")"""
+# How the command line spells the names that messages use.
 IN_SHELL = {
     "along=": "--along",
     "cov_type=": "--cov-type",
@@ -77,25 +78,28 @@ def format_level(alpha: float) -> str:
 
 def count(number: int, noun: str) -> str:
     """Write "1 row" or "2,000 rows"."""
-    return f"{number:,} {noun}{'s' * bool(number != 1)}"
+    return f"{number:,} {plural(number, noun)}"
+
+
+def plural(number: int, noun: str) -> str:
+    """Write "row" or "rows", to suit the number."""
+    return noun if number == 1 else f"{noun}s"
 
 
 def listed(parts: list[str], most: int | None = None) -> str:
     """Write "a, b and c", or past ``most`` parts "a, b and 5 more"."""
     if most is not None and len(parts) > most:
         parts = [*parts[:most], f"{len(parts) - most} more"]
-    return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"
+    if len(parts) == 1:
+        return parts[0]
+    return f"{', '.join(parts[:-1])} and {parts[-1]}"
 
 
 def format_labels(values: pd.Index) -> list[str]:
     """Show values of the axis briefly, but with enough digits to tell them apart."""
     if isinstance(values, pd.DatetimeIndex | pd.TimedeltaIndex):
-        zone = getattr(values, "tz", None)  # local times may be ambiguous, so round in UTC
-        rounded = values.round("s") if zone is None else values.tz_convert("UTC").round("s").tz_convert(zone)
-        values = values if values.nunique() > rounded.nunique() else rounded
-        if isinstance(values, pd.DatetimeIndex) and not any(
-            v.hour or v.minute or v.second or v.microsecond for v in values
-        ):
+        values = _whole_seconds(values)
+        if isinstance(values, pd.DatetimeIndex) and all(map(_is_midnight, values)):
             return list(values.strftime("%Y-%m-%d"))
     if values.dtype.kind != "f":
         return [str(value) for value in values]
@@ -104,6 +108,21 @@ def format_labels(values: pd.Index) -> list[str]:
         if len(set(texts)) == values.nunique():
             return texts
     return [repr(value) for value in values]
+
+
+def _whole_seconds(times: pd.DatetimeIndex | pd.TimedeltaIndex) -> pd.Index:
+    """Round times to seconds, unless that would make two of them equal."""
+    zone = getattr(times, "tz", None)
+    if zone is None:
+        rounded = times.round("s")
+    else:
+        utc = times.tz_convert("UTC")  # local times may be ambiguous
+        rounded = utc.round("s").tz_convert(zone)
+    return times if times.nunique() > rounded.nunique() else rounded
+
+
+def _is_midnight(time: pd.Timestamp) -> bool:
+    return not (time.hour or time.minute or time.second or time.microsecond)
 
 
 def format_together(*columns: pd.Series | pd.Index) -> list[list[str]]:
@@ -128,7 +147,11 @@ def as_flags(text: str) -> str:
     def respell(match: re.Match[str]) -> str:
         word = match[1]
         has_value = match[2] is not None
-        return match[0] if word not in IN_SHELL else IN_SHELL[word] + " " * (has_value and word.endswith("="))
+        if word not in IN_SHELL:
+            return match[0]
+        if has_value and word.endswith("="):
+            return IN_SHELL[word] + " "
+        return IN_SHELL[word]
 
     return re.sub(rf"{QUOTED}|(\w+=?)(?=(\S)?)", respell, text)
 

@@ -1,40 +1,48 @@
 """Plain sentences on what kind of fit this is, what to do about it, and how to read its tables."""
 
-from typing import Any
-
 import numpy as np
 
+from segstats.inference.effects.slopes import empty_end_slopes
 from segstats.report.describe import Description, rounded_breaks
-from segstats.report.formats import as_flags, count, format_labels, listed
+from segstats.report.formats import as_flags, count, format_labels, listed, plural
 from segstats.report.scales import Scale
 from segstats.report.subject import Subject
 from segstats.seasons import Season
 
-DOUBT = 0.01  # six tests are run, so a note needs stronger evidence than 5%
+DIAGNOSTIC_LEVEL = 0.01  # six tests are run, so a note needs stronger evidence than 5%
 CORRELATION = ("Durbin-Watson", "Ljung-Box")
 VARIANCE = ("Breusch-Pagan", "Equal variance")
 DISPERSION = "Overdispersion"
 MOST_ADVICE = 2
-OPEN = " (open)"
+MOST_BREAKS = 6  # in a one-line description
 
 
 def in_brief(subject: Subject) -> str:
     """Say in one line what was fitted."""
     breaks = format_labels(rounded_breaks(subject))
     fit = subject.fit
-    breaks = breaks if len(breaks) <= 6 else [*breaks[:3], "...", *breaks[-2:]]
+    if len(breaks) > MOST_BREAKS:
+        breaks = [*breaks[:3], "...", *breaks[-2:]]
     where = f", breaks at {subject.axis.name} = {', '.join(breaks)}" if breaks else ""
     facts = [f"{count(fit.k, 'segment')} of {subject.response}{where}"]
     if subject.search.is_descriptive:
-        facts.append("descriptive" + ": the breaks are not established" * (fit.k > 1))
+        facts.append("descriptive: the breaks are not established" if fit.k > 1 else "descriptive")
     if subject.season is not None:
         facts.append(f"season: {listed(list(subject.season.words))}")
     if subject.search.aside is not None:
         facts.append(f"season set aside: {listed(list(subject.search.aside.words))}")
-    proof = ", optimum proved" * subject.is_optimal
     scale = Scale.of(subject)
-    loss = f"{subject.family.name} " * scale.is_counts + f"{scale.loss} {fit.deviance:.6g}"
-    return "; ".join([*facts, f"{count(subject.axis.size, 'row')}, {loss}{proof}"])
+    loss = f"{scale.loss} {fit.deviance:.6g}"
+    if scale.is_counts:
+        loss = f"{subject.family.name} {loss}"
+    if subject.is_optimal:
+        loss += ", optimum proved"
+    return "; ".join([*facts, f"{count(subject.axis.size, 'row')}, {loss}"])
+
+
+def mark_open(fit: Description, j: int, side: str, limit: str) -> str:
+    """Add a mark to the "lower" or "upper" limit of break j, if the data do not set it."""
+    return f"{limit} (open)" if fit.is_open(j, side) else limit
 
 
 def optimality(fit: Description) -> str:
@@ -51,8 +59,11 @@ def optimality(fit: Description) -> str:
 
 
 def _round_up(percent: float) -> str:
-    text = f"{percent:.2g}"
-    return f"{float(text if float(text) >= percent else f'{percent * 1.05:.2g}'):g}"
+    """Show two significant digits that do not understate the gap to the optimum."""
+    rounded = float(f"{percent:.2g}")
+    if rounded < percent:
+        rounded = float(f"{percent * 1.05:.2g}")
+    return f"{rounded:g}"
 
 
 def standing(fit: Description) -> list[str]:
@@ -65,33 +76,27 @@ def standing(fit: Description) -> list[str]:
         )
     elif fit.is_descriptive:
         notes.append(f"This fit is descriptive: it sketches the curve, and rules out no {fit.words.noun}.")
-    if (limit := fit.subject.search.limit) is not None:
-        notes.append(limit)
+    if fit.subject.search.limit is not None:
+        notes.append(fit.subject.search.limit)
     notes += _absent_pieces(fit)
     if fit.degenerate:
-        which = f"segment{'s' * (len(fit.degenerate) > 1)} {listed(list(map(str, fit.degenerate)), 8)}"
+        which = f"{plural(len(fit.degenerate), 'segment')} {listed(list(map(str, fit.degenerate)), 8)}"
         cause = "all fail or all succeed" if fit.subject.family.name == "binomial" else "are all zero"
         notes.append(
             f"In {which}, the rows (or those that a term singles out) {cause}, so the {fit.scale.link} has "
             "no finite estimate. The fitted means hold, but not the coefficients or their errors."
         )
-    return _spelt(fit, notes)
+    return _for_reader(fit, notes)
 
 
 def _absent_pieces(fit: Description) -> list[str]:
-    """Say so if a piece whose slope is held has shrunk to an end of the data."""
-    joined: Any = fit.subject.fit.working
+    """Say so if a piece with a fixed slope has shrunk to an end of the data."""
     if not fit.held or fit.k == 1 or fit.method == "fixed":
         return []
-    first, last = joined.blocks.rows.value_at(np.array([0, fit.nobs - 1]))
-    knots = joined.spline.knots
-    slopes = joined.held.slopes
-    near = 1e-9 * (last - first)
     notes = []
-    for end, room, slope in (("first", knots[0] - first, slopes[0]), ("last", last - knots[-1], slopes[-1])):
-        if room <= near and not np.isnan(slope):
-            piece = "flat piece" if slope == 0 else f"piece with slope {slope:g}"
-            notes.append(f"A bend lies on the {end} value of {fit.axis}, so the data show no {piece} there.")
+    for end, slope in empty_end_slopes(fit.subject.fit).items():
+        piece = "flat piece" if slope == 0 else f"piece with slope {slope:g}"
+        notes.append(f"A bend lies on the {end} value of {fit.axis}, so the data show no {piece} there.")
     return notes
 
 
@@ -115,18 +120,21 @@ def advice(fit: Description) -> list[str]:
             notes.append("The pieces miss some of the pattern (OPT_k > 0). Try more segments or regressors.")
         if "Jarque-Bera" in failed:
             notes.append("The residuals are not normal. Look for outliers, or transform the response.")
-    return _spelt(fit, notes[:MOST_ADVICE])
+    return _for_reader(fit, notes[:MOST_ADVICE])
 
 
 def _refutation(fit: Description) -> str:
+    """Say why the residuals refute the fit's errors, and what to do about it."""
     is_correlated = fit.errors.rho != 0
     cause = "The residuals are autocorrelated" if is_correlated else "The noise variance is not constant"
     refit = 'cov_type="auto"'
     if _is_overdispersed(fit):
         family = fit.subject.family.name
         cause = f"The counts vary {fit.dispersion:.3g} times as much as the {family} family allows"
-        cause += ", and are autocorrelated" * is_correlated
-        refit = 'family="quasipoisson"' if family == "poisson" and not is_correlated else refit
+        if is_correlated:
+            cause += ", and are autocorrelated"
+        elif family == "poisson":
+            refit = 'family="quasipoisson"'
     if fit.replaced:
         errors = "rescaled" if fit.errors.kind == fit.replaced else fit.errors.kind
         return (
@@ -138,8 +146,10 @@ def _refutation(fit: Description) -> str:
 
 def _is_overdispersed(fit: Description) -> bool:
     """Say whether the counts vary more than the errors that the fit asked for assume."""
-    is_trusting = not fit.subject.family.is_scaled and (fit.replaced or fit.errors.kind) == "nonrobust"
-    return is_trusting and DISPERSION in failed_tests(fit)
+    assumes_no_dispersion = (
+        not fit.subject.family.is_scaled and (fit.replaced or fit.errors.kind) == "nonrobust"
+    )
+    return assumes_no_dispersion and DISPERSION in failed_tests(fit)
 
 
 def _argument(season: Season) -> str:
@@ -147,13 +157,14 @@ def _argument(season: Season) -> str:
     return f"season={periods[0]}" if len(periods) == 1 else f"season=[{', '.join(periods)}]"
 
 
-def _spelt(fit: Description, notes: list[str]) -> list[str]:
+def _for_reader(fit: Description, notes: list[str]) -> list[str]:
+    """Respell keywords as flags, if the reader used the command line."""
     return list(map(as_flags, notes)) if fit.command else notes
 
 
 def failed_tests(fit: Description) -> list[str]:
     """Name the tests that the residuals fail."""
-    return list(fit.diagnostics.index[fit.diagnostics["pvalue"] < DOUBT])
+    return list(fit.diagnostics.index[fit.diagnostics["pvalue"] < DIAGNOSTIC_LEVEL])
 
 
 def allowance(fit: Description) -> str | None:
@@ -174,11 +185,8 @@ def allowance(fit: Description) -> str | None:
 def remarks(fit: Description) -> list[str]:
     """Return what a reader must know to interpret the tables."""
     subject = fit.subject
-    origin = {"index": ", the index", "regressor": ", the only regressor that varies"}
-    along = fit.along + origin.get(subject.axis_source, "")
-    along = "the index" if along == "index, the index" else along
-    along = "row order, counted from 0" if subject.axis_source == "rows" else along
-    reading = [f"Segments run along {along}{'; a break starts a new one' * (fit.k > 1)}."]
+    convention = "; a break starts a new one" if fit.k > 1 else ""
+    reading = [f"Segments run along {_axis_in_words(fit)}{convention}."]
     if fit.words.slope_unit:
         reading.append(
             f"Slopes are per {fit.words.slope_unit}; a {fit.words.start_term} at its segment's start."
@@ -189,10 +197,25 @@ def remarks(fit: Description) -> list[str]:
         reading.append("The total sums the fit less the piece before the last break, continued.")
     if subject.is_joined and len(fit.shared):
         reading.append(f"Shared by all segments: {listed(list(fit.shared.index), 8)}.")
-    errors = [*(fit.words.errors if fit.k > 1 else ()), *filter(None, [allowance(fit)])]
+    errors = list(fit.words.errors) if fit.k > 1 else []
+    allowed = allowance(fit)
+    if allowed:
+        errors.append(allowed)
     if subject.fit.is_noiseless:
         errors = ["The fit is perfect up to rounding, so errors and tests mean nothing."]
     return [*filter(None, [" ".join(reading), " ".join(errors)]), *_exceptions(fit)]
+
+
+def _axis_in_words(fit: Description) -> str:
+    """Name the axis and, if the user did not give it, say where it came from."""
+    source = fit.subject.axis_source
+    if source == "rows":
+        return "row order, counted from 0"
+    if source == "index":
+        return "the index" if fit.along == "index" else f"{fit.along}, the index"
+    if source == "regressor":
+        return f"{fit.along}, the only regressor that varies"
+    return fit.along
 
 
 def _exceptions(fit: Description) -> list[str]:
@@ -201,7 +224,8 @@ def _exceptions(fit: Description) -> list[str]:
     notes = []
     if subject.dropped:
         notes.append(f"{count(subject.dropped, 'row')} with missing values dropped.")
-    if confined := [f"{j} | {j + 1}" for j in fit.confined()]:
+    confined = [f"{j} | {j + 1}" for j in fit.confined()]
+    if confined:
         notes.append(f"The least segment size cuts short the interval of break {listed(confined, 4)}.")
     if any(fit.is_open(j, side) for j in range(fit.k - 1) for side in ("lower", "upper")):
         notes.append(
@@ -212,9 +236,9 @@ def _exceptions(fit: Description) -> list[str]:
         notes.append("R-squared is uncentred, since the model has no intercept.")
     if fit.unidentified:
         notes.append(f"Not identified (too few rows, or collinear): {listed(fit.unidentified, 8)}.")
-    if not subject.is_optimal and (bound := fit.subject.lower_bound) > 0:
+    if not subject.is_optimal and subject.lower_bound > 0:
         loss = "a deviance" if fit.scale.is_counts else "an SSR"
-        notes.append(f"No fit with {fit.k} segments has {loss} below {bound:.8g}.")
+        notes.append(f"No fit with {fit.k} segments has {loss} below {subject.lower_bound:.8g}.")
         is_plain = not (fit.scale.is_counts or subject.is_joined or fit.cycles or len(fit.shared))
         if is_plain and not (fit.command or subject.search.aside):
             notes[-1] += " method='exact' finishes the proof, in up to quadratic time."

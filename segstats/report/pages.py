@@ -33,7 +33,7 @@ pre { background: #f4f4f4; padding: .6rem; white-space: pre-wrap; font-size: .87
 
 @dataclass(frozen=True)
 class Image:
-    """A picture held in its own address, and what it shows."""
+    """A picture as a ``data:`` URL, and its caption."""
 
     address: str
     caption: str
@@ -46,7 +46,9 @@ class Image:
 
 def card(fit: Description, image: Image) -> str:
     """Return a compact view in the colours of the page around it."""
-    facts = [f"{count(fit.k, 'segment')} along {fit.axis}", *["descriptive"] * fit.is_descriptive]
+    facts = [f"{count(fit.k, 'segment')} along {fit.axis}"]
+    if fit.is_descriptive:
+        facts.append("descriptive")
     facts.append(count(fit.nobs, "row"))
     if fit.scale.is_counts:
         facts += [fit.subject.family.name, f"deviance {format_brief(fit.subject.fit.deviance)}"]
@@ -55,11 +57,18 @@ def card(fit: Description, image: Image) -> str:
     facts.append(notes.optimality(fit))
     rows = []
     for i, row in enumerate(_card_rows(fit)):
-        tag, rule = ("td", "") if i else ("th", ";border-bottom:1px solid #7f7f7f")
-        style = f"padding:2px 8px;text-align:right;white-space:nowrap{rule}"
+        tag = "td"
+        style = "padding:2px 8px;text-align:right;white-space:nowrap"
+        if i == 0:
+            tag = "th"
+            style += ";border-bottom:1px solid #7f7f7f"
         rows.append("<tr>" + "".join(f'<{tag} style="{style}">{escape(c)}</{tag}>' for c in row) + "</tr>")
-    lines = [f"Coefficients are on the scale of the {fit.scale.link}."] * fit.scale.is_counts
-    lines += [f"Held: {listed(held)}."] if (held := [n for n in fit.held if "change" not in n]) else []
+    lines = []
+    if fit.scale.is_counts:
+        lines.append(f"Coefficients are on the scale of the {fit.scale.link}.")
+    fixed = [name for name in fit.held if "change" not in name]
+    if fixed:
+        lines.append(f"Held: {listed(fixed)}.")
     lines += [*_card_shared(fit), *notes.standing(fit), *notes.advice(fit)]
     below = "".join(f"<div><small>{escape(line)}</small></div>" for line in lines)
     return (
@@ -71,10 +80,14 @@ def card(fit: Description, image: Image) -> str:
 
 
 def _card_shared(fit: Description) -> list[str]:
-    parts = [f"{name} = {format_brief(value)}" for name, value in fit.shared.items()]
-    parts[:0] = [f"a season ({c.name}, {format_brief(c.swing)} peak to trough)" for c in fit.cycles]
-    key = " The points and the fit are shown less the season." * bool(fit.cycles)
-    return [f"Shared by all segments: {listed(parts, CARD_TERMS)}.{key}"] if parts else []
+    parts = [f"a season ({cycle.name}, {format_brief(cycle.swing)} peak to trough)" for cycle in fit.cycles]
+    parts += [f"{name} = {format_brief(value)}" for name, value in fit.shared.items()]
+    if not parts:
+        return []
+    text = f"Shared by all segments: {listed(parts, CARD_TERMS)}."
+    if fit.cycles:
+        text += " The points and the fit are shown less the season."
+    return [text]
 
 
 def _card_rows(fit: Description) -> list[list[str]]:
@@ -84,13 +97,14 @@ def _card_rows(fit: Description) -> list[list[str]]:
     columns = {"segment": list(map(str, segments.index)), "start": starts, "end": ends}
     if fit.k > 1 and fit.breaks is not None:
         limits = format_together(*(fit.breaks[c].iloc[later] for c in ("breakpoint", "lower", "upper")))
-        texts = [
-            f"{at} ({low} to {high}{', open' * (fit.is_open(j, 'lower') or fit.is_open(j, 'upper'))})"
-            for j, at, low, high in zip(later, *limits, strict=True)
-        ]
+        texts = []
+        for j, at, low, high in zip(later, *limits, strict=True):
+            is_open = fit.is_open(j, "lower") or fit.is_open(j, "upper")
+            mark = ", open" if is_open else ""
+            texts.append(f"{at} ({low} to {high}{mark})")
         columns[f"break ({format_level(fit.alpha)} interval)"] = ["", *texts]
     columns["nobs"] = [f"{nobs:,}" for nobs in segments["nobs"]]
-    terms = segments.columns[4:]
+    terms = segments.columns[4:]  # after the start, the end, the rows and the loss
     headers = [*columns, *terms[:CARD_TERMS]]
     cells = [*columns.values(), *(list(map(format_brief, segments[term])) for term in terms[:CARD_TERMS])]
     if len(terms) > CARD_TERMS:
@@ -110,6 +124,7 @@ def report(fit: Description, evidence: Evidence, images: dict[str, Image]) -> st
 
     title = escape(findings.headline(fit, evidence))
     candidates = fit.subject.candidates
+    uncertainty = figures("profile", "selection")
     body = [
         f"<h1>{title}</h1>",
         "<h2>Findings</h2>",
@@ -126,8 +141,8 @@ def report(fit: Description, evidence: Evidence, images: dict[str, Image]) -> st
         _table(summary.season_table(fit)) if fit.cycles else "",
         _bullets(notes.remarks(fit)),
         *figures("coefficients"),
-        "<h2>How sure it is</h2>" * bool(figures("profile", "selection")),
-        *figures("profile", "selection"),
+        "<h2>How sure it is</h2>" if uncertainty else "",
+        *uncertainty,
         "<h2>Assumptions</h2>",
         _bullets(findings.assumptions(fit)),
         *figures("diagnostics"),
@@ -149,7 +164,10 @@ def report(fit: Description, evidence: Evidence, images: dict[str, Image]) -> st
 
 
 def _bullets(sentences: list[str]) -> str:
-    return f"<ul>{''.join(f'<li>{escape(text)}</li>' for text in sentences)}</ul>" * bool(sentences)
+    if not sentences:
+        return ""
+    items = "".join(f"<li>{escape(text)}</li>" for text in sentences)
+    return f"<ul>{items}</ul>"
 
 
 def _table(table: Table) -> str:

@@ -32,6 +32,7 @@ from segstats.report.cycles import Cycle
 from segstats.report.formats import format_level
 from segstats.report.thinning import Cloud
 
+# The colour and the marker of each criterion.
 CRITERIA = {"auto": (BLUE, "o"), "strict": (PINK, "v"), "bic": (ORANGE, "s"), "lwz": (GREEN, "^")}
 
 
@@ -49,12 +50,18 @@ class Picture(NamedTuple):
     @property
     def title(self) -> str | None:
         """What a reader must know before looking."""
-        caveat = ": the evidence does not establish its breaks" * (len(self.breaks) > 0)
-        return f"Descriptive fit{caveat}" if self.is_descriptive else None
+        if not self.is_descriptive:
+            return None
+        if len(self.breaks) == 0:
+            return "Descriptive fit"
+        return "Descriptive fit: the evidence does not establish its breaks"
 
-    def sure(self, noun: str) -> str:
-        """Name a band or an interval."""
-        return f"{format_level(self.alpha)} {noun}" + f" ({self.errors} errors)" * bool(self.errors)
+    def interval_name(self, noun: str) -> str:
+        """Name a band or an interval, with its level and any errors that replace the fit's own."""
+        name = f"{format_level(self.alpha)} {noun}"
+        if self.errors:
+            name += f" ({self.errors} errors)"
+        return name
 
 
 class Points(NamedTuple):
@@ -76,14 +83,14 @@ def draw_fit(
 ) -> None:
     """Draw the data, the fit as a named curve or as a value for each row or both, and the breaks."""
     ruler = picture.ruler
-    (observed, adjusted, fitted) = points
+    observed, adjusted, fitted = points
     if adjusted is None:
         cloud(ax, observed, "observed")
     else:
         backdrop(ax, observed, "observed")
         cloud(ax, adjusted, "less the season")
     if fitted is not None:
-        sample = f" (1 row in {fitted.step:,})" * (fitted.step > 1)
+        sample = f" (1 row in {fitted.step:,})" if fitted.step > 1 else ""
         cloud(ax, fitted, "fitted" + sample, RED if curve is None else ORANGE)
     if curve is not None:
         gaps = np.flatnonzero(np.diff(curve["piece"])) + 1  # a missing value between two pieces lifts the pen
@@ -104,8 +111,8 @@ def draw_fit(
 
 
 def _draw_band(ax: Axes, picture: Picture, at: Floats, limits: tuple[Floats, Floats], spread: float) -> None:
-    (lower, upper) = limits
-    name = picture.sure("band")
+    lower, upper = limits
+    name = picture.interval_name("band")
     if picture.is_wandering and np.mean(upper - lower > spread) > 0.5:  # it would flatten the data
         ax.plot([], [], linestyle="none", label=f"{name} too wide to draw")
     else:
@@ -122,7 +129,7 @@ def _draw_breaks(ax: Axes, picture: Picture, top: float = 1) -> None:
     if "lower" in breaks:
         name = f"break, {format_level(picture.alpha)} interval"
         if not any("band" in text for text in ax.get_legend_handles_labels()[1]):  # which names the errors
-            name = f"break, {picture.sure('interval')}"
+            name = f"break, {picture.interval_name('interval')}"
         boxes = _boxes(ruler(breaks["lower"]), ruler(breaks["upper"]), 0.0, top)
         shade = PolyCollection(list(boxes), transform=height, color=GREY, alpha=0.2, linewidth=0, zorder=1.8)
         shade.set_gid(FULL_HEIGHT)
@@ -135,6 +142,7 @@ def _draw_breaks(ax: Axes, picture: Picture, top: float = 1) -> None:
 
 
 def _boxes(left: Floats, right: Floats, bottom: Floats | float, top: Floats | float) -> Floats:
+    """Return the corners (boxes, 4, 2) of rectangles."""
     corners = np.broadcast_arrays(left, bottom, right, bottom, right, top, left, top)
     return np.stack(corners, axis=-1).reshape(-1, 4, 2)
 
@@ -142,7 +150,7 @@ def _boxes(left: Floats, right: Floats, bottom: Floats | float, top: Floats | fl
 def draw_coefficients(fig: Sheet, picture: Picture, terms: dict[str, pd.DataFrame]) -> None:
     """Draw a panel a term, with its estimate and interval over each segment."""
     ruler = picture.ruler
-    (rows, columns) = panel_grid(len(terms))
+    rows, columns = panel_grid(len(terms))
     edges = np.insert(ruler.ends, 1, ruler(picture.breaks["breakpoint"]))
     for place, (name, table) in enumerate(terms.items(), 1):
         ax = fig.add_subplot(rows, columns, place)
@@ -163,7 +171,7 @@ def draw_coefficients(fig: Sheet, picture: Picture, terms: dict[str, pd.DataFram
             ax.axhline(0, color=GREY, linewidth=0.8)
         ruler.mark(ax, ticks=9 if columns == 1 else 6)
         label(ax, title=name)
-    fig.supylabel(f"coefficient, {picture.sure('interval')}", fontsize="medium")
+    fig.supylabel(f"coefficient, {picture.interval_name('interval')}", fontsize="medium")
     if picture.title:
         fig.suptitle(picture.title, fontsize="medium")
 
@@ -189,8 +197,7 @@ def draw_diagnostics(
     picture: Picture,
     clouds: tuple[Cloud, Cloud],
     ranked: tuple[Floats, Floats],
-    correlations: Floats,
-    nobs: int,
+    correlogram: tuple[Floats, float],
     name: str,
 ) -> None:
     """Draw the residuals along the axis and against the fit, their quantiles and their autocorrelation."""
@@ -204,7 +211,7 @@ def draw_diagnostics(
     label(along, y=name, title="Residuals in order")
     label(against, f"fitted {picture.response}", name, "Residuals against the fit")
     _draw_quantiles(quantiles, *ranked)
-    _draw_autocorrelation(lags, correlations, nobs, picture.alpha)
+    _draw_autocorrelation(lags, *correlogram, picture.alpha)
 
 
 def _draw_quantiles(ax: Axes, shares: Floats, standard: Floats) -> None:
@@ -215,11 +222,8 @@ def _draw_quantiles(ax: Axes, shares: Floats, standard: Floats) -> None:
     label(ax, "normal quantile", "standardised residual", "Normal Q-Q")
 
 
-def _draw_autocorrelation(ax: Axes, correlations: Floats, n: int, alpha: float) -> None:
-    from scipy.special import ndtri
-
+def _draw_autocorrelation(ax: Axes, correlations: Floats, limit: float, alpha: float) -> None:
     lags = np.arange(1, len(correlations) + 1)
-    limit = ndtri(1 - alpha / 2) / np.sqrt(n)
     ax.axhspan(-limit, limit, color=GREY, alpha=0.2, linewidth=0)
     ax.vlines(lags, 0, correlations, color=SKY)
     ax.plot(lags, correlations, "o", color=BLUE, markersize=3)
@@ -231,31 +235,34 @@ def _draw_autocorrelation(ax: Axes, correlations: Floats, n: int, alpha: float) 
 
 def draw_selection(fig: Sheet, table: pd.DataFrame, k: int, nobs: int, is_counts: bool) -> None:
     """Draw how far each criterion is above its least value, and OPT_k or the deviance, against k."""
-    criteria, misfit = fig.subplots(1, 2)
+    criteria, loss = fig.subplots(1, 2)
     for name, (colour, marker) in CRITERIA.items():
         if name not in table:
             continue
+        values = table[name].replace(np.inf, np.nan)
         # LWZ is defined per row; times n, it is on the others' scale.
-        values = table[name].replace(np.inf, np.nan) * (nobs if name == "lwz" else 1)
+        if name == "lwz":
+            values = values * nobs
         criteria.plot(
             table.index, values - values.min(), marker=marker, markersize=4, color=colour, label=name
         )
     criteria.set_yscale("symlog", linthresh=10)
     criteria.set_ylim(bottom=-1)
-    column, title = ("deviance", "deviance") if is_counts else ("opt_k", "OPT_k (mean squared misfit)")
-    misfit.plot(table.index, table[column], marker="o", markersize=4, color=BLUE)
+    column = "deviance" if is_counts else "opt_k"
+    title = "deviance" if is_counts else "OPT_k (mean squared misfit)"
+    loss.plot(table.index, table[column], marker="o", markersize=4, color=BLUE)
     if table[column].isna().all():
-        misfit.text(0.5, 0.5, "too few rows", ha="center", color=GREY, transform=misfit.transAxes)
-    for ax, quantity in ((criteria, "criterion above its best"), (misfit, title)):
+        loss.text(0.5, 0.5, "too few rows", ha="center", color=GREY, transform=loss.transAxes)
+    for ax, quantity in ((criteria, "criterion above its best"), (loss, title)):
         label(ax, "segments, k", quantity)
         if k in table.index:
-            name = "this fit" if ax is misfit else "_"
+            name = "this fit" if ax is loss else "_"
             ax.axvline(k, 0, BELOW_KEY, color=GREY, linestyle="--", linewidth=1, label=name, gid=FULL_HEIGHT)
         ax.set_xlim(0.5, len(table) + 0.5)
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     legend(criteria)
     if k in table.index:
-        legend(misfit)
+        legend(loss)
 
 
 def draw_profile(ax: Axes, picture: Picture, profiles: Iterable[tuple[pd.Index, Floats]], loss: str) -> None:

@@ -16,6 +16,8 @@ OPERATIONS_PER_HOUR = 2.5e13  # roughly, on one core
 
 
 class _Bar:
+    """Listens to a `Meter`, and draws a bar only once it is due."""
+
     def __init__(self, label: str, progress: bool | None) -> None:
         self._label = label
         self._progress = progress
@@ -56,7 +58,8 @@ def watching(meter: Meter, label: str, progress: bool | None) -> Iterator[None]:
     """Show the meter's progress: always, never, or if ``progress`` is None once the work proves long."""
     if progress not in (None, True, False):
         raise ValueError(f"progress must be True, False or None, not {progress!r}.")
-    meter.listener = bar = _Bar(label, progress)
+    bar = _Bar(label, progress)
+    meter.listener = bar
     try:
         bar(0, 0)
         yield

@@ -22,8 +22,10 @@ class Scale(NamedTuple):
         if subject.family.name == "gaussian":
             return cls(name, name, None, "SSR", "squared error")
         if subject.family.name == "binomial":
-            return cls(f"{name} per trial" if is_rate else f"chance of {name}", "log odds", "odds ratio")
-        return cls(f"{name} per unit of exposure" if is_rate else name, "log rate", "rate ratio")
+            mean = f"{name} per trial" if is_rate else f"chance of {name}"
+            return cls(mean, "log odds", "odds ratio")
+        mean = f"{name} per unit of exposure" if is_rate else name
+        return cls(mean, "log rate", "rate ratio")
 
     @property
     def is_counts(self) -> bool:

@@ -17,6 +17,8 @@ from segstats.report.formats import (
 )
 from segstats.report.tables import SafeSummary, Table
 
+ESTIMATE_CELLS = 6  # the estimate, its error, statistic and p-value, and two limits
+
 
 def summarise(fit: Description, title: str | None = None) -> SafeSummary:
     """Return the header, the effects of given breaks, the estimates, the diagnostics and the notes."""
@@ -32,15 +34,21 @@ def header_table(fit: Description, title: str | None = None) -> Table:
     values = fit.statistics
     errors = fit.errors
     how = "descriptive" if fit.is_descriptive else f"chosen: {fit.criterion}"
+    method = fit.method
+    if fit.subject.is_weighted and not fit.scale.is_counts:
+        method += ", weighted"
+    cov_type = errors.kind
+    if errors.options.cov_type == "auto":
+        cov_type += " (auto)"
     left = {
         "Dep. Variable": fit.response,
         "Along": fit.along,
         "Segments": f"{fit.k} ({how})" if fit.criterion else str(fit.k),
-        "Method": fit.method + ", weighted" * (fit.subject.is_weighted and not fit.scale.is_counts),
+        "Method": method,
         "Search": notes.optimality(fit),
         "Min. segment size": str(fit.min_size),
         "No. Observations": str(fit.nobs),
-        "Covariance Type": errors.kind + " (auto)" * (errors.options.cov_type == "auto"),
+        "Covariance Type": cov_type,
     }
     if fit.scale.is_counts:
         right = {
@@ -86,9 +94,7 @@ def break_table(fit: Description) -> Table:
             *(fit.breaks[name].iloc[shown] for name in ("breakpoint", "lower", "upper"))
         )
         for side, texts in zip(("lower", "upper"), columns[1:], strict=True):
-            texts[:] = [
-                text + notes.OPEN * fit.is_open(j, side) for j, text in zip(shown, texts, strict=True)
-            ]
+            texts[:] = [notes.mark_open(fit, j, side, text) for j, text in zip(shown, texts, strict=True)]
         headers = _limits(fit.alpha)
     rows = [[f"{j} | {j + 1}", *cells] for j, *cells in zip(shown, *columns, strict=True)]
     return Table(mark_gap(rows, shown), ["break", fit.along, *headers])
@@ -103,60 +109,63 @@ def effect_tables(fit: Description) -> list[Table]:
     numbers = []
     for j in fit.segments.index[1:] - 1:
         for name, row in fit.intervention.rows(j, places[j]).items():
-            cells = _estimate(row, is_held=row["std_err"] == 0 and bool(fit.held))
-            rows.append([name, *(["not finite", *[""] * 5] if fit.intervention.is_unbounded(j) else cells)])
+            if fit.intervention.is_unbounded(j):
+                cells = _padded("not finite")
+            else:
+                cells = _estimate(row, is_fixed=row["std_err"] == 0 and bool(fit.held))
+            rows.append([name, *cells])
             numbers.append(j)
     return [Table(mark_gap(rows, pd.Index(numbers)), ["effect", "estimate", *_test_headers(fit)])]
 
 
 def coefficient_table(fit: Description) -> Table:
     """Show each coefficient with its error, test and interval."""
-    rows = [
-        [
-            f"{name}{' (shared)' * bool(row['segment'] < 0 and not fit.subject.is_joined)}",
-            *_estimate(row, name in fit.held),
-        ]
-        for name, row in fit.coefficients.iterrows()
-    ]
+    rows = []
+    for name, row in fit.coefficients.iterrows():
+        is_shared = row["segment"] < 0 and not fit.subject.is_joined
+        label = f"{name} (shared)" if is_shared else str(name)
+        rows.append([label, *_estimate(row, name in fit.held)])
     return Table(mark_gap(rows, fit.coefficients["segment"]), ["", "coef", *_test_headers(fit)])
 
 
-def _estimate(row: pd.Series, is_held: bool) -> list[str]:
+def _estimate(row: pd.Series, is_fixed: bool) -> list[str]:
     if np.isnan(row["estimate"]):
-        return ["not identified", *[""] * 5]
-    if is_held:
-        return [format_number(row["estimate"]), "held", *[""] * 4]
+        return _padded("not identified")
+    if is_fixed:
+        return _padded(format_number(row["estimate"]), "held")
     error, lower, upper = (format_number(row[column], 3) for column in ("std_err", "lower", "upper"))
     t = f"{row['statistic']:.3f}" if abs(row["statistic"]) < 1e5 else format_number(row["statistic"], 3)
     return [format_number(row["estimate"]), error, t, format_share(row["pvalue"]), lower, upper]
 
 
+def _padded(*cells: str) -> list[str]:
+    """Leave the rest of an estimate's cells blank."""
+    return [*cells, *[""] * (ESTIMATE_CELLS - len(cells))]
+
+
 def _test_headers(fit: Description) -> list[str]:
-    law = "t" if fit.errors.options.use_t else "z"
-    return ["std err", law, f"P>|{law}|", *_limits(fit.alpha)]
+    distribution = "t" if fit.errors.options.use_t else "z"
+    return ["std err", distribution, f"P>|{distribution}|", *_limits(fit.alpha)]
 
 
 def season_table(fit: Description) -> Table:
     """Give each period of the season a line."""
-    return Table(
-        [
-            [f"Season, {name}:", count(terms, "term"), "Peak to trough:", format_brief(swing)]
-            for name, terms, swing in ((cycle.name, cycle.terms, cycle.swing) for cycle in fit.cycles)
-        ]
-    )
+    rows = [
+        [f"Season, {cycle.name}:", count(cycle.terms, "term"), "Peak to trough:", format_brief(cycle.swing)]
+        for cycle in fit.cycles
+    ]
+    return Table(rows)
 
 
 def candidate_table(candidates: pd.DataFrame) -> Table:
     """Show the models that `auto_fit` compared."""
-    rows = [
-        [
-            f"{name}{' (chosen)' * bool(row['chosen'])}",
-            f"{row['k']:.0f}{' (descriptive)' * bool(row['is_descriptive'])}",
-            format_number(row["ssr"], 3),
-            format_number(row["score"], 2),
-        ]
-        for name, row in candidates.iterrows()
-    ]
+    rows = []
+    for name, row in candidates.iterrows():
+        model = f"{name} (chosen)" if row["chosen"] else str(name)
+        segments = f"{row['k']:.0f}"
+        if row["is_descriptive"]:
+            segments += " (descriptive)"
+        rows.append([model, segments, format_number(row["ssr"], 3), format_number(row["score"], 2)])
     return Table(rows, ["model", "segments", "SSR", "score"], title="Models compared")
 
 
@@ -168,10 +177,12 @@ def diagnostic_table(fit: Description) -> Table:
     ]
     if fit.scale.is_counts:
         return Table(rows)
-    found = fit.opt_k
-    estimate, lower, upper = (np.nan,) * 3 if found is None else (found.estimate, found.lower, found.upper)
-    interval = "n/a" if found is None else f"[{format_number(lower, 3)}, {format_number(upper, 3)}]"
-    rows.append(["OPT_k:", format_number(estimate, 3), f"{format_level(fit.alpha)} interval:", interval])
+    estimate = "n/a"
+    interval = "n/a"
+    if fit.opt_k is not None:
+        estimate = format_number(fit.opt_k.estimate, 3)
+        interval = f"[{format_number(fit.opt_k.lower, 3)}, {format_number(fit.opt_k.upper, 3)}]"
+    rows.append(["OPT_k:", estimate, f"{format_level(fit.alpha)} interval:", interval])
     return Table(rows)
 
 

@@ -11,7 +11,7 @@ from statsmodels.iolib.table import SimpleTable
 
 from segstats.report.formats import escape_csv, escape_latex, one_line
 
-WIDTH = 78
+WIDTH = 78  # characters, as in statsmodels' summaries
 PAGE = 40  # rows in one LaTeX tabular, which cannot break across pages
 # MathJax would read the text between two dollar signs as mathematics.
 NO_MATH = "tex2jax_ignore mathjax_ignore"
@@ -57,16 +57,16 @@ class Table(SimpleTable):
         return "\n".join(line.rstrip() for line in [*top, "=" * width, *lines, "=" * width])
 
     def as_html(self) -> str:
-        lines = [
-            f'<table class="simpletable {NO_MATH}">',
-            f"<caption>{html.escape(self.title)}</caption>" * bool(self.title),
-        ]
+        lines = [f'<table class="simpletable {NO_MATH}">']
+        if self.title:
+            lines.append(f"<caption>{html.escape(self.title)}</caption>")
         for row in self._all:
-            tags = ["th" if is_name or row is self._headers else "td" for is_name in self._is_name]
-            lines.append(
-                f"<tr>{''.join(f'<{t}>{html.escape(c)}</{t}>' for t, c in zip(tags, row, strict=True))}</tr>"
-            )
-        return "\n".join([*filter(None, lines), "</table>"])
+            cells = []
+            for text, is_name in zip(row, self._is_name, strict=True):
+                tag = "th" if is_name or row is self._headers else "td"
+                cells.append(f"<{tag}>{html.escape(text)}</{tag}>")
+            lines.append(f"<tr>{''.join(cells)}</tr>")
+        return "\n".join([*lines, "</table>"])
 
     def as_latex_tabular(self, center: bool = True) -> str:
         pages = (self._rows[first : first + PAGE] for first in range(0, len(self._rows), PAGE))

@@ -12,6 +12,8 @@ except ImportError as error:
 
 
 class Shown(Protocol):
+    """Results that Jupyter can display."""
+
     def _repr_html_(self) -> str: ...
 
 

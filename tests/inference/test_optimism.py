@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from segstats import Greedy, JoinpointRegression, SegmentedRegression
 from segstats.inference import optimism
-from segstats.inference.refitting import Pieces
+from segstats.inference.refitting import AuxiliaryFit
 from segstats.models.results import subject_of
 
 trend = SegmentedRegression.from_trend
@@ -111,5 +111,5 @@ def test_pieces_refit_a_shared_intercept(rng):
     model, x, one = models(rng)["shared intercept"]
     fit = subject_of(model.fit(breakpoints=[T[120]])).fit
     blocks = np.kron(np.eye(4), np.ones((60, 1))) * x
-    fine = Pieces.of(fit, np.arange(0, 241, 60), fit.shared)
+    fine = AuxiliaryFit.of(fit, np.arange(0, 241, 60), fit.shared)
     assert fine.ssr == pytest.approx(ssr(np.hstack([blocks, one]), model.endog))

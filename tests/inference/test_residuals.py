@@ -37,8 +37,8 @@ def test_lack_of_fit_is_the_f_test_against_short_blocks(rng):
     found, fine = SegmentedRegression(y, X).fit(breakpoints=[200]), oracles.ssr_at(X, y, range(10, 400, 10))
     statistic = (found.ssr - fine) / 76 / (fine / 320)
     assert_allclose(found.diagnostics().loc["Lack of fit"], [statistic, stats.f.sf(statistic, 76, 320)])
-    misfit = found.opt_k()
-    limits = np.array([misfit.lower, misfit.upper]) * 400 / misfit.noise_variance
+    opt_k = found.opt_k()
+    limits = np.array([opt_k.lower, opt_k.upper]) * 400 / opt_k.noise_variance
     assert_allclose(stats.ncf.cdf(statistic, 76, 320, limits), [0.975, 0.025], rtol=1e-6)
 
 
@@ -52,8 +52,8 @@ def test_opt_k_intervals_cover_the_truth_with_weights(rng, known, height):
         model = SegmentedRegression.from_trend(
             f + rng.normal(size=2000) / np.sqrt(weights), t, weights=weights
         )
-        misfit = model.fit(2).opt_k(noise_variance=known)
-        covered.append(misfit.lower <= truth <= misfit.upper)
+        opt_k = model.fit(2).opt_k(noise_variance=known)
+        covered.append(opt_k.lower <= truth <= opt_k.upper)
     assert np.mean(covered) >= 0.88
 
 

@@ -1,4 +1,11 @@
-"""Is there a break? The supF test, with a p-value simulated for the regressors at hand."""
+"""The supF test for one more break (Quandt 1960; Andrews 1993; Bai and Perron 1998, 2003).
+
+The statistic is the largest F statistic over the positions that a break may take. On a fit with l breaks it
+is the sequential test of l against l + 1. Its p-value is simulated for the regressors at hand, in place of
+the asymptotic tables: from normal noise for classical errors, and by a bootstrap for robust ones.
+
+Fits with shared terms, counts and ``cov_type="auto"`` are passed to `each_break.one_more`.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
@@ -15,6 +22,7 @@ from segstats.noise.resampling import Resampler, simulate
 from segstats.structures.fit import Fit
 
 GRID = 500  # the most splits that one simulated series is searched over
+LARGEST_CORRELATION = 0.97  # keeps a long-run variance finite, as in Andrews and Monahan (1992)
 
 
 @dataclass(frozen=True)
@@ -44,7 +52,9 @@ class BreakTest:
         place = str(self.breakpoint).removesuffix(" 00:00:00")
         if isinstance(self.breakpoint, float):
             place = f"{self.breakpoint:.10g}"
-        floor = ", the least possible" if self.pvalue <= 1 / (self.replications + 1) else ""
+        floor = ""
+        if self.pvalue <= 1 / (self.replications + 1):
+            floor = ", the least possible"
         return (
             f"Test for a break: statistic {self.statistic:.4g}, largest at {place}\n"
             f"p = {self.pvalue:.3g}{floor} from {self.replications:,} simulations "
@@ -60,7 +70,8 @@ def sup_f(
 ) -> tuple[float, float, int]:
     """Test every segment of ``fit`` for one more break. Return the statistic, p-value and best row."""
     least = kind.least or int((~fit.shared).sum()) + 1
-    places = {j: positions for j in range(fit.k) if len(positions := _splits(fit, j, trim, least))}
+    candidates = (_splits(fit, j, trim, least) for j in range(fit.k))
+    places = {j: positions for j, positions in enumerate(candidates) if len(positions)}
     if not places:
         raise TooFewRowsError(
             f"There are too few rows or distinct values of along to test for a break with trim={trim:g}: "
@@ -73,27 +84,30 @@ def sup_f(
     noisy = [scan for scan in scans if not scan.is_perfect]
     if not noisy:
         return 0.0, 1.0, scans[0].row
-    if (best := max(noisy, key=lambda scan: scan.statistic)).statistic == np.inf:
+    best = max(noisy, key=lambda scan: scan.statistic)
+    if best.statistic == np.inf:
         return np.inf, 1 / (replications + 1), best.row
     draws: list[Callable[[int, np.random.Generator], Floats]]
     if cov_type == "nonrobust":
         observed = max(scan.on_grid() for scan in noisy)
         statistic = best.statistic
         draws = [scan.gaussian for scan in noisy]
+        size = max(len(scan.grid) for scan in noisy) * fit.blocks.rows.d
     else:
         statistics = [scan.robust(scan.residuals[None], cov_type == "HAC")[0] for scan in noisy]
         observed = statistic = float(max(statistics))
         best = noisy[int(np.argmax(statistics))]
         draws = [scan.bootstrap(cov_type == "HAC") for scan in noisy]
+        size = max(scan.basis.size for scan in noisy)
 
     def draw(count: int) -> Floats:
         return np.max([each(count, rng) for each in draws], axis=0)
 
-    size = max(len(s.grid) * fit.blocks.rows.d if cov_type == "nonrobust" else s.basis.size for s in noisy)
     return statistic, simulate(draw, observed, replications, size, fit.blocks.meter), best.row
 
 
 def _splits(fit: Fit, j: int, trim: float, least: int) -> Ints:
+    """Return the positions in segment j that remain when both its ends are trimmed."""
     start, stop = fit.edges[j : j + 2]
     margin = max(int(trim * (stop - start)), least)
     if stop - start < 2 * margin:
@@ -118,7 +132,8 @@ class Scan(ABC):
     def __init__(self, fit: Fit, j: int, positions: Ints) -> None:
         self._window = fit.blocks.rows.read(slice(*fit.edges[j : j + 2]))
         basis = fit.basis(self._window)
-        self.basis, self.residuals = basis[:, basis.any(axis=0)], fit.residuals(self._window)
+        self.basis = basis[:, basis.any(axis=0)]
+        self.residuals = fit.residuals(self._window)
         self.total = float(fit.segment_ssr[j])
         splits = fit.blocks.rows.row_at(positions)
         self.is_perfect = self.total <= fit.blocks.noiseless_ssr or fit.linear.ranks[j] == 0
@@ -173,7 +188,7 @@ class Scan(ABC):
         variance = e**2 @ self.basis**2
         if autocorrelated:
             lagged = (e[:, 1:] * e[:, :-1]) @ (self.basis[1:] * self.basis[:-1])
-            rho = np.clip(lagged / np.maximum(variance, 1e-300), -0.97, 0.97)
+            rho = np.clip(lagged / np.maximum(variance, 1e-300), -LARGEST_CORRELATION, LARGEST_CORRELATION)
             variance = variance * (1 + rho) / (1 - rho)
         return np.asarray(gain / np.maximum(variance.mean(axis=1), 1e-300) * self.freedom / len(self.basis))
 
@@ -214,5 +229,6 @@ class BendScan(Scan):
         usable = spread > 1e-12 * np.einsum("gi,gi->g", direction, direction)
         self._whiteners = (direction / np.sqrt(np.where(usable, spread, np.inf))[:, None])[:, :, None]
         gains = self._gains(self._block_sums(self.residuals[None]))[1][:, 0]
-        self.row, left = int(start + self.grid[gains.argmax()]), self.total - gains.max()
+        self.row = int(start + self.grid[gains.argmax()])
+        left = self.total - gains.max()
         self.statistic = gains.max() / left * self.freedom if left > 1e-12 * self.total else np.inf

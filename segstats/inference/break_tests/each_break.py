@@ -1,7 +1,11 @@
-"""Tests for a break that hold shared terms fixed, and take the noise from the residuals.
+"""The GLS supF test, for one more break and for each break of a fit.
 
-The noise is read with the break in the model, since a real break would pass for correlation. But a chance
-break is made of slow noise, so as much as chance could have put into it is handed back before whitening.
+Each fitted break is tested against one piece between its neighbours, with a p-value that allows for the
+search (Andrews 1993; Bai and Perron 1998). Shared terms keep one coefficient throughout.
+
+The noise is estimated with the break in the model, since a real break would pass for autocorrelation. But a
+spurious break absorbs low-frequency noise, so as much as chance could have put into it is added back to
+the autocovariances before the rows are whitened.
 """
 
 import numpy as np
@@ -9,7 +13,7 @@ import numpy as np
 from segstats.arrays import Floats, Ints
 from segstats.inference.break_tests.glm import GlmNoBreakFit
 from segstats.inference.break_tests.gls import GlsSupF, NoBreakFit, Whitening
-from segstats.inference.refitting import Pieces
+from segstats.inference.refitting import AuxiliaryFit
 from segstats.noise.autoregression import levinson
 from segstats.noise.dispersion import is_counted
 from segstats.noise.innovations import lagged
@@ -19,8 +23,9 @@ from segstats.structures.fit import Fit
 
 GRID = 300  # the most splits that a simulated series is searched over
 BUDGET = 4_000_000  # numbers for all the splits' columns; wide designs get fewer splits
-CHANCE = 8.0  # about the gain of the best chance break, in long-run variances
-FEW = 24  # with fewer degrees of freedom, rows count as independent unless they are plainly not
+SPURIOUS_GAIN = 8.0  # about the gain of the best chance break, in long-run variances
+FEW_DEGREES = 24  # with fewer degrees of freedom, rows count as independent unless they are plainly not
+PERFECT = 1e12  # a larger statistic means that the break leaves only rounding error
 
 
 def one_more(
@@ -29,20 +34,20 @@ def one_more(
     """Test the segments for a break before one of their ``splits``. Return statistic, p-value and row."""
     if fit.is_noiseless:
         return 0.0, 1.0, int(next(iter(splits.values()))[0])
-    stretches = {j: _stretch(fit, j, j, bends) for j in splits}
-    found = {j: _locate(stretches[j], splits[j]) for j in splits}
+    nulls = {j: _no_break_fit(fit, j, j, bends) for j in splits}
+    found = {j: _locate(nulls[j], splits[j]) for j in splits}
     top = max(found, key=lambda j: found[j][0])
-    if found[top][0] > 1e12 and stretches[top].is_exact:
+    if found[top][0] > PERFECT and nulls[top].is_exact:
         return np.inf, 1 / (replications + 1), found[top][1]
     noise = None
     if cov_type != "nonrobust":
-        noise = NoiseModel(Pieces.of(fit, np.union1d(fit.edges, [found[top][1]]), fit.shared))
+        noise = NoiseModel(AuxiliaryFit.of(fit, np.union1d(fit.edges, [found[top][1]]), fit.shared))
     scans = list[GlsSupF]()
     rivals = 1.0
-    for j, stretch in stretches.items():
-        whitening = _whitening(stretch, found[j][1], noise, cov_type)
-        scan, missed = _scan(stretch, splits[j], found[j][1], whitening)
-        scans = [*scans, scan]
+    for j, null in nulls.items():
+        whitening = _whitening(null, found[j][1], noise, cov_type)
+        scan, missed = _scan(null, splits[j], found[j][1], whitening)
+        scans.append(scan)
         rivals = max(rivals, missed)
     best = max(scans, key=lambda scan: scan.statistics.max())
     pvalue = _pvalue(scans, _discounted(best, rivals), replications, rng, fit)
@@ -65,15 +70,12 @@ class EachBreak:
         self._tails = np.array([_tail(self._at(j)[2]) for j in range(self._fit.k - 1)])
 
     def _at(self, j: int) -> tuple[NoBreakFit, Whitening, GlsSupF]:
-        """Return break j's stretch, its noise, and the test of that one place."""
-        stretch = _stretch(self._fit, j, j + 1, self._knots is not None)
+        """Return break j's null model, its noise, and the test of that one place."""
+        null = _no_break_fit(self._fit, j, j + 1, self._knots is not None)
         row = self._fit.edges[j + 1 : j + 2]
-        whitening = _whitening(stretch, int(row[0]), self._noise, self._cov_type, self._min_size is not None)
-        return (
-            stretch,
-            whitening,
-            stretch.search(row, whitening, None if self._knots is None else self._knots[j : j + 1]),
-        )
+        whitening = _whitening(null, int(row[0]), self._noise, self._cov_type, self._min_size is not None)
+        knot = None if self._knots is None else self._knots[j : j + 1]
+        return null, whitening, null.search(row, whitening, knot)
 
     @property
     def strongest(self) -> int:
@@ -81,31 +83,29 @@ class EachBreak:
 
     def test(self, j: int, replications: int, rng: np.random.Generator) -> tuple[float, float]:
         """Return the statistic and p-value of break j."""
-        (stretch, whitening, here) = self._at(j)
+        null, whitening, here = self._at(j)
         rows = self._fit.blocks.rows
         statistic = float(here.statistics[0])
         if here.freedom[0] < 1:
             return np.nan, np.nan
-        if not here.ranks[0] or (stretch.columns[:, -1] ** 2).sum() <= 100 * self._fit.blocks.noiseless_ssr:
+        if not here.ranks[0] or (null.columns[:, -1] ** 2).sum() <= 100 * self._fit.blocks.noiseless_ssr:
             return 0.0, 1.0
-        if self._min_size is None:
-            pvalue = (
-                _pvalue([here], statistic, replications, rng, self._fit)
-                if whitening.is_heteroskedastic
-                else _tail(here)
-            )
+        if self._min_size is None and whitening.is_heteroskedastic:
+            pvalue = _pvalue([here], statistic, replications, rng, self._fit)
+        elif self._min_size is None:
+            pvalue = _tail(here)
         else:
             row = int(here.splits[0])
-            limits = [min(stretch.start + self._min_size, row), max(stretch.stop - self._min_size, row) + 1]
+            limits = [min(null.start + self._min_size, row), max(null.stop - self._min_size, row) + 1]
             splits = rows.row_at(np.arange(*rows.position_at(np.array(limits))))
-            scan, missed = _scan(stretch, splits, row, whitening)
+            scan, missed = _scan(null, splits, row, whitening)
             pvalue = _pvalue(
                 [scan], _discounted(here, missed * self._rivals(j)), replications, rng, self._fit
             )
-        return np.inf if statistic > 1e12 else statistic, pvalue
+        return np.inf if statistic > PERFECT else statistic, pvalue
 
     def _rivals(self, j: int) -> float:
-        """Return how many stretches like break j's the search had to choose from.
+        """Return how many spans like break j's the search had to choose from.
 
         A neighbour that is beyond doubt is fixed by the data. Any other may have been placed to suit this
         break, as the two ends of a chance bump are, and the bump could have lain anywhere.
@@ -116,33 +116,36 @@ class EachBreak:
         return float(rows.n / lengths[j : j + 2][doubtful].min(initial=lengths[j : j + 2].sum()))
 
 
-def _stretch(fit: Fit, first: int, last: int, bends: bool) -> NoBreakFit:
-    return (GlmNoBreakFit if is_counted(fit) else NoBreakFit)(fit, first, last, bends)
+def _no_break_fit(fit: Fit, first: int, last: int, bends: bool) -> NoBreakFit:
+    if is_counted(fit):
+        return GlmNoBreakFit(fit, first, last, bends)
+    return NoBreakFit(fit, first, last, bends)
 
 
-def _locate(stretch: NoBreakFit, splits: Ints) -> tuple[float, int]:
+def _locate(null: NoBreakFit, splits: Ints) -> tuple[float, int]:
     """Return the largest classical statistic and its row, by ever finer grids."""
     while True:
-        chosen = _thinned(stretch, len(splits), 0)
-        scan = stretch.search(splits[chosen], Whitening())
+        chosen = _thinned(null, len(splits), 0)
+        scan = null.search(splits[chosen], Whitening())
         if len(chosen) == len(splits):
             return float(scan.statistics.max()), int(splits[scan.best])
         splits = splits[chosen[max(scan.best - 1, 0)] : chosen[min(scan.best + 1, len(chosen) - 1)] + 1]
 
 
-def _thinned(stretch: NoBreakFit, count: int, order: int) -> Ints:
-    each = BUDGET / len(stretch.changing)
-    fitting = max(each / len(stretch.columns), np.sqrt(each / (stretch.columns.shape[1] + 1 + order)), 20)
+def _thinned(null: NoBreakFit, count: int, order: int) -> Ints:
+    """Return evenly spaced indices among ``count`` splits, as many as `GRID` and `BUDGET` allow."""
+    each = BUDGET / len(null.changing)
+    fitting = max(each / len(null.columns), np.sqrt(each / (null.columns.shape[1] + 1 + order)), 20)
     return np.linspace(0, count - 1, int(min(GRID, count, fitting))).round().astype(np.int64)
 
 
-def _scan(stretch: NoBreakFit, splits: Ints, row: int, whitening: Whitening) -> tuple[GlsSupF, float]:
+def _scan(null: NoBreakFit, splits: Ints, row: int, whitening: Whitening) -> tuple[GlsSupF, float]:
     """Search a grid and ``row``. Also return how many times more chances all the splits would give."""
-    grid = np.union1d(splits[_thinned(stretch, len(splits), len(whitening.filters) - 1)], [row])
+    grid = np.union1d(splits[_thinned(null, len(splits), len(whitening.filters) - 1)], [row])
     # In noise near a random walk each row's step is a new chance; otherwise neighbours share theirs.
     last = whitening.filters[-1]
-    sharpness = 0.0 if stretch.bends else min(abs(1 - last.sum() / last[0]), 1.0) ** 4
-    return stretch.search(grid, whitening), max(len(splits) / len(grid), 1.0) ** sharpness
+    sharpness = 0.0 if null.bends else min(abs(1 - last.sum() / last[0]), 1.0) ** 4
+    return null.search(grid, whitening), max(len(splits) / len(grid), 1.0) ** sharpness
 
 
 def _tail(scan: GlsSupF) -> float:
@@ -154,10 +157,14 @@ def _tail(scan: GlsSupF) -> float:
 
 
 def _discounted(scan: GlsSupF, rivals: float) -> float:
-    """Return the statistic that is as rare in one search as the observed one is in ``rivals`` of them."""
+    """Return the statistic that is as rare in one search as the observed one is in ``rivals`` of them.
+
+    This is a Bonferroni correction, expressed on the scale of the statistic.
+    """
     from scipy.special import betaincinv
 
-    if rivals <= 1 or (tail := _tail(scan)) < 1e-100:
+    tail = _tail(scan)
+    if rivals <= 1 or tail < 1e-100:
         return float(scan.statistics.max() * (1 - 1e-9))
     rank = max(scan.ranks[scan.best], 1)
     freedom = max(scan.freedom[scan.best], 1)
@@ -174,7 +181,7 @@ def _pvalue(
 
 
 def _whitening(
-    stretch: NoBreakFit, row: int, noise: NoiseModel | None, cov_type: str, searched: bool = True
+    null: NoBreakFit, row: int, noise: NoiseModel | None, cov_type: str, searched: bool = True
 ) -> Whitening:
     """Return what ``cov_type`` allows for of the ``noise``, which was read with a break before ``row``."""
     if noise is None or cov_type == "nonrobust":
@@ -183,38 +190,31 @@ def _whitening(
         return Whitening(is_heteroskedastic=True, pools=False)
     is_heteroskedastic = cov_type == "HAC" or noise.is_heteroskedastic
     ties = noise.ties
-    is_serial = noise.is_plainly_correlated if ties.df_between < FEW else True
-    filters = (
-        _filters(stretch, row, noise, searched)
-        if is_serial and not noise.fit.is_noiseless
-        else np.ones((1, 1))
-    )
+    is_serial = ties.df_between >= FEW_DEGREES or noise.is_plainly_correlated
+    filters = np.ones((1, 1))
+    if is_serial and not noise.fit.is_noiseless:
+        filters = _filters(null, row, noise, searched)
     sizes = None
     if noise.is_clustered or (len(filters) > 1 and ties.within > 0):
-        sizes = noise.run_sizes(stretch.window) * np.sqrt(
-            max(ties.between / ties.df_between / ties.within, 1.0)
-        )
+        sizes = noise.run_sizes(null.window) * np.sqrt(max(ties.between / ties.df_between / ties.within, 1.0))
     is_white = noise.kind == "nonrobust" and not is_heteroskedastic
     return Whitening(
-        filters, sizes, max(noise.inflation(len(stretch.columns)), 1.0), is_heteroskedastic, is_white
+        filters, sizes, max(noise.inflation(len(null.columns)), 1.0), is_heteroskedastic, is_white
     )
 
 
-def _filters(stretch: NoBreakFit, row: int, noise: NoiseModel, searched: bool) -> Floats:
+def _filters(null: NoBreakFit, row: int, noise: NoiseModel, searched: bool) -> Floats:
     """Return the whitening filter of each order, which keeps the noise's variance."""
     process = noise.process if noise.is_serial else noise.likeliest
     if not process.order:
         return np.ones((1, 1))
-    absorbed = stretch.window.pooled(stretch.columns[:, -1] - stretch.residuals_with(row))
-    chance = (
-        CHANCE
-        * searched
-        * max(process.inflation(len(absorbed)), 1.0)
-        * noise.ties.between
-        / noise.ties.df_between
-    )
+    absorbed = null.window.pooled(null.columns[:, -1] - null.residuals_with(row))
+    chance = 0.0
+    if searched:
+        inflation = max(process.inflation(len(absorbed)), 1.0)
+        chance = SPURIOUS_GAIN * inflation * noise.ties.between / noise.ties.df_between
     lags = np.arange(process.order + 1)
-    # Scaled so that the ends of the stretch do not read as steps.
+    # Scaled so that the ends of the span do not read as steps.
     slow = lagged(absorbed, 0, process.order) * len(absorbed) / np.maximum(len(absorbed) - lags, 1)
     share = min(chance / max(slow[0], 1e-300), 1.0)
     moments = noise.ties.between * process.start / process.start[0] + share * slow

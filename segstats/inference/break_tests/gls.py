@@ -1,8 +1,9 @@
-"""The search of a stretch of rows for one break, with terms that do not break and noise of any kind.
+"""The supF statistic (Andrews 1993) by feasible generalised least squares (GLS), with shared terms.
 
-The rows are first whitened, so that the test is a classical one. Whitening looks only backwards, so a
-column that stops at a split is the whitened column up to there, and then an echo a few rows long. Between
-splits, rows are replaced by a few with the same cross-products, so a draw costs the same at any n.
+The rows are first whitened by an autoregressive filter, as in the Prais-Winsten transformation, so that the
+test is a classical one. The filter looks only backwards, so a column that stops at a split is the whitened
+column up to there, followed by a transient a few rows long. Between splits, the rows are replaced by their
+QR factor, so a simulated series costs the same at any n.
 """
 
 from dataclasses import dataclass, field
@@ -18,11 +19,10 @@ from segstats.structures.fit import Fit
 
 @dataclass(frozen=True)
 class Whitening:
-    """How to make the noise of a stretch independent. By default it is so already."""
+    """How to make the noise of a span of rows independent. By default it is so already."""
 
-    filters: Floats = field(
-        default_factory=lambda: np.ones((1, 1))
-    )  # row i is for position i, and the last for all later
+    # Row i is the filter for position i, and the last row is for all later positions.
+    filters: Floats = field(default_factory=lambda: np.ones((1, 1)))
     sizes: Floats | None = None  # the deviation of each run of ties, over that within a run
     inflation: float = 1.0  # of the variance of what other rows say about shared terms
     is_heteroskedastic: bool = False
@@ -30,9 +30,9 @@ class Whitening:
 
 
 class NoBreakFit:
-    """The fit's segments ``first`` to ``last`` as one piece, which may jump or, if ``bends``, only bend.
+    """The null model, in which the fit's segments ``first`` to ``last`` are one piece.
 
-    ``window`` stands in for the fit's own rows there.
+    The alternative is a jump or, if ``bends``, a bend. ``window`` stands in for the fit's own rows there.
     """
 
     is_exact = True  # whether a break that leaves no residuals is beyond doubt
@@ -50,18 +50,19 @@ class NoBreakFit:
         self.changing = np.arange(2) if bends else np.flatnonzero(~shared)
         self.cuts = np.arange(len(x) + 1) if window.cuts is None else window.cuts
         self.shares = roots / np.repeat(window.pooled(roots), np.diff(self.cuts))
-        common, spent = pool(fit, fit.edges, shared, slice(first, last + 1))
+        common, partialled_rank = pool(fit, fit.edges, shared, slice(first, last + 1))
         others = np.zeros((len(common), x.shape[1]))
         others[:, np.append(shared, True)] = common
-        # The other rows speak of the shared terms, and what they leave unexplained speaks of the variance.
+        # The other rows help to estimate the shared terms, and their residuals to estimate the variance.
         basis = orthonormal(others[:, :-1])
         self.others = basis.T @ others
         self.other_ssr = float(((others[:, -1] - basis @ self.others[:, -1]) ** 2).sum())
-        self.other_df = fit.blocks.rows.n - len(x) - spent - basis.shape[1]
+        self.other_df = fit.blocks.rows.n - len(x) - partialled_rank - basis.shape[1]
         both = np.vstack([x, self.others])
         basis = orthonormal(both[:, :-1])
         residuals = both[:, -1] - basis @ (basis.T @ both[:, -1])
-        x[:, -1], self.others[:, -1] = residuals[: len(x)], residuals[len(x) :]
+        x[:, -1] = residuals[: len(x)]
+        self.others[:, -1] = residuals[len(x) :]
         self.columns = x  # the weighted design, and last its residuals
 
     def search(self, splits: Ints, noise: Whitening, knots: Floats | None = None) -> "GlsSupF":
@@ -77,39 +78,41 @@ class NoBreakFit:
         """Return the residuals with a break before this row."""
         added = self.columns[:, self.changing] * (np.arange(self.start, self.stop) < split)[:, None]
         if self.bends:
-            added = added @ np.array([[-(self.knots(np.array([split]))[0] if knot is None else knot)], [1.0]])
+            if knot is None:
+                knot = self.knots(np.array([split]))[0]
+            added = added @ np.array([[-knot], [1.0]])
         both = np.vstack([self.columns, self.others])
         basis = orthonormal(np.hstack([both[:, :-1], np.pad(added, ((0, len(self.others)), (0, 0)))]))
         return np.asarray(both[:, -1] - basis @ (basis.T @ both[:, -1]))[: len(added)]
 
 
 class GlsSupF:
-    """The F statistic of a break before each of these rows of a stretch, and draws of the largest."""
+    """The F statistic of a break before each of these rows of the null model, and draws of the largest."""
 
-    def __init__(
-        self, stretch: NoBreakFit, splits: Ints, noise: Whitening, knots: Floats | None = None
-    ) -> None:
+    def __init__(self, null: NoBreakFit, splits: Ints, noise: Whitening, knots: Floats | None = None) -> None:
         self.splits = splits
-        self._stretch = stretch
+        self._stretch = null
         self._noise = noise
-        self._places = stretch.cuts.searchsorted(splits - stretch.start)
-        pooled = stretch.window.pooled(stretch.columns)
+        self._places = null.cuts.searchsorted(splits - null.start)
+        pooled = null.window.pooled(null.columns)
         self._scaled = pooled if noise.sizes is None else pooled / noise.sizes[:, None]
-        change = np.repeat(self._filtered() - pooled, np.diff(stretch.cuts), axis=0)
-        self._white = np.column_stack([stretch.shares, stretch.columns + stretch.shares[:, None] * change])
+        change = np.repeat(self._filtered() - pooled, np.diff(null.cuts), axis=0)
+        self._white = np.column_stack([null.shares, null.columns + null.shares[:, None] * change])
         rows, places = self._compress()
-        added = self._added(rows, places, stretch.knots(splits) if stretch.bends and knots is None else knots)
-        others = stretch.others / np.sqrt(noise.inflation)
+        if null.bends and knots is None:
+            knots = null.knots(splits)
+        added = self._added(rows, places, knots)
+        others = null.others / np.sqrt(noise.inflation)
         rows = np.vstack([rows[:, 1:], others])
         added = np.pad(added, ((0, 0), (0, len(others)), (0, 0)))
         self._null = orthonormal(rows[:, :-1])
         self._set_directions(added)
-        self._dropped = len(stretch.columns) + len(others) - len(rows)
-        self._other_df = max(stretch.other_df, 0) * noise.pools
+        self._dropped = len(null.columns) + len(others) - len(rows)
+        self._other_df = max(null.other_df, 0) * noise.pools
         self.freedom = len(rows) + self._dropped + self._other_df - self._null.shape[1] - self.ranks
         self._observed = rows[:, -1]
         self._mixing = list[tuple[slice, Floats]]()
-        self.statistics = self._statistics(rows[None, :, -1], np.array([stretch.other_ssr * noise.pools]))[0]
+        self.statistics = self._statistics(rows[None, :, -1], np.array([null.other_ssr * noise.pools]))[0]
         self.best = int(self.statistics.argmax())
         self.size = len(rows) + self._directions.shape[1]
 
@@ -122,11 +125,11 @@ class GlsSupF:
         return white
 
     def _compress(self) -> tuple[Floats, Ints]:
-        """Return few rows with the same cross-products between splits and echoes, and each one's place."""
+        """Return few rows with the same cross-products between splits and transients, and their places."""
         cuts = self._stretch.cuts
         width = self._white.shape[1]
-        echoes = (self._places[:, None] + np.arange(len(self._noise.filters))).ravel()
-        marks = np.union1d(np.minimum(echoes, len(cuts) - 1), [0, len(cuts) - 1])
+        transients = (self._places[:, None] + np.arange(len(self._noise.filters))).ravel()
+        marks = np.union1d(np.minimum(transients, len(cuts) - 1), [0, len(cuts) - 1])
         self._cells = [slice(a, b) for a, b in pairwise(cuts[marks])]
         parts = [self._white[cell] for cell in self._cells]
         parts = [_triangle(part) if len(part) > width else part for part in parts]
@@ -165,11 +168,11 @@ class GlsSupF:
 
     def _read_variances(self) -> None:
         """Let each cell's draws have the covariance that its rows' residuals show, with the best break."""
-        stretch = self._stretch
+        null = self._stretch
         width = self._white.shape[1]
-        before = np.arange(stretch.start, stretch.stop) < self.splits[self.best]
+        before = np.arange(null.start, null.stop) < self.splits[self.best]
         basis = orthonormal(
-            np.hstack([self._white[:, 1:-1], self._white[:, 1 + stretch.changing] * before[:, None]])
+            np.hstack([self._white[:, 1:-1], self._white[:, 1 + null.changing] * before[:, None]])
         )
         e = self._white[:, -1] - basis @ (basis.T @ self._white[:, -1])
         squares = e * e / np.maximum(1 - (basis**2).sum(axis=1), 0.05) ** 2
@@ -180,7 +183,8 @@ class GlsSupF:
                 root = np.diag(sizes[cell])
             else:
                 root = _triangle(np.linalg.qr(self._white[cell])[0] * sizes[cell, None])
-            self._mixing.append((slice(at, at := at + len(root)), root))
+            self._mixing.append((slice(at, at + len(root)), root))
+            at += len(root)
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         """Return the largest statistic of each of ``count`` series with no break."""

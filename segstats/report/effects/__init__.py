@@ -1,1 +1,1 @@
-"""How much changes at a break, and along a line: the tables that results return and reports quote."""
+"""The effects of `inference.effects` as labelled tables, which results return and reports quote."""

@@ -1,10 +1,11 @@
-"""What a summary or report leads with when the breaks were given: how much changed at each."""
+"""The effects of given breaks, as in an interrupted time series. A summary or report leads with them."""
 
 from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
+from segstats.inference.effects.contrasts import WaldInterval, exponentiated
 from segstats.report.effects import breaks
 from segstats.report.effects.lines import Lines, NotLinesError
 from segstats.report.formats import format_brief, format_level
@@ -31,9 +32,10 @@ class Intervention:
         """Return the estimates for break j, which lies at ``place``, by name."""
         rows = {}
         if self.jumps is not None:
-            rows[f"jump at {place}"] = jump = self.jumps.iloc[j]
+            jump = self.jumps.iloc[j]
+            rows[f"jump at {place}"] = jump
             if self._scale.ratio:
-                rows[f"  {self._scale.ratio}"] = _exponential(jump)
+                rows[f"  {self._scale.ratio}"] = _as_ratio(jump)
         if self.slope_changes is not None:
             rows[f"slope change at {place}"] = self.slope_changes.iloc[j]
         if j == self._subject.fit.k - 2:
@@ -56,16 +58,19 @@ class Intervention:
         parts = []
         if self.is_unbounded(j):
             return [f"the change in the {scale.link} has no finite estimate"]
-        if self.jumps is not None and not np.isnan((jump := self.jumps.iloc[j])["estimate"]):
+        if self.jumps is not None and not np.isnan(self.jumps["estimate"].iloc[j]):
+            jump = self.jumps.iloc[j]
             if scale.ratio:
-                ratio = _exponential(jump)
+                ratio = _as_ratio(jump)
                 percent = f"a change of {100 * (ratio['estimate'] - 1):+.3g}%"
-                parts.append(f"the {scale.ratio} for {subject.response} is {self._sure(ratio)}, {percent}")
+                size = self._with_interval(ratio)
+                parts.append(f"the {scale.ratio} for {subject.response} is {size}, {percent}")
             else:
-                parts.append(f"{subject.response} jumps by {self._sure(jump)}")
-        if self.slope_changes is not None and not np.isnan((turn := self.slope_changes.iloc[j])["estimate"]):
+                parts.append(f"{subject.response} jumps by {self._with_interval(jump)}")
+        if self.slope_changes is not None and not np.isnan(self.slope_changes["estimate"].iloc[j]):
+            change = self._with_interval(self.slope_changes.iloc[j], f" per {subject.axis.unit}")
             slope = f"the slope of the {scale.link}" if scale.ratio else "the slope"
-            parts.append(f"{slope} changes by {self._sure(turn, f' per {subject.axis.unit}')}")
+            parts.append(f"{slope} changes by {change}")
         return parts
 
     def in_total(self, place: str) -> list[str]:
@@ -74,10 +79,10 @@ class Intervention:
             return []
         return [
             f"Summed over the rows from {place} on, {self._subject.response} differs by "
-            f"{self._sure(self.total)} from what the piece before would give if it went on."
+            f"{self._with_interval(self.total)} from what the piece before would give if it went on."
         ]
 
-    def _sure(self, row: pd.Series, unit: str = "") -> str:
+    def _with_interval(self, row: pd.Series, unit: str = "") -> str:
         estimate, lower, upper = map(format_brief, row[LIMITS])
         if not row["std_err"] > 0:
             return estimate + unit
@@ -89,10 +94,9 @@ def degenerate(subject: Subject) -> list[int]:
     return np.flatnonzero(getattr(subject.fit, "degenerate", [])).tolist()
 
 
-def _exponential(row: pd.Series) -> pd.Series:
+def _as_ratio(row: pd.Series) -> pd.Series:
     """Turn a difference on the link's scale into a ratio. Its test stays that of the difference."""
+    columns = ["estimate", "std_err", "lower", "upper"]
     ratio = row.copy()
-    with np.errstate(over="ignore", invalid="ignore"):
-        ratio[LIMITS] = np.exp(row[LIMITS])
-        ratio["std_err"] *= ratio["estimate"]
+    ratio[columns] = list(exponentiated(WaldInterval(*row[columns])))
     return ratio

@@ -1,14 +1,12 @@
-"""Slopes on a logarithmic scale, as percent changes."""
+"""The table of percent changes, and the base of the logarithm that they need."""
 
 import re
-from functools import reduce
-from operator import add
 
 import numpy as np
 import pandas as pd
 
 from segstats.data.axis import Axis
-from segstats.inference.contrasts import Contrast
+from segstats.inference.effects.slopes import as_percent
 from segstats.report.effects.breaks import tabulated
 from segstats.report.effects.lines import Lines, NotLinesError
 from segstats.report.formats import format_labels
@@ -25,11 +23,15 @@ def known_base(subject: Subject) -> float | None:
     """Return the base of the link, or of the logarithm that the formula takes of the whole response."""
     if subject.family.name != "gaussian":
         return np.e
-    if (call := LOG_CALL.fullmatch(subject.response)) is None:
+    call = LOG_CALL.fullmatch(subject.response)
+    if call is None:
         return None
     depths = np.cumsum([(c == "(") - (c == ")") for c in call[2]])
     has_base = any(c == "," and depth == 0 for c, depth in zip(call[2], depths, strict=True))
-    return None if has_base or (depths < 0).any() else BASES[call[1]]
+    is_several_calls = (depths < 0).any()  # as in log(a) - log(b)
+    if has_base or is_several_calls:
+        return None
+    return BASES[call[1]]
 
 
 def choose_base(subject: Subject, given: float | None) -> float:
@@ -40,19 +42,24 @@ def choose_base(subject: Subject, given: float | None) -> float:
         raise ValueError(f"base has no meaning for family={subject.family.name!r}, whose link sets it.")
     if given is not None and known is not None and not np.isclose(given, known, rtol=1e-3):
         warn(f"base={given:g} is not the base of {name}. Leave it out to use the formula's.")
-    if base := given or known:
+    base = given or known
+    if base:
         return base
     named = None if "(" in name else LOG_NAME.search(name)
-    ends = subject.data.fold(lambda part: [(part.y.min(), part.y.max(), (part.y % 1).max())])
-    low = np.min(ends, axis=0)[0]
-    (_, high, fraction) = np.max(ends, axis=0)
-    is_raw = max(high, -low) > LARGEST_LOG or (low < high and fraction == 0)
-    if is_raw or (subject.data.formula and not named):
+    if _looks_unlogged(subject) or (subject.data.formula and not named):
         warn(
             f"Percent changes need a logged response, and {name} does not look like one. Fit its np.log, "
             "or use family='poisson' for counts. If it is a logarithm, pass its base as base=."
         )
     return BASES[named[1] or ""] if named else np.e
+
+
+def _looks_unlogged(subject: Subject) -> bool:
+    """Say whether the response is too large to be a logarithm, or takes only whole numbers."""
+    extremes = subject.data.fold(lambda part: [(part.y.min(), part.y.max(), (part.y % 1).max())])
+    low = np.min(extremes, axis=0)[0]
+    _, high, fraction = np.max(extremes, axis=0)
+    return bool(max(high, -low) > LARGEST_LOG or (low < high and fraction == 0))
 
 
 def percent_change(
@@ -62,29 +69,25 @@ def percent_change(
     lines = Lines(subject)
     axis = subject.axis
     slopes = lines.slopes(alpha)
-    (starts, ends) = lines.spans()
+    starts, ends = lines.spans()
     low, first = _limit(subject, lines, start, "start") or (lines.nodes[0], starts[:1])
     high, last = _limit(subject, lines, end, "end") or (lines.nodes[-1], ends[-1:])
     if low == high and start is end is None:
         raise NotLinesError(f"{axis.name} has one value, so nothing changes along it.")
     if low >= high:
         raise ValueError(f"start must come before end, but they are {first[0]} and {last[0]}.")
-    lengths = np.diff(np.clip(lines.nodes, low, high))
-    inside = np.flatnonzero(lengths > 1e-12 * (high - low)).tolist()
+    inside = list(lines.trends.overlaps(low, high))
     if len(inside) == 1:
         average = slopes.iloc[inside]
     else:
-        if subject.is_joined:  # to first order a knot's error is a jump, which the rise takes in
-            rise: Contrast = lines.at(inside[-1], high) - lines.at(inside[0], low)
-        else:
-            rise = reduce(add, (lines.slope(j) * lengths[j] for j in inside))
-        average = tabulated(subject, [rise * (1 / (high - low))], alpha, "segment")
+        average_slope = lines.trends.average_slope(low, high, subject.is_joined)
+        average = tabulated(subject, [average_slope], alpha, "segment")
     table = pd.concat([slopes, average]).set_axis(pd.Index([*range(len(slopes)), "average"], name="segment"))
-    with np.errstate(over="ignore"):
-        percents = 100 * np.expm1(np.log(base) * table[["estimate", "lower", "upper"]])
+    slope_limits = table[["estimate", "lower", "upper"]]
+    percents = pd.DataFrame(as_percent(slope_limits.to_numpy(), base), table.index, slope_limits.columns)
     percents = percents.assign(pvalue=table["pvalue"], start=starts.append(first), end=ends.append(last))
-    odds = " in the odds" * (subject.family.name == "binomial")
-    return percents.rename_axis(columns=f"%{odds} per {axis.unit}")
+    measure = "% in the odds" if subject.family.name == "binomial" else "%"
+    return percents.rename_axis(columns=f"{measure} per {axis.unit}")
 
 
 def _limit(subject: Subject, lines: Lines, value: object, name: str) -> tuple[float, pd.Index] | None:
@@ -99,4 +102,6 @@ def _limit(subject: Subject, lines: Lines, value: object, name: str) -> tuple[fl
     if not lines.nodes[0] - slack <= t[0] <= lines.nodes[-1] + slack:
         first, last = format_labels(axis.take(np.array([0, axis.size - 1])).labels())
         raise ValueError(f"{name} must be one value of {axis.name} from {first} to {last}, not {value!r}.")
-    return float(t[0]), (axis.from_elapsed(t) if subject.is_joined else place).labels()
+    if subject.is_joined:
+        place = axis.from_elapsed(t)
+    return float(t[0]), place.labels()

@@ -1,4 +1,4 @@
-"""Pieces that are straight along the axis: their slopes and their equations."""
+"""Tables for pieces that are straight along the axis: their slopes and their equations."""
 
 import re
 
@@ -6,12 +6,15 @@ import numpy as np
 import pandas as pd
 
 from segstats.arrays import Floats
-from segstats.inference.contrasts import Contrast
+from segstats.inference.effects.slopes import Trends, is_cubic
 from segstats.report.effects.breaks import tabulated
 from segstats.report.formats import format_labels
 from segstats.report.subject import Subject
 
 PERIODIC = re.compile(r"\b(sin|cos|C)\(")
+SAMPLED_ROWS = 1000  # enough to tell whether a regressor is a polynomial in the axis
+EQUATION_DIGITS = 5
+HOW_TO_GET_SLOPES = "Make it a regressor that is not shared, or use from_trend with degree=1."
 
 
 class NotLinesError(ValueError):
@@ -26,12 +29,16 @@ class Lines:
         self._fit = subject.fit
         data = subject.data
         degree = subject.fit.blocks.rows.design.degree
-        sample = data.sample(1000)
+        sample = data.sample(SAMPLED_ROWS)
         t = sample.axis.elapsed()
         if not subject.is_joined and (degree or 0) > 1:
             raise NotLinesError(f"Pieces of degree {degree} have no one slope. Fit with degree=1.")
         # Each of the source's regressors is its value where no time has elapsed, plus a rate times t.
-        lead = [(1.0, 0.0), (0.0, 1.0)] if subject.is_joined else [(0.0, 1.0)] * (degree is not None)
+        lead = []
+        if subject.is_joined:
+            lead = [(1.0, 0.0), (0.0, 1.0)]  # the intercept and the axis
+        elif degree is not None:
+            lead = [(0.0, 1.0)]  # the axis, whose powers make the polynomial
         own = [data.straight(j, 1e-9 * abs(rise)) for j, rise in enumerate(sample.x[-1] - sample.x[0])]
         for j, name in enumerate(data.x_names):
             if own[j] is None and not subject.is_joined and self._is_curved(j, sample.x[:, j], t):
@@ -40,12 +47,13 @@ class Lines:
                     "Compare the pieces with counterfactual, or their coefficients with t_test."
                 )
         seasonal = [(0.0, 0.0)] * (len(subject.season.names) if subject.season else 0)
-        self._base, self._rates = np.array([*lead, *(line or (0.0, 0.0) for line in own), *seasonal]).T
+        base, rates = np.array([*lead, *(line or (0.0, 0.0) for line in own), *seasonal]).T
         sloping = [j for j, line in enumerate(own) if line and line[1]]
         self.slopes_differ = subject.is_joined or degree == 1 or any(j < data.breaking for j in sloping)
         self.has_slope = self.slopes_differ or bool(sloping)
         self._has_others = None in own or bool(seasonal)
         self.nodes = np.concatenate([t[:1], subject.axis.elapsed(subject.breaks), t[-1:]])
+        self.trends = Trends(subject.fit, base, rates, self.nodes)
 
     def _is_curved(self, j: int, column: Floats, t: Floats) -> bool:
         """Say whether regressor j, which is not straight, depends on the axis other than as a season."""
@@ -54,43 +62,26 @@ class Lines:
         axis = re.escape(data.axis.name)
         if data.formula and re.search(rf"(?<![\w.]){axis}(?![\w.(])", name):
             return not (j >= data.breaking and PERIODIC.search(name))
-        return _is_cubic(column, t)
-
-    def at(self, segment: int, t: float) -> Contrast:
-        """Return a line's height when t has elapsed."""
-        return Contrast.piece(self._fit, segment, (self._base + self._rates * t)[None])
-
-    def slope(self, segment: int) -> Contrast:
-        """Return a line's slope."""
-        fit = self._fit
-        first = self.nodes[0]
-        length = (self.nodes[-1] - first) or 1.0
-        rise = self.at(segment, first + length) - self.at(segment, first)
-        # The difference of two heights would lose the digits of a small slope at a high level.
-        ends = self._base + np.outer([first, first + length], self._rates)
-        step = np.diff(fit.evaluate(segment, ends)[1], axis=0) / length
-        return rise.through(step @ fit.coefficients[segment], 1 / length)
+        return is_cubic(column, t)
 
     def slopes(self, alpha: float) -> pd.DataFrame:
         """Return a row a segment."""
         if not self.has_slope:
-            raise NotLinesError(f"The pieces have no slope along {self._subject.axis.name}. {self._way_out}")
-        if (own := getattr(self._subject, "slope_table", None)) is not None:
-            return own(alpha)
-        return tabulated(self._subject, [self.slope(j) for j in range(self._fit.k)], alpha, "segment")
+            raise NotLinesError(
+                f"The pieces have no slope along {self._subject.axis.name}. {HOW_TO_GET_SLOPES}"
+            )
+        profiled_table = getattr(self._subject, "slope_table", None)
+        if profiled_table is not None:
+            return profiled_table(alpha)
+        return tabulated(self._subject, self.trends.slopes(), alpha, "segment")
 
     def slope_changes(self, alpha: float) -> pd.DataFrame:
         """Return a row a break."""
         if not self.slopes_differ:
             raise NotLinesError(
-                f"The pieces have no slopes of their own along {self._subject.axis.name}. {self._way_out}"
+                f"The pieces have no slopes of their own along {self._subject.axis.name}. {HOW_TO_GET_SLOPES}"
             )
-        changes = [self.slope(j + 1) - self.slope(j) for j in range(self._fit.k - 1)]
-        return tabulated(self._subject, changes, alpha, "break")
-
-    @property
-    def _way_out(self) -> str:
-        return "Make it a regressor that is not shared, or use from_trend with degree=1."
+        return tabulated(self._subject, self.trends.slope_changes(), alpha, "break")
 
     def spans(self) -> tuple[pd.Index, pd.Index]:
         """Return where each line starts and ends: at the bends, or else at its first and last rows."""
@@ -103,7 +94,6 @@ class Lines:
 
     def equations(self) -> pd.DataFrame:
         """Return each line's span, intercept, slope and text."""
-        subject = self._subject
         fit = self._fit
         axis = self._subject.axis
         if axis.kind == "number":
@@ -114,39 +104,33 @@ class Lines:
             units = f"{axis.unit}s" if axis.unit.isalpha() else f"units of {axis.unit}"
             zero = 0.0
             variable = f"({units} since {first})"
-        intercepts = [self.at(j, zero).estimates(fit)[0] for j in range(fit.k)]
-        slopes = [self.slope(j).estimates(fit)[0] for j in range(fit.k)]
+        intercepts = [self.trends.height(j, zero).estimates(fit)[0] for j in range(fit.k)]
+        slopes = [slope.estimates(fit)[0] for slope in self.trends.slopes()]
         # Far from zero the two terms nearly cancel, so they need more digits.
         reach = np.abs(self.nodes - zero).max() / (np.ptp(self.nodes) or np.inf)
-        digits = 5 + int(np.log10(max(reach, 1)))
-        left = _linked(subject)
-        texts = [
-            "not identified"
-            if np.isnan(a + b)
-            else f"{left} = {a:.{digits}g}"
-            + f" {'-' if b < 0 else '+'} {abs(b):.{digits}g} * {variable}" * bool(b)
-            + " + other terms" * self._has_others
-            for a, b in zip(intercepts, slopes, strict=True)
-        ]
+        digits = EQUATION_DIGITS + int(np.log10(max(reach, 1)))
+        texts = [self._equation(a, b, variable, digits) for a, b in zip(intercepts, slopes, strict=True)]
         starts, ends = self.spans()
         columns = {"start": starts, "end": ends, "intercept": intercepts, "slope": slopes, "equation": texts}
         return pd.DataFrame(columns, pd.RangeIndex(fit.k, name="segment"))
 
+    def _equation(self, intercept: float, slope: float, variable: str, digits: int) -> str:
+        if np.isnan(intercept + slope):
+            return "not identified"
+        text = f"{_left_side(self._subject)} = {intercept:.{digits}g}"
+        if slope:
+            sign = "-" if slope < 0 else "+"
+            text += f" {sign} {abs(slope):.{digits}g} * {variable}"
+        if self._has_others:
+            text += " + other terms"
+        return text
 
-def _linked(subject: Subject) -> str:
+
+def _left_side(subject: Subject) -> str:
+    """Write the response on the scale of the link."""
     name = subject.response
-    family = subject.family.name
-    if family == "gaussian":
+    if subject.family.name == "gaussian":
         return name
-    if family == "binomial":
-        return f"logit({name}{' / trials' * (subject.sizes is not None)})"
-    return f"log({name}{' / exposure' * (subject.sizes is not None)})"
-
-
-def _is_cubic(column: Floats, t: Floats) -> bool:
-    """Say whether a column that varies is a polynomial in t, of degree 3 at most."""
-    if len(np.unique(t)) < 6 or np.ptp(column) == 0:
-        return False
-    powers = np.vander((t - t[0]) / np.ptp(t), 4)
-    left = column - powers @ np.linalg.lstsq(powers, column, rcond=None)[0]
-    return bool(np.abs(left).max() <= 1e-9 * np.ptp(column))
+    if subject.family.name == "binomial":
+        return f"logit({name})" if subject.sizes is None else f"logit({name} / trials)"
+    return f"log({name})" if subject.sizes is None else f"log({name} / exposure)"

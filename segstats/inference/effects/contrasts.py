@@ -1,7 +1,11 @@
-"""Sums and differences of a fit's pieces, each taken at any regressors, and their errors."""
+"""Contrasts of a fit's pieces, with standard errors by the delta method.
+
+A contrast carries its values and their gradients in the coefficients. Sums, differences and smooth functions
+of contrasts carry both along, so any effect that is built from them has its error under any covariance.
+"""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -11,6 +15,15 @@ from segstats.structures.fit import Fit
 
 ROUNDING = 1e-13  # a sum so much smaller than its terms is zero
 CORRELATED = ("HAC", "AR1")  # the errors under which one block's estimates depend on another's
+
+
+class WaldInterval(NamedTuple):
+    """Estimates, their standard errors, and limits that lie a multiple of those on either side."""
+
+    estimates: Floats
+    errors: Floats
+    lower: Floats
+    upper: Floats
 
 
 @dataclass(frozen=True)
@@ -26,6 +39,11 @@ class Contrast:
         values, working = fit.evaluate(segment, x)
         block, design = fit.linear.locate(segment, working)
         return cls(values, {block: design})
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether the values depend on no estimated coefficient."""
+        return not any(rows.any() for rows in self.gradients.values())
 
     def __add__(self, other: "Contrast") -> "Contrast":
         gradients = self.gradients | other.gradients
@@ -76,3 +94,18 @@ class Contrast:
             rows = np.hstack(list(self.gradients.values()))
             variances = np.einsum("ij,ij->i", rows @ covariance.of(picked), rows)
         return np.where(np.isnan(self.estimates(covariance.fit)), np.nan, np.sqrt(np.maximum(variances, 0)))
+
+    def interval(self, covariance: Covariance, critical: float) -> WaldInterval:
+        """Return the estimates with limits that lie ``critical`` standard errors from them."""
+        estimates = self.estimates(covariance.fit)
+        errors = self.errors(covariance)
+        return WaldInterval(estimates, errors, estimates - critical * errors, estimates + critical * errors)
+
+
+def exponentiated(log_scale: WaldInterval) -> WaldInterval:
+    """Turn differences of logarithms into ratios: the limits exactly, and the errors by the delta method."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        ratios = np.exp(log_scale.estimates)
+        return WaldInterval(
+            ratios, log_scale.errors * ratios, np.exp(log_scale.lower), np.exp(log_scale.upper)
+        )

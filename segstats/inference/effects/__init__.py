@@ -1,0 +1,1 @@
+"""Effect sizes with their standard errors: jumps, slopes, percent changes and counterfactuals."""
