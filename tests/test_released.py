@@ -43,7 +43,7 @@ def fits():
         "greedy": waves.fit(2, method=Greedy(noise_variance=0.5, postprocess=True)),
         "joined": JoinpointRegression(flow).fit(2),
         "joined with a covariate": output.fit(2, cov_type="HC3"),
-        "strict": SegmentedRegression.from_trend(macro["tbilrate"], degree=0).fit(criterion="strict"),
+        "strict": SegmentedRegression.from_trend(flow, degree=0).fit(criterion="strict"),
         "bic": rates.fit(criterion="bic", min_size=20),
         "lwz": SegmentedRegression.from_trend(macro["unemp"]).fit(criterion="lwz", min_size=25),
         **fits_with_shared_terms(macro),
