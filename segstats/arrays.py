@@ -26,14 +26,15 @@ class Rows:
         return len(self.y)
 
     def __getitem__(self, rows: slice | Ints) -> "Rows":
-        return Rows(
-            self.y[rows], self.x[rows], None if self.weights is None else self.weights[rows], self.key[rows]
-        )
+        weights = None if self.weights is None else self.weights[rows]
+        return Rows(self.y[rows], self.x[rows], weights, self.key[rows])
 
     @classmethod
     def join(cls, parts: Sequence["Rows"]) -> "Rows":
         """Return a copy of the parts, one after another."""
-        y, x, key = (np.concatenate([getattr(part, name) for part in parts]) for name in ("y", "x", "key"))
+        y = np.concatenate([part.y for part in parts])
+        x = np.concatenate([part.x for part in parts])
+        key = np.concatenate([part.key for part in parts])
         weights = [part.weights for part in parts if part.weights is not None]
         return cls(y, x, np.concatenate(weights) if weights else None, key)
 
@@ -41,7 +42,9 @@ class Rows:
     def cuts(self) -> Ints | None:
         """The rows at which the key changes, with 0 and m; None if it always does."""
         changes = self.key[1:] != self.key[:-1]
-        return None if changes.all() else np.flatnonzero(np.concatenate([[True], changes, [True]]))
+        if changes.all():
+            return None
+        return np.flatnonzero(np.concatenate([[True], changes, [True]]))
 
     def row_at(self, positions: Ints) -> Ints:
         """Return the count of rows before so many distinct keys."""

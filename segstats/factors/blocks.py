@@ -1,4 +1,8 @@
-"""One pass over the rows, after which any span's least-squares fit costs O(log n) merges."""
+"""One pass over the rows, after which any span's least-squares fit costs O(log n) merges.
+
+The rows are cut into blocks, and a segment tree holds the QR factors of the blocks and of their unions.
+Every search asks this tree for its spans. `kernels.qr` has the algorithm.
+"""
 
 import math
 from functools import cached_property
@@ -9,23 +13,33 @@ from segstats import limits
 from segstats.arrays import Floats, Ints
 from segstats.factors.factor import Factor
 from segstats.factors.source import Source
-from segstats.kernels import qr as factors
+from segstats.kernels import qr
+from segstats.kernels.gram_schmidt import STORAGE_ERROR
 from segstats.kernels.runtime import Meter
 
 CHUNK_VALUES = 1 << 21  # bounds the memory of a running sum
 
+ARITHMETIC_ERROR = 4e-15  # of a residual, relative to the response's spread: about 20 machine epsilons
+SSR_TOLERANCE = 1e-11  # the relative difference allowed between two orders of merging the same rows
+
+# Sums of squares outside these limits leave too little room within a float's range of 1e-308 to 1e308.
+LARGEST_SPREAD = 1e290
+SMALLEST_SPREAD = 1e-250
+SMALLEST_FLOOR = 1e-280
+
+SAMPLED_STEPS = 64  # from one row to the next, for their median
+EQUAL_VALUES = 1e-10  # a smaller relative step is a repeated value
+
 
 class Blocks:
-    """A binary tree over the summaries of blocks of rows. ``edges`` are always row numbers."""
+    """A segment tree of the QR factors of blocks of rows. ``edges`` are always row numbers."""
 
     def __init__(self, rows: Source, meter: Meter | None = None, size: int | None = None) -> None:
         self.rows = rows
         self.meter = meter or Meter()
         p = rows.d + 1
-        # A merge costs p³ and a row p², so wide designs get fewer, longer blocks.
-        long = min(256, rows.n / 8192) if p <= 4 else min(512, rows.n / 2048)
         self._shape = (p + 1, p)
-        self._tree = rows.grow(size or power_of_two(max(8 * p, long)))
+        self._tree = rows.grow(size or _block_size(rows.n, p))
         self.size = self._tree.size
 
     @property
@@ -36,10 +50,10 @@ class Blocks:
     @property
     def block_ssr(self) -> Floats:
         """The SSR of each block."""
-        return self._tree.nodes[::2, -2, -1]
+        return Factor(self._tree.nodes[::2]).ssr
 
     def summaries(self, edges: Ints) -> Floats:
-        """Return the summary, as `factors` describes it, of the span between each two edges."""
+        """Return `factors` in the packed form (spans, p + 1, p) that the kernels take."""
         self.require_memory(len(edges) * self._shape[0] * self._shape[1])
         out = np.empty((len(edges) - 1, *self._shape))
         self.rows.summarise(_writable(edges), self._tree, out)
@@ -51,10 +65,10 @@ class Blocks:
 
     def halvings(self) -> tuple[Ints, Ints, Floats]:
         """Return each inner node's middle block, the blocks in a half, and the SSR that halving it saves."""
-        ssr = self._tree.nodes[:, -2, -1]
+        ssr = Factor(self._tree.nodes).ssr
         count = len(self.block_ssr)
         middle = np.arange(1, count)
-        half = middle & -middle
+        half = middle & -middle  # the largest power of two that divides it
         whole = middle + half <= count  # the blocks need not fill one tree
         middle = middle[whole]
         half = half[whole]
@@ -74,10 +88,14 @@ class Blocks:
         return self.rows.summarise(_writable(edges), self._tree)
 
     def accumulate(self, parts: Floats, backwards: bool, total: Floats | None = None) -> Floats:
-        """Return, for each part, the SSR of all the parts up to it, or from it on if ``backwards``."""
+        """Return, for each part, the SSR of all the parts up to it, or from it on if ``backwards``.
+
+        ``parts`` are packed factors. They are merged into ``total``, which may carry over from a call before.
+        """
         ssr = np.empty(len(parts))
-        total = np.zeros(self._shape) if total is None else total
-        factors.accumulate(parts, backwards, total, self.rows.degree, ssr, np.empty(self._shape[1]))
+        if total is None:
+            total = np.zeros(self._shape)
+        qr.accumulate(parts, backwards, total, self.rows.degree, ssr, np.empty(self._shape[1]))
         self.meter.span_costs += len(parts)
         return ssr
 
@@ -88,20 +106,22 @@ class Blocks:
         before, after = np.empty((2, len(edges) - 1))
         for ssr, backwards in ((before, False), (after, True)):
             total = np.zeros(self._shape)
-            for start in reversed(starts) if backwards else starts:
+            ordered = starts[::-1] if backwards else starts
+            for start in ordered:
                 parts = self.summaries(edges[start : start + chunk + 1])
                 ssr[start : start + chunk] = self.accumulate(parts, backwards, total)
         return before[:-1], after[1:]
 
     @cached_property
-    def _whole(self) -> Floats:
-        return self.summaries(np.array([0, self.rows.n]))[0]
+    def _whole(self) -> Factor:
+        """The factor of all the rows."""
+        return self.factors(np.array([0, self.rows.n]))[0]
 
     @cached_property
     def _spread(self) -> float:
         """The weighted sum of squares of the centred response, which sets the size of rounding errors."""
-        pivots = np.diagonal(self._whole)
-        return float(pivots[:-1] @ self._whole[:-2, -1] ** 2 + pivots[-1])
+        pivots = self._whole.pivots
+        return float(pivots[:-1] @ self._whole.projections**2 + pivots[-1])
 
     @property
     def is_representable(self) -> bool:
@@ -110,33 +130,38 @@ class Blocks:
         whole = self._whole
         varies = (ends.y != ends.design.centres[-1]).any()
         with np.errstate(all="ignore"):
-            if not (np.isfinite(whole).all() and self._spread < 1e290) or (varies and self._spread < 1e-250):
+            if not (np.isfinite(whole.packed).all() and self._spread < LARGEST_SPREAD):
                 return False
-        faint = np.flatnonzero(whole[-1, :-1] < 1e-280)  # columns that are all zero, or nearly
-        return not len(faint) or not ends.design.working(ends.x, whole[-1, -1])[:, faint].any()
+        if varies and self._spread < SMALLEST_SPREAD:
+            return False
+        faint = np.flatnonzero(whole.floors < SMALLEST_FLOOR)  # columns that are all zero, or nearly
+        if len(faint) == 0:
+            return True
+        return not ends.design.working(ends.x, whole.origins)[:, faint].any()
 
     @property
     def perfect_ssr(self) -> float:
         """The SSR that rounding in the arithmetic alone can leave behind."""
-        return 4e-15**2 * self._spread
+        return ARITHMETIC_ERROR**2 * self._spread
 
     @property
     def noiseless_ssr(self) -> float:
         """As `perfect_ssr`, plus the rounding error of storing the data as floats."""
-        stored = (4e-16 * self.rows.design.centres[-1]) ** 2 * self._whole[0, 0]
+        total_weight = self._whole.pivots[0]  # with no intercept it is not, but then the centre is 0
+        stored = (STORAGE_ERROR * self.rows.design.centres[-1]) ** 2 * total_weight
         return float(self.perfect_ssr + stored)
 
     @cached_property
     def drowns_detail(self) -> bool:
         """Whether a few huge responses make rounding errors larger than the usual step from row to row."""
-        at = np.arange(1, self.rows.n, max(1, self.rows.n // 64))
-        is_far = self.rows.reach < np.inf and (len(self.edges) > 8 or self.rows.reach < self.rows.n)
-        if is_far:  # the rows at the blocks' edges are at hand
-            at = self.edges[1 : -1 : len(self.edges) // 64 + 1]
+        at = np.arange(1, self.rows.n, max(1, self.rows.n // SAMPLED_STEPS))
+        is_out_of_core = self.rows.reach < np.inf and (len(self.edges) > 8 or self.rows.reach < self.rows.n)
+        if is_out_of_core:  # the rows at the blocks' edges are at hand
+            at = self.edges[1 : -1 : len(self.edges) // SAMPLED_STEPS + 1]
         sample = self.rows.read(at)
         steps = np.abs(sample.y - self.rows.read(at - 1).y)
         squares = steps**2 if sample.weights is None else sample.weights * steps**2
-        squares = np.sort(squares[steps > 1e-10 * np.abs(sample.y)])
+        squares = np.sort(squares[steps > EQUAL_VALUES * np.abs(sample.y)])
         return len(squares) > 2 and bool(squares[len(squares) // 2] < self.perfect_ssr)
 
     @cached_property
@@ -148,7 +173,8 @@ class Blocks:
 
     def rounding(self, ssr: float) -> float:
         """Return a generous limit on the difference between two ways of computing this SSR."""
-        return 1e-11 * ssr + 2 * float(np.sqrt(ssr) * np.sqrt(self.perfect_ssr)) + self.perfect_ssr
+        cross_term = 2 * float(np.sqrt(ssr) * np.sqrt(self.perfect_ssr))
+        return SSR_TOLERANCE * ssr + cross_term + self.perfect_ssr
 
 
 def power_of_two(value: float) -> int:
@@ -156,7 +182,20 @@ def power_of_two(value: float) -> int:
     return 1 << (max(1, math.ceil(value)) - 1).bit_length()
 
 
+def _block_size(n: int, p: int) -> int:
+    """Return the rows in a block. A merge costs p³ and a row p², so wide designs get fewer, longer blocks."""
+    if p <= 4:
+        longest = 256
+        wanted_blocks = 8192
+    else:
+        longest = 512
+        wanted_blocks = 2048
+    shortest = 8 * p
+    return power_of_two(max(shortest, min(longest, n / wanted_blocks)))
+
+
 def _writable(edges: Ints) -> Ints:
     """Return ``edges`` in the one array type that the kernels are compiled for."""
-    flags = edges.flags
-    return edges if flags.carray and edges.dtype == np.int64 else np.array(edges, dtype=np.int64)
+    if edges.flags.carray and edges.dtype == np.int64:
+        return edges
+    return np.array(edges, dtype=np.int64)

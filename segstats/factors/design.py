@@ -10,7 +10,11 @@ from segstats.arrays import Floats, Ints
 
 @dataclass(frozen=True)
 class Design:
-    """The intercept comes first and the other columns are centred, which keeps their digits."""
+    """The map from the user's regressors to the working columns.
+
+    The intercept comes first. If there is one, the other columns and the response are centred on a sample's
+    median, so that a large offset costs them no digits.
+    """
 
     order: Ints  # (d,) the regressor behind each working column
     centres: Floats  # (d + 1,) subtracted from each working column, and last from the response
@@ -21,7 +25,7 @@ class Design:
     def of(cls, y: Floats, x: Floats, constant: int | None, degree: int | None) -> "Design":
         """Settle the design from a sample of rows, in which column ``constant`` never changes."""
         d = x.shape[1] if degree is None else degree + x.shape[1]
-        order = np.array(sorted(range(d), key=lambda j: j != constant))
+        order = np.array(sorted(range(d), key=lambda j: j != constant))  # the constant first
         centres = np.zeros(d + 1)
         if constant is not None or degree is not None:
             centres[-1] = np.sort(y)[len(y) // 2]

@@ -1,13 +1,15 @@
 """The QR factor of a span of rows, by the names of its parts.
 
-Outside `kernels`, only this module knows how a factor is packed; `kernels.qr` describes the packing.
+Outside `kernels`, only this folder knows how a factor is packed; `kernels.qr` describes the packing.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from segstats.arrays import Floats, Ints
+from segstats.kernels.gram_schmidt import RANK_TOLERANCE
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +20,29 @@ class Factor:
     """
 
     packed: Floats  # (..., p + 1, p), for the kernels alone
+
+    @classmethod
+    def of_rows(cls, design: Floats, response: Floats) -> "Factor":
+        """Return the factor of a few rows, as one span, by modified Gram-Schmidt.
+
+        ``design`` is (m, d) and ``response`` (m,). The kernel that does this would take seconds to compile.
+        """
+        m, d = design.shape
+        columns = np.vstack([design.T, response])
+        packed = np.zeros((d + 2, d + 1))
+        floors = packed[-1]
+        floors[:d] = RANK_TOLERANCE**2 * np.square(design).sum(axis=0)
+        rank = 0
+        for i, column in enumerate(columns):
+            products = columns[i:] @ column
+            pivot = products[0]
+            if pivot > floors[i] and rank < m:
+                slopes = products[1:] / pivot
+                columns[i + 1 :] -= slopes[:, None] * column
+                packed[i, i] = pivot
+                packed[i, i + 1 :] = slopes
+                rank += 1
+        return cls(packed[None])
 
     def __len__(self) -> int:
         return len(self.packed)
@@ -55,6 +80,28 @@ class Factor:
         """(...,) the value of the axis from which a polynomial's powers are taken."""
         return self.packed[..., -1, -1]
 
+    @property
+    def projections(self) -> Floats:
+        """(..., d) the response's column of U: its coefficient on each orthogonalised regressor."""
+        return self.packed[..., :-2, -1]
+
+    @cached_property
+    def inverse_triangle(self) -> Floats:
+        """(..., d, d) the inverse of the regressors' part of U."""
+        d = self.d
+        upper = self.packed[..., :-2, :-1].copy()
+        upper.reshape(-1, d * d)[:, :: d + 1] = 1.0  # the diagonals
+        return np.asarray(np.linalg.inv(upper))
+
+    def coefficients(self) -> Floats:
+        """Return (..., d) a least-squares solution, in which a dependent regressor has the coefficient 0."""
+        if self.d > 2:
+            return np.asarray(self.inverse_triangle @ self.projections[..., None])[..., 0]
+        solved = self.projections.copy()
+        if self.d == 2:
+            solved[..., 0] -= self.packed[..., 0, 1] * solved[..., 1]
+        return solved
+
     def triangle(self) -> Floats:
         """Return the unit upper triangle U, of shape (..., p, p)."""
         upper = self.packed[..., :-1, :].copy()
@@ -68,4 +115,4 @@ class Factor:
 
     def explained_squares(self) -> Floats:
         """Return (..., d) the sequential sum of squares that each regressor explains."""
-        return self.pivots[..., :-1] * self.packed[..., :-2, -1] ** 2
+        return self.pivots[..., :-1] * self.projections**2

@@ -10,14 +10,16 @@ from segstats.arrays import Floats, Ints
 from segstats.factors.design import Design
 from segstats.factors.source import T, Tree
 from segstats.factors.window import Window
-from segstats.kernels import qr as factors
+from segstats.kernels import qr
 from segstats.kernels.packing import pack_tied
 from segstats.kernels.runtime import aligned, frozen, run_all
 
 JOB_VALUES = 1 << 20  # values that one thread reads at a time
 THREADED_VALUES = 5e6  # below this, waking a thread takes longer than it saves
-ALIGNED_VALUES = 1 << 15
-CENTRE_SAMPLE = 31
+ALIGNED_VALUES = 1 << 15  # below this, aligning the scratch array takes longer than it saves
+SPAN_OVERHEAD = 16  # the fixed cost of factoring a span, in rows
+CENTRE_SAMPLE = 31  # rows whose median centres each column
+FEWEST_CHUNK_ROWS = 64
 
 
 class Memory:
@@ -54,45 +56,56 @@ class Memory:
         self._all = window
         self.design = window.design
         self._cuts = window.cuts
-        self.n, self.d, self.degree = len(window.y), len(self.design.order), self.design.degree or 0
+        self.n = len(window.y)
+        self.d = len(self.design.order)
+        self.degree = self.design.degree or 0
         self.end = self.n if window.cuts is None else len(window.cuts) - 1
 
     @cached_property
     def _axis(self) -> Floats:
-        return np.ascontiguousarray(self._all.x[:, 0 if self.degree else self.design.order[1]])
+        """(n,) the regressor after the intercept."""
+        column = 0 if self.degree else self.design.order[1]
+        return np.ascontiguousarray(self._all.x[:, column])
 
     def grow(self, size: int) -> Tree:
         edges = np.arange(0, self.n + 1, size)
         nodes = np.empty((2 * (self.n // size), self.d + 2, self.d + 1))
         self._summarise(edges, nodes[:0], size, nodes, step=2)
-        factors.build_tree(nodes, self.degree, np.empty(self.d + 1))
+        qr.build_tree(nodes, self.degree, np.empty(self.d + 1))
         return Tree(edges, nodes, size)
 
     def summarise(self, edges: Ints, tree: Tree, out: Floats | None = None) -> Floats:
         return self._summarise(edges, tree.nodes, tree.size, out)
 
     def _summarise(self, edges: Ints, tree: Floats, size: int, out: Floats | None, step: int = 1) -> Floats:
+        """Return each span's SSR, and put its factor in every ``step``-th place of ``out``, if given."""
         spans = len(edges) - 1
         p = self.d + 1
         ssr = np.empty(spans)
         columns = self._all.columns
-        general = None if self.d <= 2 and self.design.constant and self._all.weights is None else True
-        rows_each = min(size, (edges.item(-1) - edges.item(0)) // max(spans, 1)) + 16
-        chunk = max(1, JOB_VALUES // (rows_each * p))
+        is_plain_line = self.d <= 2 and self.design.constant and self._all.weights is None
+        general = None if is_plain_line else True
+        mean_length = (edges.item(-1) - edges.item(0)) // max(spans, 1)
+        values_each = (min(size, mean_length) + SPAN_OVERHEAD) * p
+        chunk = max(1, JOB_VALUES // values_each)
 
         def job(first: int) -> None:
-            into, stride = (np.empty((1, p + 1, p)), 0) if out is None else (out[step * first :], step)
+            if out is None:  # every span overwrites the same factor
+                into = np.empty((1, p + 1, p))
+                stride = 0
+            else:
+                into = out[step * first :]
+                stride = step
             some = edges[first : first + chunk + 1]
-            spare = np.empty((p + 1, p))
-            # Alignment costs more than it saves on a few rows.
-            make = aligned if spans * rows_each * p > ALIGNED_VALUES else lambda *shape: np.empty(shape)
-            rows = make(p + 1, max(2 * size, p))
-            factors.summarise(columns, general, tree, size, some, into, stride, ssr[first:], spare, rows)
+            ragged = np.empty((p + 1, p))
+            shape = (p + 1, max(2 * size, p))
+            rows = aligned(*shape) if spans * values_each > ALIGNED_VALUES else np.empty(shape)
+            qr.summarise(columns, general, tree, size, some, into, stride, ssr[first:], ragged, rows)
 
         if spans <= chunk:
             job(0)
         else:
-            run_all(job, range(0, spans, chunk), threaded=spans * rows_each * p > THREADED_VALUES)
+            run_all(job, range(0, spans, chunk), threaded=spans * values_each > THREADED_VALUES)
         return ssr
 
     def read(self, rows: slice | Ints, lead: int = 0) -> Window:
@@ -102,7 +115,8 @@ class Memory:
         if isinstance(rows, slice):
             start, stop, _ = rows.indices(self.n)
             if self._cuts is not None:
-                cuts = self._cuts[slice(*self.position_at(np.array([start, stop + 1])))] - start
+                first, beyond = self.position_at(np.array([start, stop + 1]))
+                cuts = self._cuts[first:beyond] - start
         weights = None if whole.weights is None else whole.weights[rows]
         return Window(self.design, whole.y[rows], whole.x[rows], weights, whole.start + start, cuts, lead)
 
@@ -116,14 +130,22 @@ class Memory:
         size = self._chunk_rows(width, lead)
         if size >= self.n:
             return each(self._all)
-        marks = np.unique(self.position_at(np.append(np.arange(self._all.lead, self.n, size), self.n)))
-        limits = zip(
-            *map(self.row_at, (np.maximum(marks[:-1] - lead, 0), marks[:-1], marks[1:])), strict=True
+        even = np.append(np.arange(self._all.lead, self.n, size), self.n)
+        marks = np.unique(self.position_at(even))  # positions, so that no chunk splits tied rows
+        lead_starts = self.row_at(np.maximum(marks[:-1] - lead, 0))
+        starts = self.row_at(marks[:-1])
+        stops = self.row_at(marks[1:])
+        chunks = (
+            self.read(slice(lead_start, stop), int(start - lead_start))
+            for lead_start, start, stop in zip(lead_starts, starts, stops, strict=True)
         )
-        return reduce(merge, (each(self.read(slice(a, c), int(b - a))) for a, b, c in limits))
+        return reduce(merge, map(each, chunks))
 
     def _chunk_rows(self, width: int, lead: int) -> int:
-        return max(JOB_VALUES // width, 8 * lead, 64) if width else self.n
+        """Return the rows in a chunk of a fold: enough that the repeated ``lead`` is a small part."""
+        if not width:
+            return self.n
+        return max(JOB_VALUES // width, 8 * lead, FEWEST_CHUNK_ROWS)
 
     def derive(
         self,
@@ -135,7 +157,9 @@ class Memory:
 
     def without(self, coefficients: Floats) -> "Memory":
         design = self.design
-        constant = int(design.order[0]) if design.constant and design.degree is None else None
+        constant = None
+        if design.constant and design.degree is None:
+            constant = int(design.order[0])
         return self.derive(lambda chunk: chunk.without(coefficients), constant, design.degree)
 
     def row_at(self, positions: Ints) -> Ints:

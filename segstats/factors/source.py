@@ -1,4 +1,4 @@
-"""What stands behind a model: the only way in which the layers below ``models`` reach its rows."""
+"""The source of a model's rows: the only way in which the layers below ``models`` reach them."""
 
 import operator
 from collections.abc import Callable
@@ -12,7 +12,7 @@ T = TypeVar("T")
 
 
 class Tree(NamedTuple):
-    """The summaries of consecutive blocks of rows, and of their unions, as `factors.build_tree` lays them."""
+    """The packed QR factors of consecutive blocks of rows and of their unions, laid out by `kernels.qr`."""
 
     edges: Ints  # (blocks + 1,) rows; a few rows may be left after the last
     nodes: Floats  # (2 * blocks, p + 1, p)
@@ -33,10 +33,10 @@ class Source(Protocol):
     reach: float  # the most rows that `read` returns at once
 
     def grow(self, size: int) -> Tree:
-        """Summarise the rows in blocks, of ``size`` rows unless the source has blocks of its own."""
+        """Build the tree of factors, in blocks of ``size`` rows unless the source has blocks of its own."""
 
     def summarise(self, edges: Ints, tree: Tree, out: Floats | None = None) -> Floats:
-        """Return the SSR between each two ``edges``, and put the summaries in ``out``."""
+        """Return the SSR between each two ``edges``, and put the packed QR factors in ``out``."""
 
     def read(self, rows: slice | Ints) -> Window:
         """Return a run of rows, or scattered rows as one batch."""
@@ -48,7 +48,7 @@ class Source(Protocol):
         lead: int = 0,
         width: int = 0,
     ) -> T:
-        """Apply ``each`` to every chunk of rows, and ``merge`` the answers in order.
+        """Map and reduce: apply ``each`` to every chunk of rows, and ``merge`` the answers in order.
 
         A chunk repeats up to ``lead`` positions before it. ``each`` allocates ``width`` floats a row.
         """

@@ -1,4 +1,4 @@
-"""Rows that are at hand, and what can be computed from them alone."""
+"""Rows that are in memory, and what can be computed from them alone."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,8 +7,10 @@ import numpy as np
 
 from segstats.arrays import Floats, Ints
 from segstats.factors.design import Design
-from segstats.kernels import qr as factors
+from segstats.kernels.columns import Columns, write_residuals
 from segstats.kernels.runtime import aligned, frozen
+
+GATHERED_ROWS = 256  # at a time, so that they stay in the first-level cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,19 +29,25 @@ class Window:
         return {name: value for name, value in vars(self).items() if name != "columns"}
 
     @cached_property
-    def columns(self) -> factors.Columns:
+    def columns(self) -> Columns:
         """The rows, laid out for the kernels."""
         design = self.design
-        x = self.design.laid_out(self.x)
-        row_step, column_step = (x.shape[1], 1) if x.flags.c_contiguous else (1, len(x))
-        offsets = np.maximum(design.order.astype(np.int64) - (design.degree or 0), 0) * column_step
+        degree = design.degree or 0
+        x = design.laid_out(self.x)
+        if x.flags.c_contiguous:
+            row_step = x.shape[1]
+            column_step = 1
+        else:
+            row_step = 1
+            column_step = len(x)
+        # All the powers of a polynomial come from the first regressor.
+        offsets = np.maximum(design.order.astype(np.int64) - degree, 0) * column_step
         if design.constant:
             offsets[0] = -1
         weights = np.empty(0) if self.weights is None else self.weights
         y = frozen(self.y)
         flat = frozen(x.ravel("K"))
-        degree = design.degree or 0
-        return factors.Columns(y, flat, row_step, offsets, frozen(weights), design.centres, degree)
+        return Columns(y, flat, row_step, offsets, frozen(weights), design.centres, degree)
 
     def pieces(self, edges: Ints) -> list[tuple[int, slice]]:
         """Return each segment that has rows here, and which rows."""
@@ -49,14 +57,18 @@ class Window:
     def weighted(self, rows: slice, origin: float) -> Floats:
         """Return these rows of the working design, times the roots of their weights."""
         columns = self.design.working(self.x[rows], origin)
-        return columns if self.weights is None else columns * np.sqrt(self.weights[rows])[:, None]
+        if self.weights is None:
+            return columns
+        return columns * np.sqrt(self.weights[rows])[:, None]
 
     def residuals(self, edges: Ints, origins: Floats, coefficients: Floats) -> Floats:
         """Return the weighted residuals from each segment's working coefficients (k, d)."""
         out = np.empty(len(self.y))
-        scratch = aligned(coefficients.shape[1] + 2, 256)
-        local = edges if edges[-1] == len(out) else np.clip(edges - self.start, 0, len(out))
-        factors.residuals(self.columns, local, frozen(origins), frozen(coefficients), out, scratch)
+        scratch = aligned(coefficients.shape[1] + 2, GATHERED_ROWS)
+        local = edges
+        if edges[-1] != len(out):  # the window has only some of the rows
+            local = np.clip(edges - self.start, 0, len(out))
+        write_residuals(self.columns, local, frozen(origins), frozen(coefficients), out, scratch)
         return out
 
     def without(self, coefficients: Floats) -> tuple[Floats, Floats, Floats | None]:

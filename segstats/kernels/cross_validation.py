@@ -1,4 +1,9 @@
-"""The dynamic program for many responses at once."""
+"""Dynamic programming for many responses at once, each scored on a held-out twin.
+
+The responses come in pairs of *halves*: response h and response h + count / 2 have the same signal and
+independent noise. Each half chooses its own breaks, and the other half then scores them, as in two-fold
+cross-validation. All share the regressors, so one rotation serves them all.
+"""
 
 import math
 
@@ -23,14 +28,17 @@ def cross_validate(
     upper: Floats,
     lanes: Floats,
 ) -> None:
-    """Run the dynamic program over the cells ``x`` (cells, rows, d) for all halves ``y`` at once.
+    """Segment the cells ``x`` (cells, rows, d) for all the halves ``y`` (cells, rows, count) at once.
 
     A break may follow ``places`` cells, which hold ``edges`` rows. ``table[b, j]`` is for the cells before
     place b, in ``segment[b] + j - REACH`` pieces. It holds each half's least SSR, and how much more those
     pieces leave on the opposite half.
+
+    ``table`` is (places, 2 * REACH + 1, 2, count) and ``floors`` (cells, d). ``upper`` (d + 1, d) and
+    ``lanes`` (d + 3, count) are scratch.
     """
     d = x.shape[2]
-    count = y.shape[2]
+    pairs = y.shape[2] // 2
     last = len(places) - 1
     ssr = lanes[d + 1]
     excess = lanes[d + 2]
@@ -41,21 +49,26 @@ def cross_validate(
             if segment[b - 1] - segment[a] > REACH:
                 break
             for cell in range(places[b - 1], places[b]):
-                _absorb(x[cell], y[cell], floors[cell], upper, lanes)
+                _add_rows(x[cell], y[cell], floors[cell], upper, lanes)
             if edges[b] - edges[a] < min_size:
                 continue
-            for h in range(count // 2):
-                excess[h] = ssr[h + count // 2] - ssr[h]
-                excess[h + count // 2] = -excess[h]
+            for h in range(pairs):
+                excess[h] = ssr[h + pairs] - ssr[h]
+                excess[h + pairs] = -excess[h]
             step = 1 - (segment[b] - segment[a])
-            room = segment[-1] - segment[b] - (b < last)  # for further pieces
-            for j in range(max(-step, 0), min(2 * REACH + min(-step, 0), REACH + room - step) + 1):
+            room = segment[-1] - segment[b]  # for further pieces
+            if b < last:
+                room -= 1
+            lowest = max(-step, 0)
+            highest = min(2 * REACH + min(-step, 0), REACH + room - step)
+            for j in range(lowest, highest + 1):
                 if table[a, j, 0, 0] < np.inf:
                     _improve(table[a, j], ssr, excess, table[b, j + step])
 
 
 @kernel(inline=True)
 def _improve(before: Floats, ssr: Floats, excess: Floats, after: Floats) -> None:
+    """Extend ``before`` (2, count) by one piece, and keep that in ``after`` for the halves that it suits."""
     for h in range(len(ssr)):
         total = before[0, h] + ssr[h]
         carried = before[1, h] + excess[h]
@@ -66,8 +79,11 @@ def _improve(before: Floats, ssr: Floats, excess: Floats, after: Floats) -> None
 
 
 @kernel(inline=True)
-def _absorb(x: Floats, y: Floats, floors: Floats, upper: Floats, lanes: Floats) -> None:
-    """Rotate a cell's rows into the factor ``upper[:d]`` and its responses ``lanes[:d]``; add to the SSR."""
+def _add_rows(x: Floats, y: Floats, floors: Floats, upper: Floats, lanes: Floats) -> None:
+    """Rotate a cell's rows into the factor ``upper[:d]`` and its responses ``lanes[:d]``; add to the SSR.
+
+    These are the classical Givens rotations, with square roots. Row d of both arrays holds the new row.
+    """
     d = x.shape[1]
     count = y.shape[1]
     for i in range(len(x)):

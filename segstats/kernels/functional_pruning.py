@@ -1,7 +1,13 @@
-"""The inner loop of functional pruning, for one coefficient.
+"""The inner loop of functional pruning (Rigaill 2015), for one coefficient.
 
 A run of rows is a triple (weight, mean, cost): at the coefficient b it costs ``cost + weight * (b - mean)²``.
 Triples merge without subtracting sums of squares, so large offsets cost no digits.
+
+Each start of the last segment gives such a parabola in b, and only their lower envelope is kept. A *piece* of
+the envelope is a row of five numbers: its triple, the b at which it ends, and where its segment starts.
+
+Rigaill, G. (2015). A pruned dynamic programming algorithm to recover the best segmentations with 1 to K_max
+change-points. Journal de la Société Française de Statistique 156(4), 180-205.
 """
 
 import numpy as np
@@ -10,23 +16,36 @@ from segstats.arrays import Floats, Ints
 from segstats.kernels.runtime import kernel
 
 Triple = tuple[float, float, float]
-# A piece of the envelope holds its triple, the b at which it ends, and where its segment starts
+
+WEIGHT = 0
+MEAN = 1
+COST = 2
+RIGHT_END = 3
+START = 4
+
+SMALLEST_FLOAT = 5e-324  # as a divisor in place of zero, it makes 0 / 0 zero
 
 
 @kernel(inline=True)
 def _merged(one: Triple, two: Triple) -> Triple:
-    weight = one[0] + two[0]
+    """Return the triple of two runs together, by the pairwise update of a mean and a sum of squares."""
+    weight = one[WEIGHT] + two[WEIGHT]
     inverse = 1 / weight if weight > 0 else 0.0
-    keep = one[0] * inverse
-    take = two[0] * inverse
-    step = two[1] - one[1]
-    mean = one[1] + take * step if keep > take else two[1] - keep * step
-    return weight, mean, one[2] + two[2] + two[0] * keep * step * step
+    keep = one[WEIGHT] * inverse
+    take = two[WEIGHT] * inverse
+    step = two[MEAN] - one[MEAN]
+    # Stepping from the heavier run's mean keeps its digits.
+    mean = one[MEAN] + take * step if keep > take else two[MEAN] - keep * step
+    return weight, mean, one[COST] + two[COST] + two[WEIGHT] * keep * step * step
 
 
 @kernel()
 def slide(parts: Floats, latest: Ints, suffixes: Floats, out: Floats) -> None:
-    """Put in ``out[t]`` the triple of ``parts[latest[t]:t]``, in linear time. All three are (places, 3)."""
+    """Put in ``out[t]`` the triple of ``parts[latest[t]:t]``, in linear time.
+
+    The window is split at a ``pivot``, so that nothing need be subtracted as it slides. The scratch array
+    ``suffixes`` holds the runs that end at the pivot. It is (places, 3), as are ``parts`` and ``out``.
+    """
     pivot = 0
     since = (0.0, 0.0, 0.0)
     for t in range(1, len(latest)):
@@ -41,13 +60,16 @@ def slide(parts: Floats, latest: Ints, suffixes: Floats, out: Floats) -> None:
         else:
             since = _merged(since, (parts[t - 1, 0], parts[t - 1, 1], parts[t - 1, 2]))
         if s >= 0:
-            out[t, 0], out[t, 1], out[t, 2] = _merged((suffixes[s, 0], suffixes[s, 1], suffixes[s, 2]), since)
+            until = (suffixes[s, 0], suffixes[s, 1], suffixes[s, 2])
+            out[t, 0], out[t, 1], out[t, 2] = _merged(until, since)
 
 
 @kernel(inline=True)
 def _put(pieces: Floats, i: np.uint64, triple: Triple, right: float, start: float) -> np.uint64:
-    pieces[i, 0], pieces[i, 1], pieces[i, 2] = triple
-    pieces[i, 3], pieces[i, 4] = right, start
+    """Write piece i, and return the next free place."""
+    pieces[i, WEIGHT], pieces[i, MEAN], pieces[i, COST] = triple
+    pieces[i, RIGHT_END] = right
+    pieces[i, START] = start
     return i + np.uint64(1)
 
 
@@ -60,7 +82,7 @@ def advance(
     after: Floats,
     previous: Ints,
     pieces: Floats,
-    spare: Floats,
+    scratch: Floats,
     s: int,
     t: int,
     stop: int,
@@ -72,9 +94,11 @@ def advance(
     The ``count`` ``pieces`` are the least cost, as a function of the last coefficient, over the starts
     before s. They lag behind t by the ``shortest`` segment, so that every start in them is admissible.
     Return s, t, the count and the pieces visited, once done, past those ``allowed``, or short of room.
+
+    ``parts`` and ``shortest`` are (places, 3), and ``pieces`` and ``scratch`` are (room, 5).
     """
     old = pieces
-    new = spare
+    new = scratch
     size = np.uint64(count)
     visited = 0
     swapped = False
@@ -87,9 +111,10 @@ def advance(
             covered = -np.inf
             kept = np.uint64(0)
             for i in range(size):
-                weight, mean, cost = triple = _merged((old[i, 0], old[i, 1], old[i, 2]), part)
+                triple = _merged((old[i, WEIGHT], old[i, MEAN], old[i, COST]), part)
+                weight, mean, cost = triple
                 low = left
-                high = old[i, 3]
+                high = old[i, RIGHT_END]
                 room = fresh - cost
                 left = high
                 far = max(mean - low, high - mean)
@@ -103,26 +128,34 @@ def advance(
                         continue
                 if low > covered:
                     kept = _put(new, kept, (0.0, 0.0, fresh), low, float(s))
-                kept = _put(new, kept, triple, high, old[i, 4])
+                kept = _put(new, kept, triple, high, old[i, START])
                 covered = high
             if covered < np.inf:
                 kept = _put(new, kept, (0.0, 0.0, fresh), np.inf, float(s))
-            old, new, size, swapped = new, old, kept, not swapped
-            s = s + 1
-            visited = visited + int(np.int64(size))
+            old, new = new, old
+            swapped = not swapped
+            size = kept
+            s += 1
+            visited += int(np.int64(size))
         else:
+            # End a segment at t: each piece takes the shortest segment's rows, and the least minimum wins.
             least = np.inf
             start = 0.0
-            weight = shortest[t, 0]
-            mean = shortest[t, 1]
+            weight = shortest[t, WEIGHT]
+            mean = shortest[t, MEAN]
             for i in range(size):
-                share = weight / max(old[i, 0] + weight, 5e-324)
-                cost = old[i, 2] + old[i, 0] * share * (old[i, 1] - mean) * (old[i, 1] - mean)
-                least, start = (cost, old[i, 4]) if cost < least else (least, start)
-            after[t], previous[t] = least + shortest[t, 2], int(start)
-            t = t + 1
-            visited = visited + int(np.int64(size))
+                share = weight / max(old[i, WEIGHT] + weight, SMALLEST_FLOAT)
+                step = old[i, MEAN] - mean
+                cost = old[i, COST] + old[i, WEIGHT] * share * step * step
+                if cost < least:
+                    least = cost
+                    start = old[i, START]
+            after[t] = least + shortest[t, COST]
+            previous[t] = int(start)
+            t += 1
+            visited += int(np.int64(size))
     if swapped:
         for i in range(size):
-            _put(pieces, np.uint64(i), (old[i, 0], old[i, 1], old[i, 2]), old[i, 3], old[i, 4])
+            triple = (old[i, WEIGHT], old[i, MEAN], old[i, COST])
+            _put(pieces, np.uint64(i), triple, old[i, RIGHT_END], old[i, START])
     return s, t, int(np.int64(size)), visited

@@ -1,4 +1,9 @@
-"""Sums over the innovations of an AR(1) filter."""
+"""Robust sums over the innovations of an AR(1) process.
+
+The innovations of residuals ``e`` (m,) are ``e[i] - rho * e[i - 1]``. The first residual of a series has none
+before it, and is scaled by the square root of ``1 - rho²`` instead, as in the Prais-Winsten transformation.
+The first ``lead`` residuals belong to the chunk before, and serve only as lags.
+"""
 
 import numpy as np
 
@@ -8,8 +13,10 @@ from segstats.kernels.runtime import kernel
 
 @kernel("reassoc", "nnan", "nsz")
 def absolute_sum(e: Floats, lead: int, rho: float) -> float:
-    """Return the absolute sum of the AR(1) innovations after ``lead``."""
-    size = abs(e[0]) * np.sqrt(max(1 - rho * rho, 0.0)) if lead == 0 < len(e) else 0.0
+    """Return the sum of the innovations' absolute values."""
+    size = 0.0
+    if lead == 0 and len(e) > 0:
+        size = abs(e[0]) * np.sqrt(max(1 - rho * rho, 0.0))
     now = e[max(lead, 1) :]
     before = e[max(lead, 1) - 1 :]
     for i in range(len(now)):
@@ -19,8 +26,10 @@ def absolute_sum(e: Floats, lead: int, rho: float) -> float:
 
 @kernel("reassoc", "nnan", "nsz")
 def huber_sum(e: Floats, lead: int, rho: float, knee: float) -> float:
-    """Return their Huber loss."""
-    u = abs(e[0]) * np.sqrt(max(1 - rho * rho, 0.0)) if lead == 0 < len(e) else 0.0
+    """Return the innovations' Huber loss, which is their square up to ``knee`` and linear beyond it."""
+    u = 0.0
+    if lead == 0 and len(e) > 0:
+        u = abs(e[0]) * np.sqrt(max(1 - rho * rho, 0.0))
     loss = min(u, knee) * (2 * u - min(u, knee))
     now = e[max(lead, 1) :]
     before = e[max(lead, 1) - 1 :]
@@ -32,11 +41,12 @@ def huber_sum(e: Floats, lead: int, rho: float, knee: float) -> float:
 
 @kernel("reassoc", "nnan", "nsz")
 def clipped_products(e: Floats, lead: int, clip: float) -> tuple[float, float, float]:
-    """As `lagged` at lags 0 to 2, with the values clipped."""
+    """Return the sums of products at lags 0, 1 and 2 of the residuals, winsorised at ±``clip``."""
     lag0 = lag1 = lag2 = 0.0
-    for i in range(lead, min(2, len(e))):
+    for i in range(lead, min(2, len(e))):  # the first two residuals lack some lags
         lag0 += min(e[i] ** 2, clip**2)
-        lag1 += i * min(max(e[0], -clip), clip) * min(max(e[i], -clip), clip)
+        if i == 1:
+            lag1 += min(max(e[0], -clip), clip) * min(max(e[1], -clip), clip)
     now = e[max(lead, 2) :]
     before = e[max(lead, 2) - 1 :]
     earlier = e[max(lead, 2) - 2 :]

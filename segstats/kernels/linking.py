@@ -14,6 +14,8 @@ OVERRIDDEN = "_optimize_final_module", "_get_module_for_linking"
 
 
 class _Unfinished(Library):
+    """A code library that keeps its LLVM module for the callers, and neither optimises nor emits it."""
+
     _for_linking: Any = None  # an LLVM module
 
     def _optimize_final_module(self) -> None:
@@ -37,7 +39,8 @@ class _Pipeline(compiler.Compiler):
     _done: ClassVar[dict[object, Any]] = {}
 
     def compile_extra(self, function: Any) -> Any:
-        if (key := (function, tuple(self.state.args))) not in self._done:
+        key = (function, tuple(self.state.args))
+        if key not in self._done:
             self.state.library = _Unfinished(self.state.targetctx.codegen(), function.__qualname__)
             self._done[key] = super().compile_extra(function)
         return self._done[key]._replace(metadata={})
@@ -45,4 +48,6 @@ class _Pipeline(compiler.Compiler):
 
 def options() -> dict[str, type]:
     """Return the options for numba's ``jit`` that stop it there."""
-    return {"pipeline_class": _Pipeline} if all(hasattr(Library, name) for name in OVERRIDDEN) else {}
+    if all(hasattr(Library, name) for name in OVERRIDDEN):
+        return {"pipeline_class": _Pipeline}
+    return {}

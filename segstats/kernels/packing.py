@@ -1,4 +1,4 @@
-"""Segments of the minimum size, among tied rows."""
+"""Greedy packing of segments of the minimum size, where tied values of the axis may not be split."""
 
 from segstats.arrays import Ints
 from segstats.kernels.runtime import kernel
@@ -6,6 +6,11 @@ from segstats.kernels.runtime import kernel
 
 @kernel()
 def pack_tied(cuts: Ints, min_size: int, edges: Ints) -> int:
+    """End each segment at the first position that gives it ``min_size`` rows, and return how many fit.
+
+    ``cuts`` (positions,) counts the rows before each position. ``edges`` (most + 1,) starts with 0, and
+    receives the positions.
+    """
     count = 0
     for position in range(len(cuts)):
         if cuts[position] - cuts[edges[count]] >= min_size:

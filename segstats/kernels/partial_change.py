@@ -1,34 +1,34 @@
-"""Kernels that pool the segments' evidence on the shared coefficients.
+"""The SSR of a partial structural change model (Bai and Perron 1998), in which some coefficients never break.
 
-Summaries are as in `factors`, with the ``own`` columns, which break, before the shared ones. The rows of a
-summary from ``own`` on are its tail: the summary of what the own columns leave unexplained. A partition's
-SSR is that of its segments' tails merged.
+The factors are packed as in `qr`, with the ``own`` columns, which break, before the shared ones. The rows of
+a factor from ``own`` on are its *tail*: the factor of what the own columns leave unexplained. By the
+Frisch-Waugh-Lovell theorem, the SSR of a segmentation is that of its segments' tails merged.
+
+Throughout, ``parts`` (m, p + 1, p) are the factors of consecutive spans, and ``row`` (p,) is scratch.
+
+Bai, J. and Perron, P. (1998). Estimating and testing linear models with multiple structural changes.
+Econometrica 66, 47-78.
 """
 
 import numpy as np
 
 from segstats.arrays import Floats, Ints
+from segstats.kernels.givens import add_row, merge
 from segstats.kernels.runtime import kernel
+
+ROTATION_OVERHEAD = 16  # the cost of setting up a rotation, in the multiply-adds that budgets count
 
 
 @kernel()
-def _merge(into: Floats, other: Floats, first: int, degree: int, limit: float, row: Floats) -> None:
-    """Do `factors._merge` of the rows from ``first`` on, but give up once the SSR passes ``limit``."""
+def _merge_tail(into: Floats, other: Floats, own: int, limit: float, row: Floats) -> None:
+    """Merge the tail of ``other`` into that of ``into``, but give up once the SSR passes ``limit``."""
     p = into.shape[1]
     d = p - 1
-    shift = 0.0
-    if degree > 0:
-        if into[0, 0] == 0:
-            into[p, d] = other[p, d]
-        shift = other[p, d] - into[p, d]
-    power = other[p, 0]
-    for j in range(first, d):
-        into[p, j] += other[p, j]
-        if 0 < j <= degree:
-            power *= shift * shift
-            into[p, j] += power
+    floors = into[p]
+    for j in range(own, d):
+        floors[j] += other[p, j]
     into[d, d] += other[d, d]
-    for r in range(d - 1, first - 1, -1):  # the shortest rows first, which reach the limit soonest
+    for r in range(d - 1, own - 1, -1):  # the shortest rows first, which reach the limit soonest
         weight = other[r, r]
         if weight == 0:
             continue
@@ -37,38 +37,16 @@ def _merge(into: Floats, other: Floats, first: int, degree: int, limit: float, r
         for j in range(p):
             row[j] = other[r, j]
         row[r] = 1.0
-        for i in range(degree):
-            for j in range(degree, i, -1):
-                row[j] += shift * row[j - 1]
-        for i in range(r, d):
-            lead = row[i]
-            pivot = into[i, i]
-            grown = pivot + weight * lead * lead
-            if pivot == 0 and grown <= into[p, i]:
-                continue
-            inverse = 1 / grown
-            keep = pivot * inverse
-            take = weight * lead * inverse
-            into[i, i] = grown
-            weight *= keep
-            if weight == 0 and i == r:
-                for j in range(i + 1, p):
-                    into[i, j] = row[j]
-                break
-            for column in range(np.uint64(i + 1), np.uint64(p)):
-                old = into[i, column]
-                into[i, column] = keep * old + take * row[column]
-                row[column] -= lead * old
-        into[d, d] += weight * row[d] * row[d]
+        add_row(into, row, weight, r, floors)
 
 
 @kernel()
-def _copy_tail(summary: Floats, own: int, out: Floats) -> None:
-    """Make ``out`` the summary that a new segment starts from, after those pooled in ``summary``."""
+def _copy_tail(factor: Floats, own: int, out: Floats) -> None:
+    """Make ``out`` the factor that a new segment starts from, after those pooled in ``factor``."""
     p = out.shape[1]
     for i in range(p + 1):
         for j in range(p):
-            out[i, j] = summary[i, j] if i >= own else 0.0
+            out[i, j] = factor[i, j] if i >= own else 0.0
     for j in range(own):
         out[p, j] = 0.0
 
@@ -77,14 +55,14 @@ def _copy_tail(summary: Floats, own: int, out: Floats) -> None:
 def pool(parts: Floats, own: int, total: Floats, row: Floats) -> None:
     """Merge the tails of ``parts`` into ``total``."""
     for i in range(len(parts)):
-        _merge(total, parts[i], own, 0, np.inf, row)
+        _merge_tail(total, parts[i], own, np.inf, row)
 
 
 @kernel()
 def suffixes(parts: Floats, own: int, degree: int, out: Floats, total: Floats, row: Floats) -> None:
     """Write into ``out[i]`` the tail of one segment made of ``parts[i:]``. ``total`` starts as zeros."""
     for i in range(len(parts) - 1, -1, -1):
-        _merge(total, parts[i], 0, degree, np.inf, row)
+        merge(total, parts[i], degree, row)
         _copy_tail(total, own, out[i])
 
 
@@ -98,8 +76,8 @@ def splits(
     """
     d = total.shape[1] - 1
     for i in range(len(ssr)):
-        _merge(total, parts[i], 0, degree, np.inf, row)
-        _merge(after[i], total, own, 0, np.inf, row)
+        merge(total, parts[i], degree, row)
+        _merge_tail(after[i], total, own, np.inf, row)
         ssr[i] = after[i, d, d]
 
 
@@ -121,7 +99,7 @@ def enumerate_breaks(
     totals: Floats,
     row: Floats,
 ) -> tuple[int, float, float]:
-    """Walk depth first through the partitions that could beat the SSR ``least``, and note any in ``best``.
+    """Search depth first, by branch and bound, for breaks with an SSR below ``least``; put them in ``best``.
 
     Place c has ``rows[c]`` rows before it, ``parts[c]`` up to the next place, and the tail ``after[c]`` up
     to the end. Break j lies at ``at[j]``, at most ``last[j]``; ``totals[j]`` pools the rows before it, and
@@ -132,26 +110,27 @@ def enumerate_breaks(
     final = len(at) - 1
     whole = totals[0]
     d = p - 1
+    work_per_row = p * (p + ROTATION_OVERHEAD)
     work = 0.0
     while j > 0 and work < allowance:
         total = totals[j]
         c = at[j] + 1
-        if c > last[j] or total[d, d] >= least:
+        if c > last[j] or total[d, d] >= least:  # no later place can do better, so backtrack
             j -= 1
             continue
         at[j] = c
-        _merge(total, parts[c - 1], 0, degree, np.inf, row)
-        work += p * (p + 16) * min(d, rows[c] - rows[c - 1])
+        merge(total, parts[c - 1], degree, row)
+        work += work_per_row * min(d, rows[c] - rows[c - 1])
         if rows[c] - rows[at[j - 1]] < min_size or total[d, d] + rest[j - 1, c] >= least:
             continue
-        if j < final:
+        if j < final:  # go on to the next break
             j += 1
             at[j] = c
             _copy_tail(total, own, totals[j])
             continue
         _copy_tail(total, own, whole)
-        _merge(whole, after[c], own, 0, least, row)
-        work += p * (p + 16) * (p - own) / 3
+        _merge_tail(whole, after[c], own, least, row)
+        work += work_per_row * (p - own) / 3
         if whole[d, d] < least:
             least = whole[d, d]
             for i in range(len(at)):

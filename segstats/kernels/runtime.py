@@ -1,12 +1,11 @@
 """How kernels are compiled and run, and how their work is counted."""
 
-import hashlib
 import math
 import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cache, wraps
+from functools import wraps
 from pathlib import Path
 from typing import ParamSpec, TypeVar
 
@@ -17,28 +16,31 @@ from numba.extending import overload
 from numpy.typing import NDArray
 
 from segstats.arrays import Floats
-from segstats.kernels import linking
+from segstats.kernels import caching, linking
 
 P = ParamSpec("P")
 Job = TypeVar("Job")
 Answer = TypeVar("Answer")
 Scalar = TypeVar("Scalar", bound=np.generic)
 
+LINE_FLOATS = 8  # in one cache line of 64 bytes
 COMPILING = "segstats is compiling for this kind of fit. That takes some seconds, and is kept for next time."
 
 
 def kernel(*fastmath: str, inline: bool = False) -> Callable[[Callable[P, Answer]], Callable[P, Answer]]:
     """Compile on first use, without the GIL, cached on disk where a folder is writable.
 
-    numba would notice only a change to a kernel's own file. It names its cache files after the function,
-    so the digest of this whole folder goes into that name, and a kernel may call any other here.
+    ``fastmath`` names the LLVM flags that relax floating-point rules; fused multiply-adds are always allowed.
+    An ``inline`` kernel becomes part of each kernel that calls it. A kernel may call any other in this
+    folder, since `caching` notices a change to any of them.
+
     Kernels allocate nothing: that lets them drop reference counting, which dominates on tiny arrays.
     """
     compiler: Callable[..., Callable[..., Callable[P, Answer]]] = numba.njit
     options = dict(nogil=True, error_model="numpy", fastmath={"contract", *fastmath}, forceinline=inline)
 
     def decorate(function: Callable[P, Answer]) -> Callable[P, Answer]:
-        function.__qualname__ += f"_{_folder_digest()}"
+        function.__qualname__ += f"_{caching.folder_digest()}"
         compiled: Callable[P, Answer]
         try:
             compiled = compiler(cache=True, **options, **_shortcuts())(function)
@@ -58,13 +60,6 @@ def kernel(*fastmath: str, inline: bool = False) -> Callable[[Callable[P, Answer
     return decorate
 
 
-@cache
-def _folder_digest() -> str:
-    """Return a short hash of the source of every kernel."""
-    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
-    return hashlib.sha256(b"".join(sources)).hexdigest()[:10]
-
-
 class _Notice(event.Listener):
     """Says once that kernels are being compiled, if a person is there to wait for them."""
 
@@ -80,7 +75,23 @@ class _Notice(event.Listener):
         pass
 
 
-event.register("numba:compile", NOTICE := _Notice())
+class _CacheCleaner(event.Listener):
+    """Clears away old cache files when new ones are about to be written, which costs a warm start nothing."""
+
+    def on_start(self, started: event.Event) -> None:
+        dispatcher = started.data["dispatcher"]
+        if dispatcher.py_func.__module__.startswith("segstats.kernels."):
+            folder = dispatcher.stats.cache_path
+            if folder is not None:
+                caching.remove_stale_files(Path(folder))
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+NOTICE = _Notice()
+event.register("numba:compile", NOTICE)
+event.register("numba:compile", _CacheCleaner())
 
 
 def _shortcuts() -> dict[str, bool]:
@@ -112,10 +123,13 @@ def frozen(array: NDArray[Scalar]) -> NDArray[Scalar]:
 
 def aligned(*shape: int) -> Floats:
     """Return zeros whose rows start on cache lines; the last axis may be longer than asked."""
-    shape = (*shape[:-1], (shape[-1] + 7) // 8 * 8 | 8)  # an odd count of lines spreads rows over the cache
-    flat = np.zeros(math.prod(shape) + 8)
-    start = -flat.__array_interface__["data"][0] // 8 % 8
-    return flat[start : start + len(flat) - 8].reshape(shape)
+    lines = (shape[-1] + LINE_FLOATS - 1) // LINE_FLOATS | 1  # an odd count spreads the rows over the cache
+    shape = (*shape[:-1], lines * LINE_FLOATS)
+    size = math.prod(shape)
+    flat = np.zeros(size + LINE_FLOATS)
+    address = flat.__array_interface__["data"][0]
+    start = -address // flat.itemsize % LINE_FLOATS
+    return flat[start : start + size].reshape(shape)
 
 
 def run_all(task: Callable[[Job], Answer], jobs: Sequence[Job], threaded: bool) -> list[Answer]:
@@ -138,8 +152,8 @@ class Meter:
     """Counts of the work that one search did, and a listener for the progress of long stages."""
 
     rounds: int = 0
-    span_costs: int = 0
-    table_steps: int = 0
+    span_costs: int = 0  # spans of rows whose cost was computed
+    table_steps: int = 0  # candidates that dynamic programming compared
     listener: Callable[[float, float], None] | None = None
 
     def report(self, done: float, total: float) -> None:

@@ -1,4 +1,4 @@
-"""A function fitted to the rows, whatever its shape."""
+"""The numerical fit: a piecewise function fitted to the rows, whatever its structure."""
 
 from abc import ABC, abstractmethod
 from copy import copy
@@ -12,6 +12,8 @@ from segstats.factors.blocks import Blocks
 from segstats.factors.window import Window
 from segstats.search.result import Segmentation
 from segstats.structures.linear import Linear
+
+EXACT_MEAN_SQUARE = 1e-20  # a column of ones that is fitted to ten digits is in the span of the regressors
 
 
 class Fit(ABC):
@@ -74,6 +76,7 @@ class Fit(ABC):
 
     @property
     def k(self) -> int:
+        """The number of segments."""
         return len(self.edges) - 1
 
     @property
@@ -113,20 +116,27 @@ class Fit(ABC):
         if rows.design.constant:
             return True
         ones = rows.derive(lambda chunk: (np.ones(len(chunk.y)), chunk.x, None), None)
-        return bool(Blocks(ones).ssr(self.edges).sum() < 1e-20 * rows.n)
+        return bool(Blocks(ones).ssr(self.edges).sum() < EXACT_MEAN_SQUARE * rows.n)
 
     def total_squares(self, is_centred: bool) -> float:
         """Return the response's weighted sum of squares, about its mean if ``is_centred``."""
         rows = self.blocks.rows
+        everything = np.array([0, rows.n])
         if rows.design.constant:
-            whole = self.blocks.summaries(np.array([0, rows.n]))[0]
-            return float(np.diagonal(whole)[1:-1] @ whole[1:-2, -1] ** 2 + whole[-2, -1])
+            whole = self.blocks.factors(everything)[0]
+            return float(whole.explained_squares()[1:].sum() + whole.ssr)
         ones = rows.derive(lambda chunk: (chunk.y, np.ones((len(chunk.y), 1)), chunk.weights), 0)
-        (weight, mean), (_, squares), _ = Blocks(ones).summaries(np.array([0, rows.n]))[0]
-        return float(squares if is_centred else squares + weight * (mean + ones.design.centres[-1]) ** 2)
+        level = Blocks(ones).factors(everything)[0]
+        if is_centred:
+            return float(level.ssr)
+        total_weight = level.pivots[0]
+        mean = level.projections[0] + ones.design.centres[-1]
+        return float(level.ssr + total_weight * mean**2)
 
 
 def log_likelihood(blocks: Blocks, ssr: float) -> float:
     """Return the Gaussian log-likelihood at the variance SSR / n, as statsmodels' WLS does."""
+    if not ssr > 0:
+        return np.inf
     n = blocks.rows.n
-    return float(-n / 2 * (np.log(2 * np.pi * ssr / n) + 1) + blocks.log_weight / 2) if ssr > 0 else np.inf
+    return float(-n / 2 * (np.log(2 * np.pi * ssr / n) + 1) + blocks.log_weight / 2)

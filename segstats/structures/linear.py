@@ -1,4 +1,4 @@
-"""The linear model behind a fit's errors."""
+"""The linear model behind a fit's standard errors, and which of its coefficients are estimable."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -6,57 +6,48 @@ from functools import cached_property
 import numpy as np
 
 from segstats.arrays import Bools, Floats, Ints
-from segstats.kernels.qr import RANK_TOLERANCE
+from segstats.factors.factor import Factor
 
-NEGLIGIBLE = 1e-8
+NEGLIGIBLE = 1e-8  # a relative size that counts as zero: about the square root of machine epsilon
 Expansion = Callable[[Floats, Ints], Floats]  # from rows of the working design, and their segments
 
 
 class Linear:
-    """Least squares on blocks of rows that share no coefficient, read off their summaries.
+    """Least squares on blocks of rows that share no coefficient, read off their QR factors.
 
     A block is a segment or, if segments share coefficients, all the rows; ``expand`` then gives its
     design. Coefficients are those of the working design, and ``transform`` maps them to the user's.
     """
 
     def __init__(
-        self, summaries: Floats, edges: Ints, transform: Floats, expand: Expansion | None = None
+        self, factors: Factor | Floats, edges: Ints, transform: Floats, expand: Expansion | None = None
     ) -> None:
+        if not isinstance(factors, Factor):
+            factors = Factor(factors)
         self.edges = edges
         self.transform = transform
-        self._summaries = summaries
+        self._factors = factors
         self._expand = expand
-        self.count = len(summaries)
-        self.width = summaries.shape[2] - 1
-        self._pivots = summaries.diagonal(axis1=1, axis2=2)[:, :-1]
+        self.count = len(factors)
+        self.width = factors.d
+        self._pivots = factors.pivots[:, :-1]
 
     @classmethod
     def coupled(
         cls, design: Floats, response: Floats, n: int, transform: Floats, expand: Expansion
     ) -> "Linear":
         """Make one block from a few rows that have the same cross-products as all n."""
-        return cls(_summary(design, response)[None], np.array([0, n]), transform, expand)
+        return cls(Factor.of_rows(design, response), np.array([0, n]), transform, expand)
 
     @cached_property
     def ranks(self) -> Ints:
         """(count,) the rank of each block's design."""
-        return np.asarray((self._pivots != 0).sum(axis=1))
+        return self._factors.ranks
 
     @cached_property
     def coefficients(self) -> Floats:
         """(count, width) one solution for each block."""
-        if self.width > 2:
-            return np.asarray(self._inverse @ self._summaries[:, :-2, -1:])[:, :, 0]
-        solved = self._summaries[:, :-2, -1].copy()
-        if self.width == 2:
-            solved[:, 0] -= self._summaries[:, 0, 1] * solved[:, 1]
-        return solved
-
-    @cached_property
-    def _inverse(self) -> Floats:
-        upper = self._summaries[:, :-2, :-1].copy()
-        upper.reshape(self.count, -1)[:, :: self.width + 1] = 1.0
-        return np.asarray(np.linalg.inv(upper))
+        return self._factors.coefficients()
 
     def locate(self, segment: int, working: Floats) -> tuple[int, Floats]:
         """Return a segment's block, and these rows of its working design in the block's columns."""
@@ -67,17 +58,23 @@ class Linear:
     @cached_property
     def roots(self) -> Floats:
         """(count, width, width) matrices R that make each weighted design orthonormal: (X'WX)⁻¹ = RR'."""
-        return self._inverse / np.sqrt(np.where(self._pivots > 0, self._pivots, np.inf))[:, None, :]
+        norms = np.sqrt(np.where(self._pivots > 0, self._pivots, np.inf))  # a dependent column drops out
+        return self._factors.inverse_triangle / norms[:, None, :]
 
     def estimable(self, block: int, design: Floats) -> Bools:
-        """Say which rows of ``design`` (m, width) are combinations that this block's data determine."""
+        """Say which rows of ``design`` (m, width) are combinations that this block's data determine.
+
+        Those are the rows that are orthogonal to the null space of the block's own design.
+        """
         singular = self._pivots[block] == 0
         if not singular.any():
             return np.ones(len(design), bool)
-        null = self._inverse[block][:, singular]
-        size = np.sqrt(self._summaries[block, -1, :-1])
-        null = np.where(np.abs(null) * size[:, None] < NEGLIGIBLE * size[singular], 0.0, null)
-        return np.asarray((np.abs(design @ null) <= NEGLIGIBLE * (np.abs(design) @ np.abs(null))).all(axis=1))
+        null = self._factors.inverse_triangle[block][:, singular]
+        size = np.sqrt(self._factors.floors[block])  # proportional to each column's norm
+        is_rounding = np.abs(null) * size[:, None] < NEGLIGIBLE * size[singular]
+        null = np.where(is_rounding, 0.0, null)
+        is_orthogonal = np.abs(design @ null) <= NEGLIGIBLE * (np.abs(design) @ np.abs(null))
+        return np.asarray(is_orthogonal.all(axis=1))
 
     @cached_property
     def identified(self) -> Bools:
@@ -86,20 +83,3 @@ class Linear:
         for block in np.flatnonzero(self.ranks < self.width):
             identified[block] = self.estimable(int(block), self.transform)
         return identified.ravel()
-
-
-def _summary(design: Floats, response: Floats) -> Floats:
-    """Return the summary of a few rows. The kernel for any design would take seconds to compile."""
-    columns = np.vstack([design.T, response])
-    d = design.shape[1]
-    summary = np.zeros((d + 2, d + 1))
-    rank = 0
-    summary[-1, :d] = RANK_TOLERANCE**2 * np.square(design).sum(axis=0)
-    for i, column in enumerate(columns):
-        products = columns[i:] @ column
-        if products[0] > summary[-1, i] and rank < len(design):
-            summary[i, i:] = products / products[0]
-            columns[i + 1 :] -= summary[i, i + 1 :, None] * column
-            summary[i, i] = products[0]
-            rank = rank + 1
-    return summary

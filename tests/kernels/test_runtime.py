@@ -61,21 +61,20 @@ def test_a_fit_runs_where_no_cache_folder_is_writable(tmp_path):
     assert not list(tmp_path.rglob("*.nbi"))
 
 
-def test_kernels_call_only_kernels_of_their_own_file():
-    """numba would not notice a change to a callee elsewhere, and would run stale code from its cache."""
-    kernels = {}
+def test_kernels_depend_on_nothing_outside_their_folder():
+    """The cache notices only changes within the folder, and would run stale code after any other."""
+    kernel_files = set()
     for path in PACKAGE.rglob("*.py"):
-        for node in ast.parse(path.read_text(encoding="utf-8")).body:
-            if isinstance(node, ast.FunctionDef) and "kernel(" in "".join(
-                map(ast.unparse, node.decorator_list)
-            ):
-                kernels[path, node.name] = node
-    assert len(kernels) > 10
-    for (path, name), node in kernels.items():
-        for call in (each for line in node.body for each in ast.walk(line) if isinstance(each, ast.Call)):
-            callee = ast.unparse(call.func)
-            is_library = callee.startswith(("np.", "math.")) or callee in __builtins__
-            assert is_library or (path, callee) in kernels, f"{path.name}: {name} calls {callee}"
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.FunctionDef):
+                if any("kernel(" in ast.unparse(decorator) for decorator in node.decorator_list):
+                    kernel_files.add(path)
+            elif isinstance(node, ast.Import | ast.ImportFrom) and path.parent == PACKAGE / "kernels":
+                module = getattr(node, "module", None) or node.names[0].name
+                is_ours = module.startswith("segstats")
+                assert not is_ours or module.startswith(("segstats.kernels", "segstats.arrays")), path.name
+    assert len(kernel_files) > 5
+    assert {path.parent for path in kernel_files} == {PACKAGE / "kernels"}
 
 
 def test_an_option_that_numba_drops_is_left_out(monkeypatch):
