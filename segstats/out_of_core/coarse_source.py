@@ -1,4 +1,8 @@
-"""A view of partitioned rows in which a search needs none but those in memory."""
+"""A coarse view of out-of-core rows, in which a search reads no partition.
+
+A block is *open* when its rows are in memory, and then a break may fall anywhere in it. Any other block
+is kept whole, as a run of tied rows is, so that its QR factor is all that a search needs.
+"""
 
 import operator
 from collections.abc import Callable
@@ -10,13 +14,13 @@ from segstats.arrays import Floats, Ints
 from segstats.factors.memory import pack
 from segstats.factors.source import T, Tree
 from segstats.factors.window import Window
-from segstats.out_of_core.partition_blocks import Derive
 from segstats.out_of_core.partition_index import ranges
+from segstats.out_of_core.row_transform import Derive
 from segstats.out_of_core.source import PartitionedSource
 
 
 class CoarseSource:
-    """A `Source` whose only positions are the ``cuts``. A closed block's rows stay together, as ties do."""
+    """A `Source` over the rows of ``whole``, in which a break may fall only at the rows ``cuts``."""
 
     def __init__(self, whole: PartitionedSource, cuts: Ints) -> None:
         self._whole = whole
@@ -30,9 +34,9 @@ class CoarseSource:
 
     @classmethod
     def opening(cls, whole: PartitionedSource, blocks: Ints) -> "CoarseSource":
-        """Return the outline with every position in these sorted blocks, and the edges of the others."""
+        """Open these sorted blocks. The view has every position in them, and the edges of the others."""
         store = whole.store
-        store.hold(blocks)
+        store.load(blocks)
         inner = store.row_at(ranges(store.positions[blocks] + 1, store.positions[blocks + 1]))
         return cls(whole, np.sort(np.concatenate([store.edges, inner]), kind="stable"))
 
@@ -67,23 +71,22 @@ class CoarseSource:
         return self._cuts.searchsorted(rows)
 
     @cached_property
-    def _values(self) -> Floats:
-        """(2, end) the axis at the first and at the last row after each position."""
+    def _axis_at_ends(self) -> Floats:
+        """(2, end) the axis at the first and at the last row between each two cuts."""
         return self._whole.value_at(np.stack([self._cuts[:-1], self._cuts[1:] - 1]))
 
     def value_at(self, rows: Ints) -> Floats:
-        """Inside a closed block, the axis is taken to rise evenly."""
+        """Inside a block that is not open, the axis is interpolated linearly."""
         rows = rows % self.n
-        at = self._cuts.searchsorted(rows, "right") - 1
-        (first, last) = self._values[:, at]
-        start = self._cuts[at]
-        stop = self._cuts[at + 1] - 1
-        return np.where(
-            rows == stop, last, first + (last - first) * (rows - start) / np.maximum(stop - start, 1)
-        )
+        span = self._cuts.searchsorted(rows, "right") - 1
+        first_value, last_value = self._axis_at_ends[:, span]
+        first_row = self._cuts[span]
+        last_row = self._cuts[span + 1] - 1
+        rise = (last_value - first_value) * (rows - first_row) / np.maximum(last_row - first_row, 1)
+        return np.where(rows == last_row, last_value, first_value + rise)
 
     def rows_below(self, values: Floats) -> Ints:
-        return self._cuts[self._values[0].searchsorted(values)]
+        return self._cuts[self._axis_at_ends[0].searchsorted(values)]
 
     def pack(self, min_size: int, most: int | None = None) -> Ints:
         return pack(self.n, self._cuts, min_size, most)

@@ -1,7 +1,7 @@
 """Run functions where the partitions are, on the user's Dask client or else on Dask's threads.
 
-A function may refer to a fit or a report, and through it to the whole source. What is large there stays
-behind, and the source's rows become those of the task at hand.
+A function may refer to a fit or a report, and through it to the whole source. So it is serialised without
+the large objects that only the client needs, and the task's own rows take the place of the partition index.
 """
 
 import io
@@ -21,11 +21,11 @@ FAN_IN = 4  # answers that one task merges
 
 
 class ClientOnly:
-    """Marks an object that a task does not get. In its place stand the task's own rows, as `Here`."""
+    """Marks an object that is not sent to a task. The task finds its own `TaskRows` in that place."""
 
 
-class Here(NamedTuple):
-    """The rows of one task, by their numbers among all the rows."""
+class TaskRows(NamedTuple):
+    """The rows of one task. They are read as from a `PartitionIndex`, by their numbers among all rows."""
 
     rows: Rows | None = None
     start: int = 0
@@ -41,36 +41,42 @@ class Here(NamedTuple):
         return self.rows[start - self.start : stop - self.start]
 
 
-def parcel(value: object) -> "Delayed":
-    """Return ``value`` as one node of a graph, for `unpack`."""
+def serialise(value: object) -> "Delayed":
+    """Return ``value`` pickled, as one node of a Dask graph, for `deserialise`."""
     import cloudpickle
     from dask.delayed import Delayed, delayed
 
-    class Packer(cloudpickle.Pickler):
+    class Pickler(cloudpickle.Pickler):
         def persistent_id(self, part: object) -> str | None:
             if isinstance(part, Meter):
                 return "meter"
-            return "here" if isinstance(part, ClientOnly | Tree | Delayed) else None
+            if isinstance(part, ClientOnly | Tree | Delayed):
+                return "client only"
+            return None
 
-    Packer(packed := io.BytesIO()).dump(value)
-    return delayed(packed.getvalue(), traverse=False)
+    pickled = io.BytesIO()
+    Pickler(pickled).dump(value)
+    return delayed(pickled.getvalue(), traverse=False)
 
 
-def unpack(packed: bytes, rows: Rows | None = None, start: int = 0) -> Any:
-    """Return what `parcel` packed, for a task that has these rows."""
+def deserialise(pickled: bytes, rows: Rows | None = None, start: int = 0) -> Any:
+    """Return the value that `serialise` pickled, for a task that has these rows."""
 
-    class Unpacker(pickle.Unpickler):
+    class Unpickler(pickle.Unpickler):
         def persistent_load(self, kind: str) -> object:
-            return Meter() if kind == "meter" else Here(rows, start)
+            return Meter() if kind == "meter" else TaskRows(rows, start)
 
-    return Unpacker(io.BytesIO(packed)).load()
+    return Unpickler(io.BytesIO(pickled)).load()
 
 
-reader = lru_cache(maxsize=4)(unpack)  # so that a worker sets up a formula only once
+cached_reader = lru_cache(maxsize=4)(deserialise)  # so that a worker sets up a formula only once
 
 
 class Partitions(ClientOnly):
-    """Lazy parts, and how to ``read(part, number, offset)`` one, whose first raw row is ``offset``."""
+    """The delayed partitions, and the function ``read(part, number, offset)`` that turns one into rows.
+
+    A partition's offset is the count of rows before it, including those with missing values.
+    """
 
     def __init__(
         self,
@@ -84,29 +90,29 @@ class Partitions(ClientOnly):
         self.counts: Sequence[int] | None = None  # of complete rows, once a pass has found them
 
     def loaded(self, numbers: Sequence[int]) -> dict[int, "Delayed"]:
-        """Return these partitions as lazy pairs of their complete rows and their raw length."""
+        """Return these partitions as delayed pairs of their complete rows and their length in all."""
         from dask.delayed import delayed
 
-        read = parcel(self.read)
+        read = serialise(self.read)
         load = delayed(_load)
-        counts = self.counts
-        return {
-            i: load(read, self.parts[i], i, int(self.offsets[i]), None if counts is None else int(counts[i]))
-            for i in numbers
-        }
+        loaded = {}
+        for number in numbers:
+            count = None if self.counts is None else int(self.counts[number])
+            loaded[number] = load(read, self.parts[number], number, int(self.offsets[number]), count)
+        return loaded
 
-    def visit(self, each: Callable[..., T], visits: Mapping[int, tuple[object, ...]]) -> list[T]:
-        """Return ``each(rows, length, start, *others)`` for each ``number: (start, *others)``."""
+    def map(self, function: Callable[..., T], arguments: Mapping[int, tuple[object, ...]]) -> list[T]:
+        """Compute ``function(rows, length, start, *others)`` for each entry ``number: (start, *others)``."""
         import dask
 
-        job = parcel(each)
-        call = dask.delayed(_visit)
-        loaded = self.loaded(list(visits))
-        return list(dask.compute(*(call(job, loaded[i], *given) for i, given in visits.items())))
+        job = serialise(function)
+        call = dask.delayed(_apply)
+        loaded = self.loaded(list(arguments))
+        return list(dask.compute(*(call(job, loaded[number], *own) for number, own in arguments.items())))
 
 
 def _load(read: bytes, part: object, number: int, offset: int, count: int | None) -> tuple[Rows, int]:
-    rows, length = reader(read)(part, number, offset)
+    rows, length = cached_reader(read)(part, number, offset)
     if count is not None and count != len(rows):
         raise ValueError(
             f"Partition {number} now has {len(rows):,} complete rows, and had {count:,}. The data must stay "
@@ -115,15 +121,16 @@ def _load(read: bytes, part: object, number: int, offset: int, count: int | None
     return rows, length
 
 
-def _visit(job: bytes, loaded: tuple[Rows, int], start: int, *others: object) -> object:
-    return unpack(job, loaded[0], start)(*loaded, start, *others)
+def _apply(job: bytes, loaded: tuple[Rows, int], start: int, *others: object) -> object:
+    rows, length = loaded
+    return deserialise(job, rows, start)(rows, length, start, *others)
 
 
-def merged(answers: list["Delayed"], merge: Callable[[T, T], T]) -> T:
-    """Merge lazy answers in order, on the workers, so that the client gets only the last."""
+def tree_reduce(answers: list["Delayed"], merge: Callable[[T, T], T]) -> T:
+    """Merge delayed answers in order on the workers, so that the client receives only the total."""
     from dask.delayed import delayed
 
-    job = parcel(merge)
+    job = serialise(merge)
     while len(answers) > 1:
         answers = [delayed(_merge)(job, *answers[i : i + FAN_IN]) for i in range(0, len(answers), FAN_IN)]
     answer: T = answers[0].compute()
@@ -131,4 +138,4 @@ def merged(answers: list["Delayed"], merge: Callable[[T, T], T]) -> T:
 
 
 def _merge(job: bytes, *answers: object) -> object:
-    return reduce(unpack(job), answers)
+    return reduce(deserialise(job), answers)

@@ -13,9 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from segstats import SegmentedRegression as Model
 from segstats.factors.blocks import Blocks
-from segstats.out_of_core import partition_blocks as census
-from segstats.out_of_core import partition_index as store
-from segstats.out_of_core import structure as shape
+from segstats.out_of_core import partition_blocks, partition_index, structure
 
 
 @pytest.fixture(scope="module")
@@ -23,13 +21,13 @@ def short_blocks():
     """Make a few hundred rows behave as very many do."""
     with pytest.MonkeyPatch.context() as patch, dask.config.set(scheduler="sync"):
         for module, name, value in [
-            (census, "SHORTEST", 4),
-            (census, "OPENING", 0),
-            (store, "FEW_BLOCKS", 3),
-            (store, "NEARBY_ROWS", 0),
-            (shape, "ALWAYS_EXACT", 0),
-            (shape, "FEW_ROWS", 300),
-            (shape, "MARGIN", 1),
+            (partition_blocks, "MIN_BLOCK_ROWS", 4),
+            (partition_blocks, "HEAD_ROWS", 0),
+            (partition_index, "FEW_BLOCKS", 3),
+            (partition_index, "NEARBY_ROWS", 0),
+            (structure, "ALWAYS_EXACT", 0),
+            (structure, "FEW_ROWS", 300),
+            (structure, "MARGIN", 1),
         ]:
             patch.setattr(module, name, value)
         yield
@@ -48,28 +46,32 @@ def both(seed):
     )
     weights = rng.uniform(0.1, 3, n) if seed % 2 else None
     chunks = tuple(np.diff(np.sort(np.r_[0, rng.integers(n, size=5), n])).tolist())
-    lazy = da.from_array(y, (chunks,))
-    return [Model.from_trend(each, t, degree=degree, weights=weights) for each in (y, lazy)], rng
+    partitioned = da.from_array(y, (chunks,))
+    return [Model.from_trend(each, t, degree=degree, weights=weights) for each in (y, partitioned)], rng
 
 
 @settings(max_examples=25, deadline=None)
 @given(st.integers(0, 10**6))
 def test_it_answers_as_memory_does(short_blocks, seed):
-    (near, far), rng = both(seed)
-    near, far = near._rows, far._rows
-    assert (far.n, far.end) == (near.n, near.end)
-    assert_array_equal(far.pack(37, 9), near.pack(37, 9))
-    for count in (2, 60):  # from pages, and from the partitions
-        positions, rows = np.sort(rng.integers(near.end + 1, size=count)), rng.integers(near.n, size=count)
-        assert_array_equal(far.row_at(positions), edges := near.row_at(positions))
-        assert_array_equal(
-            far.position_at(np.append(rows, near.n + 1)), near.position_at(np.append(rows, near.n + 1))
+    (in_memory, out_of_core), rng = both(seed)
+    in_memory, out_of_core = in_memory._rows, out_of_core._rows
+    assert (out_of_core.n, out_of_core.end) == (in_memory.n, in_memory.end)
+    assert_array_equal(out_of_core.pack(37, 9), in_memory.pack(37, 9))
+    for count in (2, 60):  # from the cache, and from the partitions
+        positions, rows = (
+            np.sort(rng.integers(in_memory.end + 1, size=count)),
+            rng.integers(in_memory.n, size=count),
         )
-        assert_array_equal(far.read(rows).y, near.read(rows).y)
-        assert_allclose(Blocks(far).ssr(edges), Blocks(near).ssr(edges), 1e-7, 1e-7)
-        if near.degree:
-            values = near.value_at(rows) + rng.choice([-0.5, 0, 0.5], count)
-            assert_array_equal(far.rows_below(values), near.rows_below(values))
+        assert_array_equal(out_of_core.row_at(positions), edges := in_memory.row_at(positions))
+        assert_array_equal(
+            out_of_core.position_at(np.append(rows, in_memory.n + 1)),
+            in_memory.position_at(np.append(rows, in_memory.n + 1)),
+        )
+        assert_array_equal(out_of_core.read(rows).y, in_memory.read(rows).y)
+        assert_allclose(Blocks(out_of_core).ssr(edges), Blocks(in_memory).ssr(edges), 1e-7, 1e-7)
+        if in_memory.degree:
+            values = in_memory.value_at(rows) + rng.choice([-0.5, 0, 0.5], count)
+            assert_array_equal(out_of_core.rows_below(values), in_memory.rows_below(values))
 
     def lagged(chunk):
         own = chunk.pooled(chunk.y)
@@ -78,19 +80,22 @@ def test_it_answers_as_memory_does(short_blocks, seed):
             @ own[max(chunk.pooled_at(chunk.lead), 5) - 5 : max(len(own) - 5, 0)]
         )
 
-    assert far.fold(lagged, lead=5) == pytest.approx(near.fold(lagged, lead=5))
+    assert out_of_core.fold(lagged, lead=5) == pytest.approx(in_memory.fold(lagged, lead=5))
 
 
 def test_no_proof_is_false_and_many_leave_blocks_unread(short_blocks):
     pruned = 0
     for seed in range(60):
-        (near, far), rng = both(seed)
+        (in_memory, out_of_core), rng = both(seed)
         k, min_size = int(rng.integers(2, 6)), int(rng.choice([4, 9, 60]))
-        if len(near._rows.pack(min_size, k)) > k:
-            best, found = near.fit(k, min_size=min_size, method="dp").ssr, far.fit(k, min_size=min_size)
+        if len(in_memory._rows.pack(min_size, k)) > k:
+            best, found = (
+                in_memory.fit(k, min_size=min_size, method="dp").ssr,
+                out_of_core.fit(k, min_size=min_size),
+            )
             assert found.ssr_lower_bound <= best * (1 + 1e-9) and best <= found.ssr * (1 + 1e-9)
             assert found.ssr <= best * (1 + 1e-9) or not found.is_optimal
-            pruned += found.is_optimal and len(far._rows.store.pages.rows) < near.nobs / 2
+            pruned += found.is_optimal and len(out_of_core._rows.store.cache.rows) < in_memory.nobs / 2
     assert pruned >= 15
 
 

@@ -1,4 +1,9 @@
-"""Settle once, for all the partitions, what a formula learns from its data: levels, centres and ranges."""
+"""Compute a formula's transform state over all the partitions.
+
+A stateful transform, such as ``center(x)``, and a categorical factor both depend on the whole column: on its
+mean, variance, range or levels. One pass finds those, so that every partition evaluates the formula alike.
+Variances are pooled as in Chan, Golub and LeVeque (1983).
+"""
 
 import re
 from collections.abc import Mapping
@@ -17,14 +22,18 @@ from segstats.out_of_core.reading.rowwise import WAY_OUT, require_rowwise
 
 
 class Moments(NamedTuple):
-    """Of a transform's input, (2, columns): over the rows that have it, and over the complete ones."""
+    """The moments of a transform's input in one partition.
+
+    Each array has shape (2, columns). Its first row covers the rows in which the input is present, and its
+    second only the complete rows.
+    """
 
     size: Floats
     mean: Floats
     squares: Floats  # about the mean
     low: Floats
     high: Floats
-    has_gaps: bool
+    has_missing: bool
 
     @classmethod
     def of(cls, values: Floats, complete: np.ndarray) -> "Moments":
@@ -32,27 +41,38 @@ class Moments(NamedTuple):
         sums = []
         for some in (values[present], values[present & complete]):
             mean = some.sum(axis=0) / max(len(some), 1)
-            ends = some.min(axis=0, initial=np.inf), some.max(axis=0, initial=-np.inf)
-            sums.append([np.full_like(mean, len(some)), mean, ((some - mean) ** 2).sum(axis=0), *ends])
+            squares = ((some - mean) ** 2).sum(axis=0)
+            low = some.min(axis=0, initial=np.inf)
+            high = some.max(axis=0, initial=-np.inf)
+            sums.append([np.full_like(mean, len(some)), mean, squares, low, high])
         count, mean, squares, low, high = np.swapaxes(sums, 0, 1)
         return cls(count, mean, squares, low, high, not present.all())
 
 
-class Syllabus:
-    """``codes`` are the factors that need a pass. The ``known`` columns list all their categories already."""
+class TransformScan:
+    """The pass that collects a formula's transform state.
+
+    ``codes`` are the factors that need it. The ``known`` columns list all their categories already.
+    """
 
     def __init__(self, formula: SerialisableFormula, known: list[str]) -> None:
         self._formula = formula
         self._known = known
-        self._transforms = {code: name for code in formula.names if (name := self._transform(code))}
+        self._transforms: dict[str, str] = {}
+        for code in formula.names:
+            name = self._transform(code)
+            if name:
+                self._transforms[code] = name
         self.codes = [code for code in formula.names if self._needs_a_pass(code)]
 
     def _transform(self, code: str) -> str | None:
         """Return the name of the transform that this factor calls, if any."""
         called = re.findall(r"(?<![\w.])(\w+)\s*\(", code)
-        if calls := [name for name in called if name in TRANSFORMS and name not in self._formula.callers]:
-            _require_settled(code, calls)
-        return calls[0] if calls else None
+        calls = [name for name in called if name in TRANSFORMS and name not in self._formula.callers]
+        if not calls:
+            return None
+        _require_supported(code, calls)
+        return calls[0]
 
     def _needs_a_pass(self, code: str) -> bool:
         """Try the factor on the sample, and refuse it if partitions cannot evaluate it."""
@@ -76,55 +96,61 @@ class Syllabus:
         is_listed = any(re.fullmatch(rf"(C\()?{name}([,)].*)?", code) for name in known)
         return not (is_listed or _is_boolean(value))
 
-    def _factor(self, code: str, heard: list[Floats]) -> Factor:
-        """Return the factor with transforms that only note what they are given."""
+    def _factor(self, code: str, inputs: list[Floats]) -> Factor:
+        """Return the factor with transforms that only append their input to ``inputs``."""
 
-        def listen(values: Floats, *others: object, **options: object) -> Floats:
-            heard.append(np.asarray(values, float).reshape(len(values), -1))
+        def record(values: Floats, *others: object, **options: object) -> Floats:
+            inputs.append(np.asarray(values, float).reshape(len(values), -1))
             return values
 
-        functions = {"np": np, **dict.fromkeys(TRANSFORMS, listen), **self._formula.callers}
+        functions = {"np": np, **dict.fromkeys(TRANSFORMS, record), **self._formula.callers}
         return Factor(code, self._formula.names[code], functions)
 
-    def study(self, part: Part) -> tuple[Part, dict[str, Moments]]:
+    def scan(self, part: Part) -> tuple[Part, dict[str, Moments]]:
         """Return a row for each level in this partition, and the moments for each transform."""
         rows = self._formula.rows(part["data"])
         firsts = [np.zeros(0, np.int64)]
         moments = {}
         for code in self.codes:
-            heard: list[Floats] = []
+            inputs: list[Floats] = []
             own = rows.table[[name for name in self._formula.names[code] if name in rows.table]]
             if own.isna().any(axis=1).all():
                 continue
             try:
                 with np.errstate(all="ignore"):
-                    value = self._factor(code, heard).learn(rows)
+                    value = self._factor(code, inputs).learn(rows)
             except FactorError as error:
                 raise ValueError(
                     f"The formula {self._formula.text!r} failed in a partition: {error}."
                 ) from None
             if isinstance(value, pd.Categorical):
                 firsts.append(_first_rows(value.codes))
-            elif heard:
-                moments[code] = Moments.of(heard[0], rows.complete)
+            elif inputs:
+                moments[code] = Moments.of(inputs[0], rows.complete)
         return pick(part, np.unique(np.concatenate(firsts))), moments
 
-    def taught(self, scope: Mapping[str, object], found: list[dict[str, Moments]]) -> Taught:
-        """Return the scope with two rows for each transform, from which it learns what it would from all."""
-        # As in memory, a gap in any transform's input makes all of them learn from the complete rows.
-        kind = int(any(each.has_gaps for moments in found for each in moments.values()))
-        lessons = {}
+    def scope_with_state(self, scope: Mapping[str, object], found: list[dict[str, Moments]]) -> Taught:
+        """Return the scope with two synthetic rows for each transform.
+
+        They have the mean and variance of the whole column, or for a spline its range. So the transform takes
+        the same state from them as it would from all the rows.
+        """
+        # As in memory, a missing value in any transform's input restricts them all to the complete rows.
+        which_rows = int(any(each.has_missing for moments in found for each in moments.values()))
+        synthetic_rows = {}
         for code, name in self._transforms.items():
             parts = np.array([moments[code][:5] for moments in found if code in moments])
             if len(parts) == 0:
                 continue
-            count, means, squares, low, high = parts[:, :, kind].swapaxes(0, 1)
+            count, means, squares, low, high = parts[:, :, which_rows].swapaxes(0, 1)
             total = np.maximum(count.sum(axis=0), 1)
             mean = (count * means).sum(axis=0) / total
             spread = np.sqrt((squares + count * (means - mean) ** 2).sum(axis=0) / total)
-            ends = [low.min(axis=0), high.max(axis=0)] if name in SPLINES else [mean - spread, mean + spread]
-            lessons[code] = np.squeeze(ends, axis=1) if len(mean) == 1 else np.array(ends)
-        return Taught(scope, lessons)
+            ends = [mean - spread, mean + spread]
+            if name in SPLINES:
+                ends = [low.min(axis=0), high.max(axis=0)]
+            synthetic_rows[code] = np.squeeze(ends, axis=1) if len(mean) == 1 else np.array(ends)
+        return Taught(scope, synthetic_rows)
 
 
 def _first_rows(codes: np.ndarray) -> Ints:
@@ -135,8 +161,8 @@ def _is_boolean(value: pd.Categorical) -> bool:
     return all(isinstance(level, bool | np.bool_) for level in value.categories)
 
 
-def _require_settled(code: str, calls: list[str]) -> None:
-    """Refuse a transform that learns more than a mean, a variance and a range."""
+def _require_supported(code: str, calls: list[str]) -> None:
+    """Refuse a transform whose state is more than a mean, a variance and a range."""
     if len(calls) > 1 or calls[0] == "te" or re.search(r"\b(ddof|constraints)\s*=", code):
         raise ValueError(
             f"{code} is more than the one plain transform a term that Dask data allow. {WAY_OUT}"

@@ -17,14 +17,26 @@ Piece: TypeAlias = np.ndarray | pd.Series | pd.DataFrame | pd.Index
 Part: TypeAlias = dict[str, Piece]  # one partition of each argument, by the argument's name
 T = TypeVar("T")
 
-SAMPLE_ROWS = 400
-ALIKE = "Take them from one frame, or pass arrays of known chunks, as compute_chunk_sizes() gives."
+SAMPLE_ROWS = 400  # about this many complete rows are drawn evenly from a partition
+LEADING_COMPLETE_ROWS = SAMPLE_ROWS // 4  # its first complete rows are drawn too
+LEADING_ROWS = 8  # and so are its very first rows, complete or not
+ENOUGH_COMPLETE_ROWS = SAMPLE_ROWS // 8  # partitions are sampled until they hold so many
+MATCHING_ADVICE = "Take them from one frame, or pass arrays of known chunks, as compute_chunk_sizes() gives."
+
+
+class _Draw(NamedTuple):
+    """The sample of one partition."""
+
+    part: Part
+    rows: Ints  # their numbers within the partition
+    length: int  # of the whole partition
+    complete_count: int  # in the whole partition
 
 
 class Parts(NamedTuple):
-    """The lazy `Part` for each partition, with the count of its rows if Dask knows it."""
+    """The delayed `Part` for each partition, with the counts of their rows if Dask knows them."""
 
-    lazy: list["Delayed"]
+    delayed: list["Delayed"]
     lengths: list[int] | None
     divisions: tuple[object, ...] | None = None
 
@@ -38,27 +50,29 @@ class Parts(NamedTuple):
         import dask
 
         arrays = _arrays({name: value for name, value in given.items() if name not in frames})
-        # Unless they are left as they are, what two arguments share would be computed twice.
+        # If each argument's graph were optimised alone, the tasks that two share would be computed twice.
         each = {name: _delayed(value, len(given) == 1) for name, value in (arrays | frames).items()}
         _require_equal({name: len(parts) for name, parts in each.items()}, "partitions")
-        lazy = [dask.delayed(_named)(list(each), *pieces) for pieces in zip(*each.values(), strict=True)]
+        parts = [dask.delayed(_named)(list(each), *pieces) for pieces in zip(*each.values(), strict=True)]
         chunks = next(iter(arrays.values())).chunks[0]
-        return cls(lazy, None if np.isnan(chunks).any() else list(chunks))
+        return cls(parts, None if np.isnan(chunks).any() else list(chunks))
 
     def map(self, each: Callable[[Part], T], numbers: slice = slice(None)) -> list[T]:
-        """Compute ``each`` of these partitions."""
+        """Compute ``each(part)`` for the partitions with these numbers."""
         import dask
 
-        return list(dask.compute(*map(dask.delayed(each), self.lazy[numbers])))
+        return list(dask.compute(*map(dask.delayed(each), self.delayed[numbers])))
 
     def sample(self) -> tuple[Part, Ints]:
         """Return some early rows, among them the first complete one, and their numbers."""
-        drawn: list[tuple[Part, Ints, int, int]] = []
-        while len(drawn) < len(self.lazy) and sum(each[3] for each in drawn) < SAMPLE_ROWS // 8:
-            drawn += self.map(_draw, slice(len(drawn), 2 * len(drawn) or 1))
-        offsets = np.cumsum([0, *(each[2] for each in drawn)])
-        numbers = np.concatenate([each[1] + offset for each, offset in zip(drawn, offsets, strict=False)])
-        return stack([each[0] for each in drawn]), numbers
+        draws: list[_Draw] = []
+        while len(draws) < len(self.delayed):
+            if sum(draw.complete_count for draw in draws) >= ENOUGH_COMPLETE_ROWS:
+                break
+            draws += self.map(_draw, slice(len(draws), max(2 * len(draws), 1)))
+        offsets = np.cumsum([0, *(draw.length for draw in draws)])
+        numbers = np.concatenate([draw.rows + offset for draw, offset in zip(draws, offsets, strict=False)])
+        return stack([draw.part for draw in draws]), numbers
 
 
 def _is_frame(value: object) -> bool:
@@ -75,16 +89,16 @@ def _of_frames(frames: Mapping[str, Any]) -> Parts:
     joined = dd.map_partitions(
         partial(_named, names), *frames.values(), meta=(None, object), enforce_metadata=False
     )
-    lazy = joined.to_delayed()
-    return Parts(lazy, None, divisions if len(divisions) == len(lazy) + 1 else None)
+    parts = joined.to_delayed()
+    return Parts(parts, None, divisions if len(divisions) == len(parts) + 1 else None)
 
 
 def _arrays(given: Mapping[str, Any]) -> dict[str, Any]:
     """Return Dask arrays whose chunks hold whole rows, and the same rows where their sizes are known."""
     import dask.array as da
 
-    cut = [value.chunks[0] for value in given.values() if is_lazy(value) and value.ndim]
-    known = next((chunks for chunks in cut if not np.isnan(chunks).any()), None)
+    row_chunks = [value.chunks[0] for value in given.values() if is_lazy(value) and value.ndim]
+    known = next((chunks for chunks in row_chunks if not np.isnan(chunks).any()), None)
     arrays = {}
     for name, value in given.items():
         if isinstance(value, str):
@@ -114,7 +128,7 @@ def _named(names: list[str], *pieces: Piece) -> Part:
     return dict(zip(names, pieces, strict=True))
 
 
-def _require_equal(counts: Mapping[str, int], what: str, advice: str = ALIKE) -> None:
+def _require_equal(counts: Mapping[str, int], what: str, advice: str = MATCHING_ADVICE) -> None:
     (first, count), *others = counts.items() or [("", 0)]
     for name, other in others:
         if other != count:
@@ -137,9 +151,9 @@ def stack(parts: list[Part]) -> Part:
 
     def joined(pieces: list[Piece]) -> Piece:
         if isinstance(pieces[0], np.ndarray):
-            return (
-                np.ma.concatenate(pieces) if any(map(np.ma.isMaskedArray, pieces)) else np.concatenate(pieces)
-            )
+            if any(map(np.ma.isMaskedArray, pieces)):
+                return np.ma.concatenate(pieces)
+            return np.concatenate(pieces)
         from dask.dataframe.dispatch import concat
 
         return concat([piece for piece in pieces if len(piece)] or pieces[:1], uniform=True)
@@ -147,13 +161,16 @@ def stack(parts: list[Part]) -> Part:
     return {name: joined([part[name] for part in parts]) for name in parts[0]}
 
 
-def _draw(part: Part) -> tuple[Part, Ints, int, int]:
-    """Return a sample, its rows' numbers, the partition's length and the count of its complete rows."""
+def _draw(part: Part) -> _Draw:
     count = length(part)
-    gaps = np.zeros(length(part), bool)
+    has_missing = np.zeros(count, bool)
     for piece in part.values():
-        gaps |= np.asarray(pd.isna(piece)).any(axis=tuple(range(1, piece.ndim)))
-    complete = np.flatnonzero(~gaps) if gaps.any() else range(count)
-    chosen = complete[: SAMPLE_ROWS // 4], complete[:: len(complete) // SAMPLE_ROWS + 1], range(min(count, 8))
+        has_missing |= np.asarray(pd.isna(piece)).any(axis=tuple(range(1, piece.ndim)))
+    complete = np.flatnonzero(~has_missing) if has_missing.any() else range(count)
+    chosen = [
+        complete[:LEADING_COMPLETE_ROWS],
+        complete[:: len(complete) // SAMPLE_ROWS + 1],
+        range(min(count, LEADING_ROWS)),
+    ]
     rows = np.unique(np.concatenate([np.asarray(each, np.int64) for each in chosen]))
-    return pick(part, rows), rows, count, len(complete)
+    return _Draw(pick(part, rows), rows, count, len(complete))

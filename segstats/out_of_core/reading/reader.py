@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from segstats.arrays import Bools, Ints, Rows
+from segstats.arrays import Bools, Floats, Ints, Rows
 from segstats.data.axis import Axis
 from segstats.data.dataset import index_of
 from segstats.data.from_arrays import complete_rows, require_positive
@@ -19,21 +19,23 @@ if TYPE_CHECKING:
 
 
 class Read(NamedTuple):
+    """One partition after reading."""
+
     rows: Rows
-    length: int  # of the partition as it came
+    length: int  # the partition's rows, including those with missing values
     labels: pd.Index | None  # of the complete rows
 
 
 @dataclass(frozen=True)
 class Reader:
-    """``empty`` has the types of the rows, ``axis`` those of the axis, and ``source`` is as in `Dataset`."""
+    """Reads any one partition, with the names and types that the sample settled."""
 
-    empty: Rows
-    axis: Axis
-    source: str | int
+    empty: Rows  # no rows, of the right types
+    axis: Axis  # one value, of the right type
+    source: str | int  # as `Dataset.axis_source`
     missing: str
     formula: "SerialisableFormula | None" = None
-    weights: str | None = None  # their column
+    weights: str | None = None  # the name of their column
 
     def __call__(self, part: Part, number: int, offset: int) -> tuple[Rows, int]:
         return self.read(part, number, offset)[:2]
@@ -52,7 +54,8 @@ class Reader:
     def _read(self, part: Part, offset: int) -> Read:
         count = length(part)
         index = index_of(**part)
-        if count == 0 or (given := self._arguments(part)) is None:
+        given = self._arguments(part) if count else None
+        if given is None:  # no row is complete, which missing="raise" must refuse
             complete_rows({"endog": np.full(count, np.nan)}, self.missing)
             return Read(self.empty, count, None if index is None else index[:0])
         y = as_vector(given["endog"], "endog")
@@ -61,12 +64,7 @@ class Reader:
         matrices: Part = {name: as_matrix(given[name], name) for name in ("exog", "shared") if name in given}
         parts = list(matrices.values()) or [np.empty((count, 0))]
         x = side_by_side(*parts) if len(parts) > 1 else parts[0]
-        if self.source == "rows":
-            axis = replace(self.axis, stored=np.arange(offset, offset + count))
-        elif isinstance(self.source, int):
-            axis = replace(self.axis, stored=x[:, self.source])
-        else:
-            axis = Axis.of(index if self.source == "index" else given["along"])
+        axis = self._axis(given, x, index, offset)
         kept = complete_rows({"endog": y, **matrices, "weights": w, "along": axis.stored}, self.missing)
         rows = Rows(y, x, w, axis.key)
         if kept is not None:
@@ -78,18 +76,34 @@ class Reader:
         require_positive(rows.weights, "weights")
         return Read(replace(rows, key=self._key(axis)), count, index)
 
+    def _axis(self, given: Part, x: Floats, index: pd.Index | None, offset: int) -> Axis:
+        if self.source == "rows":
+            return replace(self.axis, stored=np.arange(offset, offset + len(x)))
+        if isinstance(self.source, int):
+            return replace(self.axis, stored=x[:, self.source])
+        return Axis.of(index if self.source == "index" else given["along"])
+
     def _arguments(self, part: Part) -> Part | None:
+        """Evaluate the formula, if there is one. Return None if it leaves no complete row."""
         if self.formula is None:
             return part
         table = part["data"]
-        given = dict(part)
-        if (arrays := self.formula.arrays_for(table)) is None:
+        arrays = self.formula.arrays_for(table)
+        if arrays is None:
             return None
-        given["endog"], x, z, term = arrays
-        given |= {name: values for name, values in (("exog", x), ("shared", z)) if values.shape[1]}
-        if term is not None or ("along" not in part and self.source == "column"):
-            given["along"] = column(table, self.axis.name, "along") if term is None else term
-        return given if self.weights is None else given | {"weights": column(table, self.weights, "weights")}
+        endog, exog, shared, along = arrays
+        given = {**part, "endog": endog}
+        if exog.shape[1]:
+            given["exog"] = exog
+        if shared.shape[1]:
+            given["shared"] = shared
+        if along is not None:
+            given["along"] = along
+        elif "along" not in part and self.source == "column":
+            given["along"] = column(table, self.axis.name, "along")
+        if self.weights is not None:
+            given["weights"] = column(table, self.weights, "weights")
+        return given
 
     def _key(self, axis: Axis) -> np.ndarray:
         """Return the axis in the type that it has in the first partition."""
@@ -102,7 +116,7 @@ class Reader:
         )
 
     def require_sorted(self, key: np.ndarray) -> None:
-        """Refuse an axis that falls somewhere."""
+        """Refuse an axis that decreases anywhere."""
         if not (key[1:] < key[:-1]).any():
             return
         name = self.axis.name
@@ -119,7 +133,8 @@ class Reader:
         )
 
 
-def constant_columns(each: list[tuple[Bools, Rows]]) -> Ints:
-    """Return the columns that never change, given which do not in each partition, and some of its rows."""
-    firsts = np.concatenate([rows.x[:1] for _, rows in each])
-    return np.flatnonzero(np.all([flags for flags, _ in each], axis=0) & (firsts == firsts[0]).all(axis=0))
+def constant_columns(partitions: list[tuple[Bools, Rows]]) -> Ints:
+    """Return the columns that never change, given each partition's constant ones and some of its rows."""
+    is_constant_within = np.all([is_constant for is_constant, _ in partitions], axis=0)
+    first_rows = np.concatenate([rows.x[:1] for _, rows in partitions])
+    return np.flatnonzero(is_constant_within & (first_rows == first_rows[0]).all(axis=0))

@@ -1,7 +1,7 @@
-"""Refuse a factor, such as ``x - x.mean()``, that each partition would evaluate in its own way.
+"""Refuse a formula's factor, such as ``x - x.mean()``, that each partition would evaluate differently.
 
-A sound factor gives a row the same value alone as in company. The first rows may be too alike to show
-otherwise, so the test is repeated beside made-up rows: larger ones, smaller ones and missing ones.
+A row-wise factor gives a row the same value alone as among other rows. The sample's rows may be too alike to
+show a difference, so the test is repeated beside synthetic rows: a missing, a larger and a smaller one.
 """
 
 from collections.abc import Iterator
@@ -14,20 +14,23 @@ from segstats.arrays import Ints
 from segstats.data.formula.factors import Factor, FactorError, Rows, Value
 
 WAY_OUT = "Compute it with Dask, and add it to the frame as a column."
+SINGLE_ROWS = 5  # of the sample, which are each evaluated alone
+RELATIVE_TOLERANCE = 1e-12  # allows for rounding error only
 
 
 def require_rowwise(factor: Factor, rows: Rows, value: Value) -> None:
-    """Take a factor that has learnt from the sample ``rows``, for which it gave ``value``."""
+    """Refuse a factor that is not row-wise. It was set up on the sample ``rows``, and gave ``value``."""
     complete = np.flatnonzero(rows.complete)
     if len(complete) == 0:
         return
-    spread = complete[np.linspace(0, len(complete) - 1, 5).astype(np.int64)]
+    single_rows = complete[np.linspace(0, len(complete) - 1, SINGLE_ROWS).astype(np.int64)]
+    subsets = [complete[1::2], *single_rows[:, None]]
     try:
-        is_rowwise = all(_agrees(factor, rows, value, some) for some in (complete[1::2], *spread[:, None]))
+        is_rowwise = all(_agrees(factor, rows, value, subset) for subset in subsets)
     except (FactorError, IndexError):
         is_rowwise = False
-    for table in _with_strangers(rows.table.iloc[complete]):
-        with suppress(Exception):  # the caller's code need not take made-up values
+    for table in _with_synthetic_rows(rows.table.iloc[complete]):
+        with suppress(Exception):  # the caller's code need not take synthetic values
             mixed = Rows(table, rows.others)
             found = factor.apply(mixed)
             ends = np.array([[0], [len(complete) - 1], [len(complete)]])
@@ -44,19 +47,27 @@ def _agrees(factor: Factor, rows: Rows, value: Value, some: Ints) -> bool:
     if len(some) == 0:
         return True
     alone = factor.apply(Rows(rows.table.iloc[some], rows.others))
-    found, wanted = (each.codes if isinstance(each, pd.Categorical) else each for each in (alone, value))
-    return found.shape == wanted[some].shape and np.allclose(found, wanted[some], 1e-12, 0, True)
+    found = _as_array(alone)
+    expected = _as_array(value)[some]
+    if found.shape != expected.shape:
+        return False
+    return np.allclose(found, expected, rtol=RELATIVE_TOLERANCE, atol=0, equal_nan=True)
 
 
-def _with_strangers(table: pd.DataFrame) -> Iterator[pd.DataFrame]:
+def _as_array(value: Value) -> np.ndarray:
+    return value.codes if isinstance(value, pd.Categorical) else value
+
+
+def _with_synthetic_rows(table: pd.DataFrame) -> Iterator[pd.DataFrame]:
     """Yield the table followed by a missing row, by a larger one, and by a smaller one."""
     table = table.reset_index(drop=True)
     yield table.reindex([*table.index, -1, 0]).reset_index(drop=True)  # with a row to fill it from behind
     for sign in (1, -1):
-        far = table[:1].copy()
+        extreme = table[:1].copy()
         for name, column in table.items():
             if column.dtype.kind in "fimM":
                 step = 1 if column.dtype.kind in "fi" else pd.Timedelta(days=1)
                 with suppress(ArithmeticError, TypeError, ValueError):
-                    far[name] = [(column.max() if sign > 0 else column.min()) + sign * step]
-        yield pd.concat([table, far], ignore_index=True)
+                    bound = column.max() if sign > 0 else column.min()
+                    extreme[name] = [bound + sign * step]
+        yield pd.concat([table, extreme], ignore_index=True)
