@@ -1,4 +1,4 @@
-"""From the flags and a table to a fit."""
+"""Build and fit the model that the flags ask for."""
 
 import argparse
 import sys
@@ -14,26 +14,31 @@ from segstats.models.results import Results
 AnyModel = SegmentedRegression | JoinpointRegression
 
 
-def fit(asked: argparse.Namespace, table: pd.DataFrame) -> Results:
+def fit(args: argparse.Namespace, table: pd.DataFrame) -> Results:
     """Fit the table, or one group of it, as the flags ask."""
     if isinstance(table, pd.DataFrame):
         table = table.reset_index(drop=True)
-    if asked.counts_rows:
+    if args.along_row_numbers:
         table = table.assign(row=table.index)
-    along, weights = (None if name is None else table[name] for name in (asked.along, asked.weights))
-    if asked.auto:
-        return segstats.auto_fit(table[asked.y].rename_axis("row"), along, weights=weights)
-    size = int(asked.min_size) if asked.min_size and asked.min_size.is_integer() else asked.min_size
-    make: Callable[..., Results] = _model(asked, table, along).fit
-    return make(
-        asked.k,
-        min_size=size,
-        breakpoints=_breakpoints(asked.breakpoints, along),
-        max_k=asked.max_k,
-        criterion=asked.criterion or "auto",
-        cov_type=asked.cov_type or "nonrobust",
-        progress=None if not asked.by and sys.stderr.isatty() else False,
-        **({} if asked.slopes is None else {"slopes": asked.slopes}),
+    along = None if args.along is None else table[args.along]
+    weights = None if args.weights is None else table[args.weights]
+    if args.auto:
+        return segstats.auto_fit(table[args.y].rename_axis("row"), along, weights=weights)
+    min_size = args.min_size
+    if min_size and min_size.is_integer():  # a count of rows, and not a share
+        min_size = int(min_size)
+    shows_progress = not args.by and sys.stderr.isatty()
+    slopes = {} if args.slopes is None else {"slopes": args.slopes}
+    fit_model: Callable[..., Results] = _model(args, table, along).fit
+    return fit_model(
+        args.k,
+        min_size=min_size,
+        breakpoints=_breakpoints(args.breakpoints, along),
+        max_k=args.max_k,
+        criterion=args.criterion or "auto",
+        cov_type=args.cov_type or "nonrobust",
+        progress=None if shows_progress else False,
+        **slopes,
     )
 
 
@@ -43,7 +48,7 @@ def _is_time(along: pd.Series | None) -> bool:
 
 def _breakpoints(words: list[str] | None, along: pd.Series | None) -> list[str] | list[float] | None:
     """Read numbers for an axis of numbers. The model reads times from their text."""
-    if words is None or (_is_time(along)):
+    if words is None or _is_time(along):
         return words
     try:
         return [int(word) if word.lstrip("-").isdecimal() else float(word) for word in words]
@@ -53,25 +58,27 @@ def _breakpoints(words: list[str] | None, along: pd.Series | None) -> list[str] 
         ) from None
 
 
-def _model(asked: argparse.Namespace, table: pd.DataFrame, along: pd.Series | None) -> AnyModel:
-    if (unit := asked.time_unit) is not None and not _is_time(along):
+def _model(args: argparse.Namespace, table: pd.DataFrame, along: pd.Series | None) -> AnyModel:
+    unit = args.time_unit
+    if unit is not None and not _is_time(along):
         raise ValueError("--time-unit needs --along to be a column of dates.")
-    names = {flag: getattr(asked, flag) for flag in ("weights", "exposure", "trials")}
+    names = {flag: getattr(args, flag) for flag in ("weights", "exposure", "trials")}
     common = {flag: table[name] for flag, name in names.items() if name is not None}
-    common["family"] = asked.family or "gaussian"
-    common["season"] = asked.season[0] if asked.season and len(asked.season) == 1 else asked.season
-    if asked.formula is not None:
-        formula = asked.formula
-        terms = asked.shared and " + ".join(asked.shared)
+    common["family"] = args.family or "gaussian"
+    common["season"] = args.season[0] if args.season and len(args.season) == 1 else args.season
+    if args.formula is not None:
+        formula = args.formula
+        terms = args.shared and " + ".join(args.shared)
         make: Callable[..., AnyModel] = partial(SegmentedRegression.from_formula, shared=terms)
-        if asked.continuous:  # which shares all of a formula's other terms
-            formula += f" + {terms}" if terms else ""
+        if args.continuous:  # which shares all of a formula's other terms
+            if terms:
+                formula += f" + {terms}"
             make = partial(JoinpointRegression.from_formula, time_unit=unit)
-        return _without_locals(make, formula, table, along=asked.along, **common)
-    y = table[asked.y].rename_axis("row")
-    degree = 1 if asked.degree is None else asked.degree
-    shared = table[asked.shared] if asked.shared else None
-    if asked.continuous:
+        return _without_locals(make, formula, table, along=args.along, **common)
+    y = table[args.y].rename_axis("row")
+    degree = 1 if args.degree is None else args.degree
+    shared = table[args.shared] if args.shared else None
+    if args.continuous:
         return JoinpointRegression(y, along, shared, missing="drop", time_unit=unit, **common)
     return SegmentedRegression.from_trend(y, along, degree=degree, time_unit=unit, shared=shared, **common)
 

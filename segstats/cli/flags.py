@@ -10,20 +10,39 @@ from segstats.inference.covariance import COV_TYPES
 from segstats.report.formats import listed
 from segstats.selection.path import CRITERIA
 
-NOT_WITH_AUTO: tuple[str, ...] = ("formula", "degree", "continuous", "season", "shared", "time_unit")
-NOT_WITH_AUTO += ("k", "max_k", "min_size", "criterion", "cov_type", "breakpoints", "slopes")
-NOT_WITH_AUTO += ("family", "exposure", "trials")
+# The flags whose choices --auto makes itself, in the order in which a message lists them.
+NOT_WITH_AUTO = (
+    "formula",
+    "degree",
+    "continuous",
+    "season",
+    "shared",
+    "time_unit",
+    "k",
+    "max_k",
+    "min_size",
+    "criterion",
+    "cov_type",
+    "breakpoints",
+    "slopes",
+    "family",
+    "exposure",
+    "trials",
+)
 USAGE = """segstats [FILE] --y COL [--along COL] --auto
        segstats [FILE] --y COL [--along COL] [--degree D] [options]
        segstats [FILE] --formula "y ~ a + b" --along COL [options]"""
 
 
 class _Parser(argparse.ArgumentParser):
+    """Raises a mistake, where argparse would print it and exit."""
+
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message}. See segstats --help.")
 
 
 def parser() -> argparse.ArgumentParser:
+    """Return the parser of all the flags."""
     parser = _Parser(
         prog="segstats",
         usage=USAGE,
@@ -38,7 +57,14 @@ def parser() -> argparse.ArgumentParser:
         help="CSV, TSV, xlsx, or a Parquet file or folder; - is standard input",
     )
     parser.add_argument("--version", action="version", version=f"segstats {segstats.__version__}")
+    _add_model_flags(parser)
+    _add_fit_flags(parser)
+    _add_output_flags(parser)
+    _add_file_flags(parser)
+    return parser
 
+
+def _add_model_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the model").add_argument
     add("--y", type=_text, metavar="COL", help="the response, for a trend")
     add("--formula", type=_text, help="the response and regressors, in place of --y")
@@ -78,6 +104,8 @@ def parser() -> argparse.ArgumentParser:
     add("--trials", type=_text, metavar="COL", help="the trials behind binomial successes")
     add("--time-unit", metavar="UNIT", help="what slopes along dates are per: Y, Q, M, W, D (the default), h")
 
+
+def _add_fit_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the fit").add_argument
     add("-k", type=int, help="the number of segments; by default it is chosen")
     add(
@@ -98,10 +126,14 @@ def parser() -> argparse.ArgumentParser:
     add("--criterion", choices=CRITERIA, metavar="RULE", help=f"what chooses k: {', '.join(CRITERIA)}")
     add("--cov-type", choices=COV_TYPES, default="nonrobust", metavar="TYPE", help=", ".join(COV_TYPES))
 
+
+def _add_output_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the output").add_argument
     add("--table", action="store_true", help="print only the segments, as CSV")
     add("--report", metavar="OUT.html", help="also write a report with plots")
 
+
+def _add_file_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the file, where it leaves a doubt").add_argument
     add("--load", action="store_true", help="hold even large Parquet in memory, and do not read it in parts")
     add("--encoding", metavar="NAME", help="such as cp1251")
@@ -122,7 +154,6 @@ def parser() -> argparse.ArgumentParser:
         type=lambda text: int(text) if text.isdecimal() else _text(text),
         help="its name, or number from 1",
     )
-    return parser
 
 
 def _text(argument: str) -> str:
@@ -148,39 +179,45 @@ def _slopes(text: str) -> list[float | None]:
         raise argparse.ArgumentTypeError(f"give a number or 'free' for each segment, not {text!r}") from None
 
 
-def settle(asked: argparse.Namespace) -> None:
-    """Refuse flags that contradict each other, and fill in the example's."""
-    is_formula = asked.formula is not None
-    given = [
-        name for name in NOT_WITH_AUTO if (value := getattr(asked, name)) is not None and value is not False
-    ]
-    if asked.auto and given:
-        flags = listed(["-k" if name == "k" else "--" + name.replace("_", "-") for name in given])
-        raise ValueError(f"--auto chooses the model and the fit for --y. Leave out either it or {flags}.")
-    joins = "--continuous" if asked.continuous else "--slopes"
-    asked.continuous |= asked.slopes is not None
-    mistakes = {
-        "Give --y or --formula, not both.": is_formula and asked.y is not None,
-        "--degree is for --y. With --formula, write the terms in the formula.": is_formula
-        and asked.degree is not None,
-        f"{joins} fits straight lines. Leave out --degree.": asked.continuous
-        and asked.degree not in (None, 1),
-        "--time-unit is for --y or --continuous, whose slopes are in time.": is_formula
-        and asked.time_unit is not None
-        and not asked.continuous,
-        "--max-k serves to choose the number of segments. Leave out it or -k.": None
-        not in (asked.k, asked.max_k),
-        "--criterion serves to choose the number of segments. Leave out it or -k.": None
-        not in (asked.k, asked.criterion),
-        "--report would overwrite FILE. Give the report another name.": asked.file
-        and asked.report
-        and Path(asked.file).expanduser().resolve() == Path(asked.report).expanduser().resolve(),
-    }
-    for message, is_made in mistakes.items():
-        if is_made:
-            raise ValueError(message)
-    if asked.file is None:
-        asked.along = asked.along or "year"
+def validate(args: argparse.Namespace) -> None:
+    """Refuse flags that contradict each other. With no file, fill in the flags for the example data."""
+    if args.auto:
+        _refuse_choices_with_auto(args)
+    continuity_flag = "--continuous" if args.continuous else "--slopes"
+    args.continuous |= args.slopes is not None
+    is_formula = args.formula is not None
+    if is_formula and args.y is not None:
+        raise ValueError("Give --y or --formula, not both.")
+    if is_formula and args.degree is not None:
+        raise ValueError("--degree is for --y. With --formula, write the terms in the formula.")
+    if args.continuous and args.degree not in (None, 1):
+        raise ValueError(f"{continuity_flag} fits straight lines. Leave out --degree.")
+    if is_formula and args.time_unit is not None and not args.continuous:
+        raise ValueError("--time-unit is for --y or --continuous, whose slopes are in time.")
+    if args.k is not None and args.max_k is not None:
+        raise ValueError("--max-k serves to choose the number of segments. Leave out it or -k.")
+    if args.k is not None and args.criterion is not None:
+        raise ValueError("--criterion serves to choose the number of segments. Leave out it or -k.")
+    if args.file and args.report and _resolved(args.file) == _resolved(args.report):
+        raise ValueError("--report would overwrite FILE. Give the report another name.")
+    if args.file is None:
+        args.along = args.along or "year"
         if not is_formula:
-            asked.y = asked.y or "volume"
-            asked.degree = asked.degree or 0
+            args.y = args.y or "volume"
+            args.degree = args.degree or 0
+
+
+def _refuse_choices_with_auto(args: argparse.Namespace) -> None:
+    flags = []
+    for name in NOT_WITH_AUTO:
+        value = getattr(args, name)
+        if value is not None and value is not False:
+            flags.append("-k" if name == "k" else "--" + name.replace("_", "-"))
+    if flags:
+        raise ValueError(
+            f"--auto chooses the model and the fit for --y. Leave out either it or {listed(flags)}."
+        )
+
+
+def _resolved(path: str) -> Path:
+    return Path(path).expanduser().resolve()

@@ -1,4 +1,4 @@
-"""From the flags to the columns of a file."""
+"""Read the columns that the flags name from a file."""
 
 import argparse
 import io
@@ -14,11 +14,13 @@ from segstats.io.parquet import Parquet, is_parquet
 from segstats.io.read import refuse_for_parquet
 
 LARGE = 50_000_000  # cells of Parquet, in the columns in use, from which it is read in parts
+CHECKED_ROWS = 100_000  # of a Dask column, when its type alone does not show that it is usable
 COLUMN_FLAGS = ("y", "along", "weights", "exposure", "trials")
 FILE_OPTIONS = ("encoding", "sep", "decimal", "dayfirst", "first_year", "na_values", "header_row", "sheet")
 
 
 def _source(file: str | None) -> str | BinaryIO:
+    """Return the file, standard input for "-", or the example data if there is no file."""
     if file is None:
         from statsmodels.datasets import nile
 
@@ -26,19 +28,19 @@ def _source(file: str | None) -> str | BinaryIO:
     return sys.stdin.buffer if file == "-" else file
 
 
-def read(asked: argparse.Namespace) -> tuple[pd.DataFrame, list[str]]:
+def read(args: argparse.Namespace) -> tuple[pd.DataFrame, list[str]]:
     """Read only the columns in use, and point the flags at them. Return all the file's names too.
 
     The table is Dask's if it is large Parquet.
     """
-    given = {flag: name for flag in COLUMN_FLAGS if (name := getattr(asked, flag)) is not None}
-    in_formula = mentioned_names(asked.formula or "")
+    given = {flag: getattr(args, flag) for flag in COLUMN_FLAGS if getattr(args, flag) is not None}
+    in_formula = mentioned_names(args.formula or "")
     names = []
-    shared = asked.shared or []
-    keys = [*(asked.by or []), *(part for text in asked.by or [] for part in text.split(","))]
+    shared = args.shared or []
+    keys = _whole_and_split(args.by or [])
     wanted = [*given.values(), *keys]
-    if asked.formula is None:
-        wanted += [*shared, *(part for text in shared for part in text.split(","))]
+    if args.formula is None:
+        wanted += _whole_and_split(shared)
     else:
         in_formula = in_formula | mentioned_names(" + ".join(shared))
 
@@ -46,46 +48,64 @@ def read(asked: argparse.Namespace) -> tuple[pd.DataFrame, list[str]]:
         names.append(name)
         return name in in_formula or _folded(name) in map(_folded, wanted)
 
-    options = {name: getattr(asked, name) for name in FILE_OPTIONS}
-    if is_parquet(source := _source(asked.file)):
+    options = {name: getattr(args, name) for name in FILE_OPTIONS}
+    source = _source(args.file)
+    if is_parquet(source):
         refuse_for_parquet(**options)
-        stored = Parquet(asked.file, is_wanted)
-        table = stored.on_dask() if stored.cells >= LARGE and not asked.load else stored.read()
+        stored = Parquet(args.file, is_wanted)
+        table = stored.on_dask() if stored.cells >= LARGE and not args.load else stored.read()
     else:
+        # A key that is nothing else is read as text, so that a code such as 007 keeps its zeros.
         codes = set(map(_folded, keys)) - set(map(_folded, [*given.values(), *shared, *in_formula]))
         table = segstats.read_table(source, columns=is_wanted, text=lambda n: _folded(n) in codes, **options)
-    if asked.y is None and asked.formula is None:
+    if args.y is None and args.formula is None:
         raise ValueError(f"Name the response with --y, or give a --formula. {listing(names)}")
-    if asked.formula is not None and asked.along is None:
+    if args.formula is not None and args.along is None:
         raise ValueError(
             f"--formula needs --along: a column, or 'row' for the file's order. {listing(names)}"
         )
-    asked.counts_rows = asked.along == "row" and "row" not in map(_folded, table.columns)
-    for flag, name in given.items():
-        if not (flag == "along" and asked.counts_rows):
-            setattr(asked, flag, _column(table, flag, name, names))
-    if shared and asked.formula is None:
-        asked.shared = _columns(table, "shared", shared, names)
-    if asked.by:
-        asked.by = _columns(table, "by", asked.by, names)
-        if twice := [flag for flag in ("y", "along") if getattr(asked, flag) in asked.by]:
-            raise ValueError(f"--by and --{twice[0]} name the same column, which is constant in a group.")
+    _resolve_column_flags(args, given, table, names)
     return table, names
 
 
+def _whole_and_split(texts: list[str]) -> list[str]:
+    """Return all that these texts could name, since a comma may separate names or be part of one."""
+    return [*texts, *(part for text in texts for part in text.split(","))]
+
+
+def _resolve_column_flags(
+    args: argparse.Namespace, given: dict[str, str], table: pd.DataFrame, names: list[str]
+) -> None:
+    """Replace the names that the user typed by those of the table's columns."""
+    args.along_row_numbers = args.along == "row" and "row" not in map(_folded, table.columns)
+    for flag, name in given.items():
+        if not (flag == "along" and args.along_row_numbers):
+            setattr(args, flag, _column(table, flag, name, names))
+    if args.shared and args.formula is None:
+        args.shared = _columns(table, "shared", args.shared, names)
+    if args.by:
+        args.by = _columns(table, "by", args.by, names)
+        for flag in ("y", "along"):
+            if getattr(args, flag) in args.by:
+                raise ValueError(f"--by and --{flag} name the same column, which is constant in a group.")
+
+
 def _columns(table: pd.DataFrame, flag: str, texts: list[str], names: list[str]) -> list[str]:
-    """A comma parts two names, unless it is in a column's own."""
-    parts = ([text] if _folded(text) in map(_folded, table.columns) else text.split(",") for text in texts)
-    return [_column(table, flag, name, names) for part in parts for name in part]
+    """Return the columns that a repeated flag names. A comma separates names, unless it is part of one."""
+    columns = []
+    for text in texts:
+        is_one_name = _folded(text) in map(_folded, table.columns)
+        for name in [text] if is_one_name else text.split(","):
+            columns.append(_column(table, flag, name, names))
+    return columns
 
 
 def _column(table: pd.DataFrame, flag: str, name: str, names: list[str]) -> str:
     """Return the name of the one column that a flag means, once its values are checked."""
-    found = (
-        [name]
-        if name in table.columns
-        else [other for other in table.columns if _folded(other) == _folded(name)]
-    )
+    if name in table.columns:
+        found = [name]
+    else:
+        found = [other for other in table.columns if _folded(other) == _folded(name)]
     if len(found) != 1:
         raise ValueError(f"There is no column {name!r} for --{flag}. {listing(names)}")
     if flag != "by":
@@ -94,28 +114,37 @@ def _column(table: pd.DataFrame, flag: str, name: str, names: list[str]) -> str:
 
 
 def _folded(name: str) -> str:
+    """Return a name without differences of case and spacing."""
     return " ".join(name.casefold().split())
 
 
 def listing(names: list[str]) -> str:
+    """Return the sentence that lists a file's columns."""
     return f"The columns are {', '.join(map(repr, names))}."
 
 
 def _check_kind(column: Any, flag: str) -> None:
-    kinds, wanted = ("fiubMm", "numbers or dates") if flag == "along" else ("fiub", "numbers")
+    """Refuse a column whose values the flag cannot use."""
+    kinds = "fiub"  # NumPy's codes for floats, integers and booleans
+    wanted = "numbers"
+    if flag == "along":
+        kinds += "Mm"
+        wanted = "numbers or dates"
     if column.dtype.kind in kinds and not isinstance(column, pd.Series):
         return  # the model checks the values of a Dask column as it reads them
     if flag == "along" and isinstance(column.dtype, pd.PeriodDtype):
         return
-    column = column if isinstance(column, pd.Series) else column.head(100_000, compute=True)
+    if not isinstance(column, pd.Series):
+        column = column.head(CHECKED_ROWS, compute=True)
     if column.isna().all():
         raise ValueError(f"Column {column.name!r} is empty, and --{flag} needs {wanted}.")
     if column.dtype.kind not in kinds:
         held = "dates" if column.dtype.kind == "M" else f"text, such as {column.dropna().iloc[0]!r}"
-        way_out = " For categories, use --formula." * (flag == "shared")
+        way_out = " For categories, use --formula." if flag == "shared" else ""
         raise ValueError(f"--{flag} needs {wanted}, but column {column.name!r} holds {held}.{way_out}")
-    if column.dtype.kind == "f" and (infinite := np.isinf(column)).any():
+    if column.dtype.kind == "f" and np.isinf(column).any():
+        row = np.isinf(column).argmax() + 1
         raise ValueError(
-            f"Column {column.name!r} is infinite in row {infinite.argmax() + 1} of the data. Correct it, or "
+            f"Column {column.name!r} is infinite in row {row} of the data. Correct it, or "
             "pass its spelling to --na-values."
         )

@@ -1,4 +1,4 @@
-"""Many groups' fits in words. These read only the tables."""
+"""Describe many groups' fits in words. Only their tables are read, so nothing is fitted."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from segstats.report.formats import count, format_labels, listed, one_line
 
 
 def name_of(label: object) -> str:
-    """Write a group's key."""
+    """Return a group's key as one line of text."""
 
     def show(part: object) -> str:
         if pd.isna(part) is True:
@@ -29,11 +29,14 @@ def troubles(table: pd.DataFrame) -> str:
     counts = []
     examples = []
     for column, verb, noun in (("error", "failed", "error"), ("warnings", "warned", "warning")):
-        if len(messages := table[column].dropna()):
+        messages = table[column].dropna()
+        if len(messages):
             counts.append(f"{len(messages):,} {verb}")
             text = one_line(messages.iloc[0]).rstrip(". ")
             examples.append(f"The first {noun}, for {name_of(messages.index[0])}: {text}.")
-    return " ".join([f"Of {count(len(table), 'group')}, {listed(counts)}.", *examples]) if counts else ""
+    if not counts:
+        return ""
+    return " ".join([f"Of {count(len(table), 'group')}, {listed(counts)}.", *examples])
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,7 @@ class Overview:
 
     @property
     def by(self) -> str:
+        """The names of the keys."""
         return ", ".join(map(str, self.table.index.names))
 
     @cached_property
@@ -63,27 +67,40 @@ class Overview:
         bounds = np.append(0, np.cumsum(self.table["k"].to_numpy(np.int64, na_value=1) - 1))
         for j in self._order[:top]:
             own = self.breakpoints.iloc[bounds[j] : bounds[j + 1]]
-            yield own.astype(object).iloc[own["change"].abs().to_numpy().argmax()] if len(own) else None
+            if len(own):
+                yield own.astype(object).iloc[own["change"].abs().to_numpy().argmax()]
+            else:
+                yield None
 
     @property
     def headline(self) -> str:
+        """The counts of groups, of those with a break, and of those that failed."""
         parts = [f"{int((self.ranked['k'] > 1).sum()):,} with a break"]
-        parts += [f"{failed:,} failed"] if (failed := len(self.table) - len(self.ranked)) else []
+        failed = len(self.table) - len(self.ranked)
+        if failed:
+            parts.append(f"{failed:,} failed")
         return f"{count(len(self.table), 'group')} by {self.by}, {', '.join(parts)}"
 
     @property
     def notes(self) -> list[str]:
+        """The sentences that a reader needs beside the tables."""
         fitted = self.ranked
-        notes = [
-            "A change is the jump between levels. For other pieces it is the typical gap between the new one "
-            "and the old one continued, in the units of the response."
-        ] * bool((fitted["k"] > 1).any())
-        if descriptive := int(fitted["is_descriptive"].sum()):
+        has_break = (fitted["k"] > 1).any()
+        descriptive = int(fitted["is_descriptive"].sum())
+        unproved = int((~fitted["is_optimal"]).sum())
+        dropped = int(fitted["dropped"].sum())
+        notes = []
+        if has_break:
+            notes.append(
+                "A change is the jump between levels. For other pieces it is the typical gap between the new "
+                "one and the old one continued, in the units of the response."
+            )
+        if descriptive:
             notes.append(f"Descriptive fits, whose breaks the evidence does not establish: {descriptive:,}.")
-        if unproved := int((~fitted["is_optimal"]).sum()):
+        if unproved:
             notes.append(f"Fits that are not proved optimal: {unproved:,}.")
-        if dropped := int(fitted["dropped"].sum()):
+        if dropped:
             notes.append(f"Rows that were dropped for a missing value: {dropped:,}.")
-        if len(fitted) > 1 and (fitted["k"] > 1).any():
+        if has_break and len(fitted) > 1:
             notes.append("Each group is judged alone, so among many some will show a break by chance.")
         return notes

@@ -7,11 +7,12 @@ from segstats.report.groups import Overview, name_of
 from segstats.report.tables import SafeSummary, Table
 
 MOST_SEGMENTS = 6  # groups with more are counted together
-NAMES_SHOWN = 5
-MESSAGES_SHOWN = 10
+NAMES_SHOWN = 5  # groups that are named beside one message
+MESSAGES_SHOWN = 10  # distinct errors, and as many distinct warnings
 
 
 def segment_counts(groups: Overview, title: str) -> Table:
+    """Return a table that counts the groups by their number of segments."""
     ks = groups.ranked["k"].clip(upper=MOST_SEGMENTS).value_counts().sort_index()
     headers = [f"{k} or more" if k == MOST_SEGMENTS else str(k) for k in ks.index]
     failed = len(groups.table) - len(groups.ranked)
@@ -24,16 +25,16 @@ def largest_changes(groups: Overview, top: int) -> list[Table]:
     shown = groups.ranked.head(top)
     rows = []
     for label, row, at in zip(shown.index, shown.itertuples(), groups.largest_breaks(top), strict=True):
-        segments = f"{row.k}{' (descriptive)' * row.is_descriptive}"
-        change = ["none", ""] if at is None else [format_brief(row.change), _place(at)]
+        segments = f"{row.k} (descriptive)" if row.is_descriptive else f"{row.k}"
+        change = ["none", ""] if at is None else [format_brief(row.change), _format_breakpoint(at)]
         rows.append([name_of(label), f"{row.nobs:,}", segments, *change])
     which = "The groups" if len(shown) == len(groups.ranked) else f"The first {count(len(shown), 'group')}"
     headers = [groups.by, "rows", "segments", "largest change", "at"]
     return [Table(rows, headers, f"{which}, by the size of their change")] if rows else []
 
 
-def _place(found: pd.Series) -> str:
-    """Lines may meet between rows, at an hour that means nothing if the interval spans days."""
+def _format_breakpoint(found: pd.Series) -> str:
+    """Format a breakpoint. Its time of day is left out if its interval is longer than a week."""
     at = found["breakpoint"]
     if isinstance(at, pd.Timestamp) and found["upper"] - found["lower"] > pd.Timedelta(days=7):
         at = at.tz_localize(None).normalize()
@@ -48,17 +49,20 @@ def messages(groups: Overview) -> list[str]:
         for label, text in groups.table[column].dropna().items():
             names.setdefault(text, []).append(name_of(label))
         ranked = sorted(names.items(), key=lambda item: -len(item[1]))
-        for text, who in ranked[:MESSAGES_SHOWN]:
-            text = (
-                as_flags(text.partition(": ")[2] if column == "error" else text) if groups.command else text
-            )
-            lines.append(f"{count(len(who), 'group')} {verb} ({listed(who, NAMES_SHOWN)}). {text}")
-        if others := sum(len(who) for _, who in ranked[MESSAGES_SHOWN:]):
+        for text, affected in ranked[:MESSAGES_SHOWN]:
+            if groups.command:
+                if column == "error":
+                    text = text.partition(": ")[2]  # without the name of the exception
+                text = as_flags(text)
+            lines.append(f"{count(len(affected), 'group')} {verb} ({listed(affected, NAMES_SHOWN)}). {text}")
+        others = sum(len(affected) for _, affected in ranked[MESSAGES_SHOWN:])
+        if others:
             lines.append(f"{others:,} more {verb} with other messages.")
     return lines
 
 
 def summarise(groups: Overview, top: int) -> SafeSummary:
+    """Return the counts of segments, the ``top`` largest changes, and the notes."""
     tables = [segment_counts(groups, groups.headline), *largest_changes(groups, top)]
-    told = [] if groups.command else messages(groups)  # a command has put them on standard error
-    return SafeSummary(tables, [*groups.notes, *told] or ["No group has a break."])
+    reported = [] if groups.command else messages(groups)  # a command has put them on standard error
+    return SafeSummary(tables, [*groups.notes, *reported] or ["No group has a break."])

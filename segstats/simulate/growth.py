@@ -1,4 +1,8 @@
-"""Exponents of power laws, with bootstrap intervals, and the verdict on an O(·) bound."""
+"""Exponents of power laws, with bootstrap intervals, and the verdict on an O(·) bound.
+
+An exponent is the least-squares slope on log-log axes. Its interval is the percentile bootstrap (Efron and
+Tibshirani 1993), stratified by setting. A measurement is O(bound) if its ratio to the bound does not grow.
+"""
 
 from collections.abc import Iterator
 
@@ -7,8 +11,9 @@ import pandas as pd
 
 from segstats.arrays import Floats
 
-CONTROL = "control"  # a case whose name starts so is meant to break the bound
-DRAWS = 1000
+CONTROL = "control"  # a case whose name starts with this is meant to break the bound
+DRAWS = 1000  # bootstrap resamples
+INTERVAL = (0.025, 0.975)  # the quantiles that end a 95% interval
 TOLERANCE = 0.15  # over a finite range, a ratio that levels off still has a small positive exponent
 
 Quantile = float | str | None  # a level, the column that holds each setting's level, or None for the mean
@@ -22,7 +27,7 @@ def statistic(values: Floats, quantile: float | None) -> Floats:
 def settings(
     table: pd.DataFrame, along: str, value: str, quantile: Quantile, sort: bool = True
 ) -> Iterator[tuple[float, Floats, float | None]]:
-    """Yield each place along the sweep, the values of its trials, and the quantile to take of them."""
+    """Yield each setting of ``along``, the values of its trials, and the quantile to take of them."""
     for place, rows in table.groupby(along, sort=sort):
         if isinstance(quantile, str) and rows[quantile].nunique(dropna=False) > 1:
             raise ValueError(f"The column {quantile!r} must hold one quantile for each value of {along}.")
@@ -31,9 +36,9 @@ def settings(
 
 
 def exponent(table: pd.DataFrame, along: str, value: str, quantile: Quantile, seed: int) -> list[float]:
-    """Return the log-log slope of the value's statistic along the sweep, and its 95% interval.
+    """Return the log-log slope of the value's statistic against ``along``, and its 95% interval.
 
-    The trials at each place are resampled on their own, since the places are set by design.
+    The trials at each setting are resampled on their own, since the settings are fixed by design.
     """
     if table[along].nunique() < 2 or not (table[along] > 0).all():
         raise ValueError(f"An exponent needs at least two values of {along}, all positive.")
@@ -42,16 +47,18 @@ def exponent(table: pd.DataFrame, along: str, value: str, quantile: Quantile, se
     curves = []
     for place, trials, level in settings(table, along, value, quantile):
         places.append(place)
-        curves.append(statistic(np.vstack([trials, rng.choice(trials, (DRAWS, len(trials)))]), level))
+        resamples = rng.choice(trials, (DRAWS, len(trials)))
+        curves.append(statistic(np.vstack([trials, resamples]), level))  # the observed trials come first
     if not (np.array(curves) > 0).all():
         raise ValueError(f"An exponent needs positive values, but {value} has zeros or missing ones.")
     slopes = np.polyfit(np.log(places), np.log(curves), 1)[0]
-    return [slopes[0], *np.quantile(slopes[1:], [0.025, 0.975])]
+    return [slopes[0], *np.quantile(slopes[1:], INTERVAL)]
 
 
 def exponents(table: pd.DataFrame, along: str, value: str, quantile: Quantile, seed: int) -> pd.DataFrame:
     """Return `exponent` for each case."""
-    rows = {c: exponent(t, along, value, quantile, seed) for c, t in table.groupby("case", sort=False)}
+    cases = table.groupby("case", sort=False)
+    rows = {case: exponent(trials, along, value, quantile, seed) for case, trials in cases}
     found = pd.DataFrame.from_dict(rows, orient="index", columns=["exponent", "lower", "upper"])
     return found.rename_axis("case")
 

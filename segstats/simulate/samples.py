@@ -15,6 +15,8 @@ from segstats.simulate import figures
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+BREAK_JITTER = 0.4  # of the even spacing; below a half, so that breaks cannot meet
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -106,7 +108,10 @@ class Sample:
         ['data', 'truth', 'fit']
         """
         results = SegmentedRegression(self.y, self.X).fit(k, method=method, **options)
-        drawn = figures.panels([""])[1][0] if ax is None else ax
+        if ax is None:
+            _, (drawn,) = figures.panels([""])
+        else:
+            drawn = ax
         fitted = np.asarray(results.fittedvalues)
         breaks = np.asarray(results.break_indices)
         figures.sample(drawn, self.y, self.f, fitted, breaks)
@@ -125,7 +130,7 @@ def piecewise_constant(
     n, k : int
         The numbers of rows and of segments.
     distinct : bool, default False
-        Make neighbouring levels differ. In the paper they may be equal, which leaves breaks to spare.
+        Make neighbouring levels differ. In the paper they may be equal, so some breaks are not real.
     sigma : float, default 1.0
         The standard deviation of the noise.
     rng : int or numpy.random.Generator, default 0
@@ -142,7 +147,7 @@ def piecewise_constant(
     edges = _edges(n, k)
     generator = np.random.default_rng(rng)
     levels = generator.integers(1, 11, k)
-    if distinct:
+    if distinct:  # each level is 1 to 9 above the last, modulo 10
         levels = (levels[0] + np.cumsum(generator.integers(1, 10, k))) % 10 + 1
     f = np.repeat(levels.astype(float), np.diff(edges))
     return _observe(np.ones((n, 1)), f, edges, sigma, generator)
@@ -182,7 +187,7 @@ def piecewise_linear(
 def piecewise_polynomial(
     n: int, k: int = 5, degree: int = 2, *, sigma: float = 1.0, rng: int | np.random.Generator = 0
 ) -> Sample:
-    """Draw k polynomials on stretches of uneven length, with a jump of 1 to 3 from each to the next.
+    """Draw k polynomials on segments of uneven length, with a jump of 1 to 3 from each to the next.
 
     The regressors are the powers of t, which runs evenly from -1 to 1. Each break strays from an even
     grid by up to 0.4 of its spacing, so that a fit must look at the response to find it.
@@ -208,8 +213,8 @@ def piecewise_polynomial(
     """
     edges = _edges(n, k)
     generator = np.random.default_rng(rng)
-    room = (n // k - 1) * 0.4
-    edges[1:-1] += generator.uniform(-room, room, k - 1).astype(int)
+    max_shift = (n // k - 1) * BREAK_JITTER
+    edges[1:-1] += generator.uniform(-max_shift, max_shift, k - 1).astype(int)
     shapes = generator.uniform(-1, 1, (k, whole(degree, "degree", least=0) + 1))
     jumps = generator.uniform(1, 3, k) * generator.choice([-1, 1], k)
     pieces = []
@@ -223,10 +228,12 @@ def piecewise_polynomial(
 
 
 def _edges(n: int, k: int) -> Ints:
+    """Return the edges of k equally long segments."""
     whole(k, "k", most=whole(n, "n"))
     return np.arange(k + 1) * n // k
 
 
 def _observe(X: Floats, f: Floats, edges: Ints, sigma: float, generator: np.random.Generator) -> Sample:
+    """Add Gaussian noise to the true values ``f``."""
     noise = number(sigma, "sigma", or_equal=True) * generator.standard_normal(len(f))
     return Sample(X, f + noise, f, edges[1:-1])

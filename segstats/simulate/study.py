@@ -186,9 +186,10 @@ class Study:
         table = pd.concat(tables, ignore_index=True)
         ratio = f"{value} / bound"
         table[ratio] = table[value] / table["bound"]
-        measured, ratios = (self.exponents(along, table, value=v, quantile=quantile) for v in (value, ratio))
+        measured = self.exponents(along, table, value=value, quantile=quantile)
+        ratios = self.exponents(along, table, value=ratio, quantile=quantile)
         self._verdicts[title] = measured.join(growth.judge(ratios))
-        self._ratios[title] = table, along, ratio, quantile
+        self._ratios[title] = (table, along, ratio, quantile)
         return self._verdicts[title]
 
     def plot(
@@ -286,37 +287,43 @@ class Study:
                 (folder / f"{self.name}-{key}.svg").write_text(figures.as_svg(result), encoding="utf-8")
             elif isinstance(result, pd.DataFrame):
                 rows = result.reset_index(drop=not any(result.index.names))
-                record[key] = [{c: _plain(v) for c, v in row.items()} for row in rows.to_dict("records")]
+                record[key] = [
+                    {name: _json_value(cell) for name, cell in row.items()} for row in rows.to_dict("records")
+                ]
             else:
-                record[key] = _plain(result)
+                record[key] = _json_value(result)
         (folder / f"{self.name}.json").write_text(_as_json(record), encoding="utf-8")
 
 
 def _require(table: pd.DataFrame, *columns: Quantile) -> None:
-    if missing := [name for name in ("case", *columns) if isinstance(name, str) and name not in table]:
-        raise ValueError(f"The table has no column {missing[0]!r}. Have the trial yield it, or assign it.")
+    """Refuse a table that lacks ``case``, or any of the ``columns`` that is a name."""
+    for name in ("case", *columns):
+        if isinstance(name, str) and name not in table:
+            raise ValueError(f"The table has no column {name!r}. Have the trial yield it, or assign it.")
 
 
-def _plain(value: object) -> object:
+def _json_value(value: object) -> object:
     """Return a value that JSON can hold; six digits leave out the noise of rounding."""
-    value = value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
     if isinstance(value, float):
         return float(f"{value:.6g}") if np.isfinite(value) else None
     return value
 
 
 def _as_json(record: dict[str, object]) -> str:
-    """Write a table row a line, which keeps the files short and their differences readable."""
+    """Write each row of a table on one line, which keeps the files short and their differences readable."""
 
     def text(value: object) -> str:
         if isinstance(value, list):
             return "[\n" + ",\n".join(map(text, value)) + "\n]"
-        return json.dumps(value, ensure_ascii=False, default=_plain)
+        return json.dumps(value, ensure_ascii=False, default=_json_value)
 
     return "{\n" + ",\n".join(f"{text(key)}: {text(value)}" for key, value in record.items()) + "\n}\n"
 
 
 def _environment() -> dict[str, object]:
+    """Return the hardware and the versions on which the study ran."""
     details = Path("/proc/cpuinfo")
     lines = details.read_text().splitlines() if details.exists() else []
     models = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]

@@ -21,7 +21,7 @@ from statsmodels.stats.multitest import multipletests
 
 import segstats
 from segstats import JoinpointRegression, SegmentedRegression, fit_groups
-from segstats.models.groups import discoveries
+from segstats.models.groups import false_discovery_rate
 
 
 def shops(count=6, n=40):
@@ -234,7 +234,7 @@ def test_a_lone_break_among_thousands_is_not_hidden_by_the_floor():
         asked.append(len(wanted) * series)
         return {key: ((1 + rng.binomial(series - 1, truth[key[0]])) / series, None) for key in wanted}
 
-    tests = discoveries.discover([(j,) for j in range(5000)], simulate, 0.05, "fdr_bh")
+    tests = false_discovery_rate.adaptive_tests([(j,) for j in range(5000)], simulate, 0.05, "fdr_bh")
     assert np.flatnonzero(tests.reject).tolist() == [0] and sum(asked) < 2 * asked[0]
 
 
@@ -277,8 +277,8 @@ SCRIPT = """
 import os, sys, warnings
 {first}
 import numpy as np, pandas as pd, segstats
-from segstats.models.groups import frames
-frames.TRIAL_SECONDS = frames.WORTH_SECONDS = 0
+from segstats.models.groups import grouped_table
+grouped_table.TRIAL_SECONDS = grouped_table.WORTH_SECONDS = 0
 print("started")
 half = lambda values: values / 2
 def fit(group):

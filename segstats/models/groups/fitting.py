@@ -7,10 +7,10 @@ import pandas as pd
 
 from segstats.data.inputs import Table
 from segstats.kernels.runtime import Meter
-from segstats.models.groups.frames import frame_of
-from segstats.models.groups.recipe import Recipe
+from segstats.models.groups.fit_function import FitFunction
+from segstats.models.groups.grouped_table import group_table
 from segstats.models.groups.results import GroupResults
-from segstats.models.groups.tabulating import assemble, tabulate
+from segstats.models.groups.tables import assemble, tabulate
 from segstats.models.results import Results
 from segstats.report.groups import troubles
 from segstats.report.progress import watching
@@ -75,14 +75,15 @@ def fit_groups(
             f"fit must be a function from a group to results, not {type(fit).__name__}. "
             "For example: lambda group: segstats.auto_fit(group.sold, group.day)."
         )
-    frame = frame_of(data, by)
-    recipe = Recipe(fit)
+    grouped = group_table(data, by)
+    fit_function = FitFunction(fit)
     meter = Meter()
     with watching(meter, "Fitting groups", progress):
-        batches = frame.map(partial(tabulate, recipe, frame.by), meter)
+        batches = grouped.map(partial(tabulate, fit_function, grouped.by), meter)
     if not batches:
         raise ValueError("data has no rows, so there are no groups to fit.")
-    groups = GroupResults(frame, recipe, *assemble(batches))
-    if message := troubles(groups.table):
+    groups = GroupResults(grouped, fit_function, *assemble(batches))
+    message = troubles(groups.table)
+    if message:
         warn(f"{message} The table has each group's error and warnings.")
     return groups

@@ -1,4 +1,4 @@
-"""Splitting a pandas table by its keys. A missing value is a key like any other."""
+"""Split a pandas table by its keys. A missing value is a key like any other."""
 
 from collections.abc import Hashable, Iterator, Sequence
 from itertools import pairwise
@@ -20,19 +20,21 @@ def as_key(label: object, count: int) -> Key:
 
 def key_columns(frame: pd.DataFrame, by: Sequence[Hashable]) -> pd.DataFrame:
     """Return each row's keys, which are columns or levels of the index."""
-    arrays = [(frame[name] if name in frame.columns else frame.index.get_level_values(name)) for name in by]
-    return pd.DataFrame(
-        {name: _one_zero(each).array for name, each in zip(by, arrays, strict=True)}, copy=False
-    )
+    columns = {}
+    for name in by:
+        keys = frame[name] if name in frame.columns else frame.index.get_level_values(name)
+        columns[name] = _without_negative_zero(keys).array
+    return pd.DataFrame(columns, copy=False)
 
 
-def _one_zero(keys: pd.Series | pd.Index) -> pd.Series | pd.Index:
-    """Rounding leaves -0.0, which Arrow tells from 0.0."""
+def _without_negative_zero(keys: pd.Series | pd.Index) -> pd.Series | pd.Index:
+    """Replace -0.0, which rounding can leave, because Arrow would group it apart from 0.0."""
     is_arrow = isinstance(keys.dtype, pd.ArrowDtype) and keys.dtype.kind == "f"
     return (keys + 0.0).astype(keys.dtype) if is_arrow else keys
 
 
 def as_index(keys: pd.DataFrame) -> pd.Index:
+    """Return an index with a level for each column."""
     return pd.MultiIndex.from_frame(keys) if keys.shape[1] > 1 else pd.Index(keys.iloc[:, 0])
 
 
@@ -49,6 +51,7 @@ class Split:
         self.labels = keys.take(self.order[self._bounds[:-1]]).reset_index(drop=True)
 
     def keys(self) -> list[Key]:
+        """Return each group's key."""
         return [as_key(row, len(row)) for row in self.labels.itertuples(index=False, name=None)]
 
     def take(self, groups: Ints) -> pd.DataFrame:

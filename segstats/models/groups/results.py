@@ -13,11 +13,11 @@ import pandas as pd
 from segstats.data import options
 from segstats.inference.covariance import CovarianceOptions
 from segstats.kernels.runtime import Meter
-from segstats.models.groups import discoveries
-from segstats.models.groups.catching import listening
-from segstats.models.groups.frames import Frame
+from segstats.models.groups import false_discovery_rate
+from segstats.models.groups.captured_warnings import capture_warnings
+from segstats.models.groups.fit_function import FitFunction
+from segstats.models.groups.grouped_table import GroupedTable
 from segstats.models.groups.keys import Key, Split, as_key
-from segstats.models.groups.recipe import Recipe
 from segstats.models.model import Seed
 from segstats.models.results import Results
 from segstats.report.groups import Overview, name_of, troubles
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
 
-PANELS = 12
+PANELS = 12  # in a plot by default, and in the report
 MOST_PANELS = 100
 
 
@@ -63,20 +63,25 @@ class GroupResults:
     """
 
     def __init__(
-        self, frame: Frame, recipe: Recipe, table: pd.DataFrame, segments: pd.DataFrame, breaks: pd.DataFrame
+        self,
+        grouped: GroupedTable,
+        fit_function: FitFunction,
+        table: pd.DataFrame,
+        segments: pd.DataFrame,
+        breaks: pd.DataFrame,
     ) -> None:
-        # Users sort and extend their copies.
+        # Users may sort and extend the public tables, so the methods read private copies.
         self.table = table.copy()
         self.segments = segments
         self.breakpoints = breaks.copy()
-        self._frame = frame
-        self._recipe = recipe
+        self._grouped = grouped
+        self._fit_function = fit_function
         self._table = table
         self._breaks = breaks
 
     @cached_property
-    def _places(self) -> dict[Key, int]:
-        return {as_key(label, len(self._frame.by)): place for place, label in enumerate(self._table.index)}
+    def _row_numbers(self) -> dict[Key, int]:
+        return {as_key(label, len(self._grouped.by)): row for row, label in enumerate(self._table.index)}
 
     def __len__(self) -> int:
         return len(self._table)
@@ -92,13 +97,12 @@ class GroupResults:
         return True
 
     def _key(self, label: object) -> Key:
+        """Return the key of the group that a user's label names, or raise a KeyError."""
         index = self._table.index
-        key = as_key(label, len(self._frame.by))
+        key = as_key(label, len(self._grouped.by))
         if isinstance(label, Hashable) and len(key) == index.nlevels:
-            is_time = [isinstance(level, pd.DatetimeIndex | pd.PeriodIndex) for level in _levels(index)]
-            read = zip(key, _levels(index), is_time, strict=True)
-            key = tuple(_as_time(part, level) if timed else part for part, level, timed in read)
-            if key in self._places:
+            key = tuple(_as_time(part, level) for part, level in zip(key, _levels(index), strict=True))
+            if key in self._row_numbers:
                 return key
         raise KeyError(f"There is no group {label!r}. The keys are like {index[:1].tolist()[0]!r}.")
 
@@ -106,13 +110,15 @@ class GroupResults:
         return self._refit([self._key(label)])[0]
 
     def _refit(self, keys: list[Key]) -> list[Results]:
-        split = Split(self._frame.rows(frozenset(keys)), self._frame.by)
+        """Fit these groups again, and warn if a fit differs from the one in the table."""
+        split = Split(self._grouped.rows(frozenset(keys)), self._grouped.by)
         groups = dict(zip(split.keys(), split, strict=True))
         fits = []
         for key in keys:
-            with listening():  # the table has its warnings
-                fits.append(results := self._recipe(groups[key]))
-            row = self._table.iloc[self._places[key]]
+            with capture_warnings():  # the table has its warnings
+                results = self._fit_function(groups[key])
+            fits.append(results)
+            row = self._table.iloc[self._row_numbers[key]]
             loss = row["ssr" if results.family == "gaussian" else "deviance"]
             if row["error"] or results.k != row["k"] or not np.isclose(results.deviance, loss, atol=0):
                 warn(
@@ -163,20 +169,28 @@ class GroupResults:
         [2]
         """
         alpha = options.number(alpha, "alpha", below=1)
-        method = options.choice(method, "method", discoveries.METHODS)
+        method = options.choice(method, "method", false_discovery_rate.METHODS)
         cov_type = CovarianceOptions.read(cov_type, None, None, 1).cov_type
         seed = int(options.generator(rng).integers(2**63))
         meter = Meter()
 
-        def simulate(wanted: frozenset[Key], series: int) -> discoveries.Outcomes:
-            job = partial(discoveries.simulate_batch, self._recipe, self._frame.by, cov_type, seed, series)
-            batches = self._frame.map(job, meter, None if len(wanted) == len(self) else wanted)
+        def simulate(wanted: frozenset[Key], series: int) -> false_discovery_rate.Outcomes:
+            job = partial(
+                false_discovery_rate.simulate_batch,
+                self._fit_function,
+                self._grouped.by,
+                cov_type,
+                seed,
+                series,
+            )
+            batches = self._grouped.map(job, meter, None if len(wanted) == len(self) else wanted)
             return {key: outcome for batch in batches for key, outcome in batch.items()}
 
         with watching(meter, "Testing groups", progress):
-            tests = discoveries.discover(list(self._places), simulate, alpha, method)
+            tests = false_discovery_rate.adaptive_tests(list(self._row_numbers), simulate, alpha, method)
         tests = tests.set_axis(self._table.index)
-        if message := troubles(tests.assign(warnings=None)):
+        message = troubles(tests.assign(warnings=None))
+        if message:
             warn(f"{message} They have no p-value.")
         return tests
 
@@ -220,7 +234,8 @@ class GroupResults:
         from segstats.report.groups_pages import small_multiples
 
         if keys is None:
-            if not (shown := self._largest(options.whole(top, "top", 1, MOST_PANELS))):
+            shown = self._largest(options.whole(top, "top", 1, MOST_PANELS))
+            if not shown:
                 raise ValueError(f"There is no fit to plot. {troubles(self._table)}")
         else:
             is_one = isinstance(keys, str) or not isinstance(keys, Iterable) or keys in self
@@ -241,8 +256,8 @@ class GroupResults:
         The page needs no other file and runs no script. Without a ``path``, it is returned.
         """
         if path is None:
-            return page_of(self)
-        Path(path).expanduser().write_text(page_of(self), encoding="utf-8")
+            return report_page(self)
+        Path(path).expanduser().write_text(report_page(self), encoding="utf-8")
         return None
 
     def _repr_html_(self) -> str:
@@ -254,7 +269,7 @@ class GroupResults:
         return f"<GroupResults: {self._overview.headline}>"
 
 
-def page_of(groups: GroupResults, command: str | None = None) -> str:
+def report_page(groups: GroupResults, command: str | None = None) -> str:
     """Return the report, with the command that made it."""
     from segstats.report.groups_pages import report
 
@@ -267,8 +282,10 @@ def _levels(index: pd.Index) -> list[pd.Index]:
 
 
 def _as_time(part: Hashable, level: pd.Index) -> Hashable:
-    """Read text, or another library's date, as a value of this level."""
+    """If the level holds times, read text or another library's date as one of them."""
+    if part is None or not isinstance(level, pd.DatetimeIndex | pd.PeriodIndex):
+        return part
     try:
-        return None if part is None else pd.Index([part], dtype=level.dtype)[0]
+        return pd.Index([part], dtype=level.dtype)[0]
     except (ValueError, TypeError):
         return part

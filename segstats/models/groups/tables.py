@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 
 from segstats.arrays import Floats, Ints
-from segstats.models.groups.catching import listening
+from segstats.models.groups.captured_warnings import capture_warnings
+from segstats.models.groups.fit_function import FitFunction
 from segstats.models.groups.keys import Split, as_index
-from segstats.models.groups.recipe import Recipe
 from segstats.models.results import Results
 from segstats.structures.fit import Fit
 
 T = TypeVar("T")
-COMPARED_ROWS = 200  # the most at which two pieces are compared
+COMPARED_ROWS = 200  # the most rows at which two pieces are compared
+ALPHA = 0.05  # the breakpoints have 95% intervals
 COLUMNS = {
     "k": "Int64",
     "nobs": "Int64",
@@ -27,11 +28,18 @@ COLUMNS = {
     "warnings": "object",
     "error": "object",
 }
-BARE = {"segments": ["start", "end", "nobs"], "breakpoints": ["breakpoint", "lower", "upper", "change"]}
+# These tables have these columns even when no group could be fitted.
+BASIC_COLUMNS = {
+    "segments": ["start", "end", "nobs"],
+    "breakpoints": ["breakpoint", "lower", "upper", "change"],
+}
 
 
 class Tables(NamedTuple):
-    """``keys`` and ``groups`` have a row a group. The others have k and k - 1 rows a group, in that order."""
+    """One batch's rows of the tables.
+
+    ``keys`` and ``groups`` have one row for each group, ``segments`` has k, and ``breakpoints`` has k - 1.
+    """
 
     keys: pd.DataFrame
     groups: pd.DataFrame
@@ -39,37 +47,50 @@ class Tables(NamedTuple):
     breakpoints: pd.DataFrame | None
 
 
+class _GroupRows(NamedTuple):
+    """One group's rows of the tables."""
+
+    facts: dict[str, object]
+    segments: pd.DataFrame | None
+    breakpoints: pd.DataFrame | None
+    changes: Floats
+
+
+_FAILED = _GroupRows({"is_optimal": False, "is_descriptive": False}, None, None, np.zeros(0))
+
+
 def attempt(work: Callable[..., T], *arguments: object) -> tuple[T | None, str | None, str | None]:
     """Return the answer, the warnings and the error of one group's work."""
-    answer = error = None
-    with listening() as heard:
+    answer = None
+    error = None
+    with capture_warnings() as messages:
         try:
             answer = work(*arguments)
-        except Exception as fault:
-            error = f"{type(fault).__name__}: {fault}"
-    return answer, "\n".join(dict.fromkeys(heard)) or None, error
+        except Exception as exception:
+            error = f"{type(exception).__name__}: {exception}"
+    return answer, "\n".join(dict.fromkeys(messages)) or None, error
 
 
-def tabulate(recipe: Recipe, by: Sequence[Hashable], batch: pd.DataFrame) -> Tables:
+def tabulate(fit_function: FitFunction, by: Sequence[Hashable], batch: pd.DataFrame) -> Tables:
+    """Fit every group of the batch. A group that fails has only its error."""
     split = Split(batch, by)
     rows = []
-    segments = []
-    limits = []
-    sizes = list[float]()
+    described = []
     for group in split:
-        found, warnings, error = attempt(lambda rows: _describe(recipe(rows)), group)
-        facts, pieces, cuts, gaps = found or ({"is_optimal": False, "is_descriptive": False}, None, None, ())
-        rows.append({**facts, "warnings": warnings, "error": error})
-        segments.append(pieces)
-        limits.append(cuts)
-        sizes.extend(gaps)
+        found, warnings, error = attempt(lambda table: _describe(fit_function(table)), group)
+        found = found or _FAILED
+        rows.append({**found.facts, "warnings": warnings, "error": error})
+        described.append(found)
     groups = {name: pd.Series([row.get(name) for row in rows], dtype=kind) for name, kind in COLUMNS.items()}
-    if (breaks := _stack(limits)) is not None:
-        breaks = breaks.assign(change=sizes)[BARE["breakpoints"]]
-    return Tables(split.labels, pd.DataFrame(groups), _stack(segments), breaks)
+    segments = _stack([each.segments for each in described])
+    breaks = _stack([each.breakpoints for each in described])
+    if breaks is not None:
+        sizes = np.concatenate([each.changes for each in described])
+        breaks = breaks.assign(change=sizes)[BASIC_COLUMNS["breakpoints"]]
+    return Tables(split.labels, pd.DataFrame(groups), segments, breaks)
 
 
-def _describe(results: Results) -> tuple[dict[str, object], pd.DataFrame, pd.DataFrame | None, Floats]:
+def _describe(results: Results) -> _GroupRows:
     fitted = results._fitted
     segments = fitted.segments()
     sizes = changes(fitted.fit)
@@ -77,8 +98,10 @@ def _describe(results: Results) -> tuple[dict[str, object], pd.DataFrame, pd.Dat
         segments["slope_per"] = fitted.wording.slope_unit
     facts = {name: getattr(results, name) for name in ("k", "nobs", "is_optimal", "is_descriptive")}
     facts["ssr" if results.family == "gaussian" else "deviance"] = results.deviance
-    facts |= {"dropped": fitted.dropped, "change": max(sizes, key=abs, default=0.0)}
-    return facts, segments, fitted.break_table(0.05) if results.k > 1 else None, sizes
+    facts["dropped"] = fitted.dropped
+    facts["change"] = max(sizes, key=abs, default=0.0)
+    breaks = fitted.break_table(ALPHA) if results.k > 1 else None
+    return _GroupRows(facts, segments, breaks, sizes)
 
 
 def changes(fit: Fit) -> Floats:
@@ -89,12 +112,12 @@ def changes(fit: Fit) -> Floats:
     """
     sizes = np.empty(fit.k - 1)
     lengths = np.diff(fit.edges)
-    for j, (first, reach) in enumerate(
-        zip(fit.edges[1:-1], np.minimum(lengths[:-1], lengths[1:]), strict=True)
-    ):
-        count = min(reach, COMPARED_ROWS)
-        x = fit.blocks.rows.read(first + np.arange(count) * reach // count).x
-        before, after = (fit.family.mean(fit.evaluate(piece, x)[0]) for piece in (j, j + 1))
+    for j, first in enumerate(fit.edges[1:-1]):
+        extent = min(lengths[j], lengths[j + 1])
+        count = min(extent, COMPARED_ROWS)
+        x = fit.blocks.rows.read(first + np.arange(count) * extent // count).x
+        before = fit.family.mean(fit.evaluate(j, x)[0])
+        after = fit.family.mean(fit.evaluate(j + 1, x)[0])
         gap = after - before
         sizes[j] = np.copysign(np.sqrt(gap @ gap / count), gap.sum())
     return sizes
@@ -109,14 +132,14 @@ def assemble(batches: list[Tables]) -> tuple[pd.DataFrame, pd.DataFrame, pd.Data
     """Return the tables of the groups, the segments and the breakpoints, in the order of the keys."""
     keys = pd.concat([batch.keys for batch in batches], ignore_index=True)
     groups = pd.concat([batch.groups for batch in batches], ignore_index=True)
-    segments = _stack([b.segments for b in batches])
-    breaks = _stack([b.breakpoints for b in batches])
+    segments = _stack([batch.segments for batch in batches])
+    breaks = _stack([batch.breakpoints for batch in batches])
     order = Split(keys, list(keys)).order
     ks = groups["k"].to_numpy(np.int64, na_value=0)
     if groups["deviance"].isna().all():
         del groups["deviance"]
     if segments is not None and "slope_per" in segments:
-        segments["slope_per"] = segments.pop("slope_per")
+        segments["slope_per"] = segments.pop("slope_per")  # moves it to the end
     return (
         groups.take(order).set_axis(as_index(keys.take(order))),
         _labelled(segments, keys, order, ks, "segments"),
@@ -128,7 +151,8 @@ def _labelled(
     table: pd.DataFrame | None, keys: pd.DataFrame, order: Ints, counts: Ints, kind: str
 ) -> pd.DataFrame:
     """Sort a table that has ``counts`` rows for each group, and index it by the key and the row's number."""
-    table = pd.DataFrame(columns=BARE[kind], dtype=float) if table is None else table
+    if table is None:
+        table = pd.DataFrame(columns=BASIC_COLUMNS[kind], dtype=float)
     owners = np.repeat(order, counts[order])
     name = "segment" if kind == "segments" else "break"
     numbers = np.arange(len(owners)) - np.repeat(np.cumsum(counts[order]) - counts[order], counts[order])

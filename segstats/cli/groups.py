@@ -12,35 +12,37 @@ from pathlib import Path
 import pandas as pd
 
 import segstats
+from segstats.cli.csv_output import as_csv
 from segstats.cli.fitting import fit
-from segstats.cli.writing import as_csv
-from segstats.models.groups.results import page_of
+from segstats.models.groups.results import report_page
 from segstats.report.formats import as_flags, listed
 from segstats.report.groups import Overview
 
-SHOWN = 20
+SHOWN = 20  # groups in the printed summary
 
 
-def run(asked: argparse.Namespace, table: pd.DataFrame, command: str) -> str:
+def run(args: argparse.Namespace, table: pd.DataFrame, command: str) -> str:
+    """Fit every group, write any report, and return the text to print."""
     from segstats.report.groups_tables import messages, summarise
 
     if isinstance(table, pd.DataFrame):
-        table = table.assign(**{name: _as_keys(table[name]) for name in asked.by})
+        table = table.assign(**{name: _as_keys(table[name]) for name in args.by})
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", r"Of [\d,]+ groups?, ")  # each message is told below
+        warnings.filterwarnings("ignore", r"Of [\d,]+ groups?, ")  # each message is reported below
         progress = None if sys.stderr.isatty() else False
-        groups = segstats.fit_groups(table, asked.by, partial(fit, asked), progress=progress)
+        groups = segstats.fit_groups(table, args.by, partial(fit, args), progress=progress)
     overview = Overview(groups.table, groups.breakpoints, command)
     errors = groups.table["error"]
     if errors.notna().all():
         raise ValueError(f"No group could be fitted. {errors.mode()[0].partition(': ')[2]}")
     for message in [*_lookalikes(groups.table.index), *messages(overview)]:
         warnings.warn(message, stacklevel=1)
-    if asked.report:
-        Path(asked.report).expanduser().write_text(page_of(groups, command), "utf-8", "replace")
-    if not asked.table:
+    if args.report:
+        Path(args.report).expanduser().write_text(report_page(groups, command), "utf-8", "replace")
+    if not args.table:
         return summarise(overview, SHOWN).as_text()
-    if dropped := groups.table["dropped"].sum():
+    dropped = groups.table["dropped"].sum()
+    if dropped:
         warnings.warn(f"Rows with missing values were dropped: {dropped:,}.", stacklevel=1)
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # for keys in any script
@@ -48,7 +50,7 @@ def run(asked: argparse.Namespace, table: pd.DataFrame, command: str) -> str:
 
 
 def _as_keys(column: pd.Series) -> pd.Series:
-    """Spell accents one way, and make numbers where that loses nothing, so that 2 sorts before 10."""
+    """Normalise Unicode, and convert text to integers where that loses nothing, so 2 sorts before 10."""
     distinct = pd.Series(column.dropna().unique(), dtype=object)
     if distinct.empty:
         raise ValueError(f"Column {column.name!r} is empty, so --by has nothing to group by.")
@@ -66,8 +68,9 @@ def _lookalikes(index: pd.Index) -> Iterator[str]:
         for key in (key for key in level if isinstance(key, str)):
             plain = "".join(unicodedata.normalize("NFKC", key).casefold().split()).rstrip(".,;:")
             spellings.setdefault(plain, []).append(key)
-        if twins := [keys for keys in spellings.values() if len(keys) > 1]:
-            shown = listed([" / ".join(map(repr, keys)) for keys in twins], 3)
+        similar = [keys for keys in spellings.values() if len(keys) > 1]
+        if similar:
+            shown = listed([" / ".join(map(repr, keys)) for keys in similar], 3)
             yield f"These keys of {level.name!r} look alike, but are fitted as separate groups: {shown}."
 
 
@@ -82,13 +85,13 @@ def _segments(groups: segstats.GroupResults) -> pd.DataFrame:
     errors = facts["error"].map(lambda text: as_flags(text.partition(": ")[2]), na_action="ignore")
     parts = [
         pd.Series(numbers, fitted, "Int64", "segment"),
-        _with_gaps(groups.breakpoints[["breakpoint", "change"]]).set_axis(fitted[numbers > 0]),
-        _with_gaps(segments).set_axis(fitted),
+        _nullable(groups.breakpoints[["breakpoint", "change"]]).set_axis(fitted[numbers > 0]),
+        _nullable(segments).set_axis(fitted),
         facts[["is_descriptive"]].assign(error=errors.array).set_axis(rows),
     ]
     return pd.concat([part.reindex(rows) for part in parts], axis=1).set_axis(facts.index)
 
 
-def _with_gaps(table: pd.DataFrame) -> pd.DataFrame:
-    """Let whole numbers stay whole beside empty cells."""
+def _nullable(table: pd.DataFrame) -> pd.DataFrame:
+    """Make integer columns nullable, so that they stay whole beside empty cells."""
     return table.astype({name: "Int64" for name, kind in table.dtypes.items() if kind.kind == "i"})

@@ -1,4 +1,4 @@
-"""Running the command, and what it prints."""
+"""Run the command, and print its results, warnings and errors."""
 
 import argparse
 import io
@@ -12,15 +12,19 @@ from pathlib import Path
 
 import pandas as pd
 
-from segstats.cli import grouping, large
+from segstats.cli import groups, large_parquet
+from segstats.cli.csv_output import as_csv
 from segstats.cli.fitting import fit
-from segstats.cli.flags import parser, settle
+from segstats.cli.flags import parser, validate
 from segstats.cli.reading import listing, read
-from segstats.cli.writing import as_csv
 from segstats.models.results import subject_of
 from segstats.report.describe import Description
 from segstats.report.formats import as_flags, one_line
 from segstats.report.subject import Subject
+
+MISTAKE = 2  # the exit status, as argparse has it
+INTERRUPTED = 130  # as shells have it: 128 plus the number of SIGINT
+ALPHA = 0.05  # the summary has 95% intervals
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -28,59 +32,64 @@ def main(arguments: list[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    with warnings.catch_warnings(), ExitStack() as scratch:
+    with warnings.catch_warnings(), ExitStack() as cleanup:
         warnings.simplefilter("ignore", DeprecationWarning)
-        warnings.showwarning = lambda message, *_, **__: _say("warning", str(message))
+        warnings.showwarning = lambda message, *_, **__: _print_message("warning", str(message))
         try:
             unset = argparse.Namespace(cov_type=None)  # so that --auto can tell whether it was given
-            print(
-                _run(parser().parse_args(arguments, unset), shlex.join(["segstats", *arguments]), scratch),
-                flush=True,
-            )
+            args = parser().parse_args(arguments, unset)
+            command = shlex.join(["segstats", *arguments])
+            print(_run(args, command, cleanup), flush=True)
         except BrokenPipeError:  # the reader, such as head, has seen enough
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         except OSError as error:
-            _say("error", f"{error.strerror}: {error.filename!r}." if error.filename else str(error))
-            return 2
+            _print_message(
+                "error", f"{error.strerror}: {error.filename!r}." if error.filename else str(error)
+            )
+            return MISTAKE
         except (ValueError, TypeError, ImportError) as error:
-            _say("error", str(error))
-            return 2
+            _print_message("error", str(error))
+            return MISTAKE
         except KeyboardInterrupt:
-            return 130
+            return INTERRUPTED
     return 0
 
 
-def _say(kind: str, message: str) -> None:
+def _print_message(kind: str, message: str) -> None:
     print(f"segstats: {kind}: {as_flags(one_line(message))}", file=sys.stderr)
 
 
-def _run(asked: argparse.Namespace, command: str, scratch: ExitStack) -> str:
-    settle(asked)
-    table, names = read(asked)
+def _run(args: argparse.Namespace, command: str, cleanup: ExitStack) -> str:
+    """Fit, write any report, and return the text to print."""
+    validate(args)
+    table, names = read(args)
     try:
-        if asked.by:
-            return grouping.run(asked, table, command)
-        results = fit(asked, table) if isinstance(table, pd.DataFrame) else large.fit(asked, table, scratch)
+        if args.by:
+            return groups.run(args, table, command)
+        if isinstance(table, pd.DataFrame):
+            results = fit(args, table)
+        else:
+            results = large_parquet.fit(args, table, cleanup)
     except ValueError as error:  # the model saw only the columns that were read
         raise ValueError(re.sub(r"The columns are \[.*\]\.$", lambda _: listing(names), str(error))) from None
     subject = subject_of(results)
-    if asked.report:
+    if args.report:
         from segstats.report.drawing import Drawing
 
-        Path(asked.report).expanduser().write_text(Drawing(subject).report(command), "utf-8", "replace")
-    if asked.table:
+        Path(args.report).expanduser().write_text(Drawing(subject).report(command), "utf-8", "replace")
+    if args.table:
         return _segments_csv(subject)
     from segstats.report.summary import summarise
 
-    return summarise(Description(subject, 0.05, results.k, command)).as_text()
+    return summarise(Description(subject, ALPHA, results.k, command)).as_text()
 
 
 def _segments_csv(subject: Subject) -> str:
     table = subject.segments()
     if subject.is_joined:  # the breaks lie between the rows, so start and end do not give them
         table.insert(0, "breakpoint", pd.Series(subject.breaks.labels(), table.index[1:]))
-    if dropped := subject.dropped:
-        warnings.warn(f"Rows with missing values were dropped: {dropped:,}.", stacklevel=1)
+    if subject.dropped:
+        warnings.warn(f"Rows with missing values were dropped: {subject.dropped:,}.", stacklevel=1)
     if subject.search.is_descriptive:
         warnings.warn("This fit is descriptive: the evidence does not establish its breaks.", stacklevel=1)
     return as_csv(table)
