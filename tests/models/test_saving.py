@@ -13,8 +13,7 @@ import patsy
 import pytest
 
 import segstats
-from segstats import JoinpointRegression as Joined
-from segstats import SegmentedRegression as PureChange
+from segstats import JoinpointRegression, SegmentedRegression
 from segstats.data.dataset import Dataset
 from segstats.inference.covariance import COV_TYPES
 from segstats.models.choosing import SearchOutcome
@@ -46,31 +45,36 @@ AXES = {
     "floats": np.float32(t / 10),
 }
 FITS = {
-    "arrays": lambda: PureChange(y, np.column_stack([np.ones(N), -t])).fit(2),
-    "labels": lambda: PureChange(
+    "arrays": lambda: SegmentedRegression(y, np.column_stack([np.ones(N), -t])).fit(2),
+    "labels": lambda: SegmentedRegression(
         table.y, table[["x", "w"]].set_axis([0, ("a", 1)], axis=1), missing="drop"
     ).fit(2),
-    "formula": lambda: PureChange.from_formula(
+    "formula": lambda: SegmentedRegression.from_formula(
         "y ~ center(x)", table, along="t", weights="w", shared="C(g)"
     ).fit(),
-    "joined formula": lambda: Joined.from_formula("y ~ x + g", table, along="date", time_unit="Y").fit(7),
-    "term": lambda: Joined.from_formula("y ~ np.log(w)", table).fit(2),
-    "curve": lambda: PureChange.from_formula("y ~ np.sqrt(t)", table, along="t").fit(2),
-    "shared": lambda: PureChange.from_trend(wavy, months, shared=np.cos(t), season="Y").fit(2),
-    "aside": lambda: PureChange.from_trend(wavy, months, degree=0).fit(),
-    "descriptive": lambda: PureChange.from_trend(np.sin(t / 9)).fit(),
-    "given": lambda: PureChange.from_trend(y, degree=2).fit(breakpoints=[20, 40]),
-    "given knots": lambda: Joined(wavy, season=12).fit(breakpoints=[20.5]),
-    "one line": lambda: Joined(y).fit(1),
-    "greedy": lambda: PureChange.from_trend(y).fit(2, method=segstats.Greedy(pieces=4)),
-    "bucket": lambda: PureChange.from_trend(y, degree=0).fit(1, method="bucket"),
-    "lags": lambda: Joined(y).fit(
+    "joined formula": lambda: JoinpointRegression.from_formula(
+        "y ~ x + g", table, along="date", time_unit="Y"
+    ).fit(7),
+    "term": lambda: JoinpointRegression.from_formula("y ~ np.log(w)", table).fit(2),
+    "curve": lambda: SegmentedRegression.from_formula("y ~ np.sqrt(t)", table, along="t").fit(2),
+    "shared": lambda: SegmentedRegression.from_trend(wavy, months, shared=np.cos(t), season="Y").fit(2),
+    "aside": lambda: SegmentedRegression.from_trend(wavy, months, degree=0).fit(),
+    "descriptive": lambda: SegmentedRegression.from_trend(np.sin(t / 9)).fit(),
+    "given": lambda: SegmentedRegression.from_trend(y, degree=2).fit(breakpoints=[20, 40]),
+    "given knots": lambda: JoinpointRegression(wavy, season=12).fit(breakpoints=[20.5]),
+    "one line": lambda: JoinpointRegression(y).fit(1),
+    "greedy": lambda: SegmentedRegression.from_trend(y).fit(2, method=segstats.Greedy(pieces=4)),
+    "bucket": lambda: SegmentedRegression.from_trend(y, degree=0).fit(1, method="bucket"),
+    "lags": lambda: JoinpointRegression(y).fit(
         2, cov_type="HAC", cov_kwds={"maxlags": 7, "kernel": "uniform"}, use_t=True
     ),
     "automatic": lambda: segstats.auto_fit(pd.Series(wavy, months)),
-    **{name: lambda name=name: PureChange.from_trend(y).fit(2, cov_type=name) for name in COV_TYPES},
-    **{name: lambda axis=axis: PureChange.from_trend(y, axis).fit(2) for name, axis in AXES.items()},
-    **{f"joined {name}": lambda a=a: Joined(y, a, missing="drop").fit(2) for name, a in AXES.items()},
+    **{name: lambda name=name: SegmentedRegression.from_trend(y).fit(2, cov_type=name) for name in COV_TYPES},
+    **{name: lambda axis=axis: SegmentedRegression.from_trend(y, axis).fit(2) for name, axis in AXES.items()},
+    **{
+        f"joined {name}": lambda a=a: JoinpointRegression(y, a, missing="drop").fit(2)
+        for name, a in AXES.items()
+    },
 }
 MEMBERS = """k method min_size cov_type use_t is_optimal ssr_lower_bound is_descriptive season call candidates
     work selection breakpoints break_indices segments params bse pvalues resid fittedvalues seasonal bic"""
@@ -155,7 +159,9 @@ def test_a_formula_keeps_its_variables_and_asks_for_its_functions(path):
         return values**2
 
     shift, levels = np.float64(2), ["c", "a", "b"]  # noqa: F841
-    fit = PureChange.from_formula("y ~ scale(x + shift) + C(g, levels=levels)", table, along="t").fit(2)
+    fit = SegmentedRegression.from_formula(
+        "y ~ scale(x + shift) + C(g, levels=levels)", table, along="t"
+    ).fit(2)
     fit.save(path)
     assert_same(segstats.load(path, namespace={"scale": scale}).predict(table), fit.predict(table))
     with pytest.raises(ValueError, match="namespace="):
@@ -163,12 +169,12 @@ def test_a_formula_keeps_its_variables_and_asks_for_its_functions(path):
 
 
 def test_what_cannot_be_stored_is_refused_and_leaves_no_file(path):
-    fit = PureChange.from_trend(pd.Series(y, [object() for _ in y])).fit(2)
+    fit = SegmentedRegression.from_trend(pd.Series(y, [object() for _ in y])).fit(2)
     with pytest.raises(ValueError, match=r"the index.*type object"):
         fit.save(path)
     settings = dataclasses.make_dataclass("Settings", ["power"])(2)  # noqa: F841
     with pytest.raises(ValueError, match=r"variable settings.*type Settings"):
-        PureChange.from_formula("y ~ I(x ** settings.power)", table, along="t").fit(2).save(path)
+        SegmentedRegression.from_formula("y ~ I(x ** settings.power)", table, along="t").fit(2).save(path)
     assert not list(path.parent.iterdir())
 
 
@@ -253,7 +259,7 @@ def test_a_foreign_file_is_refused(path):
 
 
 def test_damage_anywhere_is_refused_or_harmless(path):
-    fit = PureChange.from_trend(y[:8]).fit(2)
+    fit = SegmentedRegression.from_trend(y[:8]).fit(2)
     fit.save(path)
     whole = path.read_bytes()
     for place in range(0, len(whole), 13):
