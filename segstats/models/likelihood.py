@@ -30,7 +30,7 @@ from segstats.structures.structure import Structure
 
 T = TypeVar("T")
 Vector: TypeAlias = Floats | pd.Series  # a Series if the data came from pandas
-StructureMaker = Callable[[Blocks], Structure[Any]]
+StructureMaker = Callable[[Blocks], Any]  # makes a least-squares `Structure` on the given rows
 KnotProfiles = Callable[[int], KnotProfile]  # the least-squares profile of knot j, made on first use
 
 PROFILE_POINTS = 400  # The positions at which a break's profile is plotted.

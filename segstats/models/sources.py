@@ -14,7 +14,7 @@ from segstats.data.shared import columns, with_season
 from segstats.factors.memory import Memory
 from segstats.factors.source import Source
 from segstats.out_of_core.reading.table import DaskTable
-from segstats.seasons import Season, SeasonOption
+from segstats.seasons import SeasonalBasis, SeasonOption
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Layout:
 def open_rows(
     given: Dataset | DaskTable,
     layout: Layout,
-    season: SeasonOption | Season,
+    season: SeasonOption | SeasonalBasis,
     check: Callable[[Dataset], None],
 ) -> tuple[Dataset, Source]:
     """Return the data with their season, and the source of their rows. The data must pass ``check``."""

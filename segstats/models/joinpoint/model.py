@@ -30,7 +30,7 @@ from segstats.models.likelihood import StructureMaker
 from segstats.models.model import Model, Seed
 from segstats.models.sources import Layout, open_rows
 from segstats.out_of_core.reading import table
-from segstats.seasons import Season, SeasonOption
+from segstats.seasons import SeasonalBasis, SeasonOption
 from segstats.structures.continuous.held_fit import HeldFit
 from segstats.structures.continuous.held_spline import Constraints, HeldSpline
 from segstats.structures.continuous.held_structure import HeldLines
@@ -90,7 +90,7 @@ class JoinpointRegression(Model[JoinpointResults]):
         weights: Column | None = None,
         missing: str = "raise",
         time_unit: str | None = None,
-        season: SeasonOption | Season = None,
+        season: SeasonOption | SeasonalBasis = None,
         family: FamilyOption = "gaussian",
         exposure: Column | float | None = None,
         trials: Column | float | None = None,
@@ -111,7 +111,7 @@ class JoinpointRegression(Model[JoinpointResults]):
         weights: Column | None = None,
         missing: str = "drop",
         time_unit: str | None = None,
-        season: SeasonOption | Season = None,
+        season: SeasonOption | SeasonalBasis = None,
         subset: Column | None = None,
         family: FamilyOption = "gaussian",
         exposure: Column | float | None = None,
@@ -156,7 +156,10 @@ class JoinpointRegression(Model[JoinpointResults]):
         return cls.__new__(cls)._set_up(found, call, season)
 
     def _set_up(
-        self, data: dataset.Dataset | table.DaskTable, call: Callable[..., str], season: SeasonOption | Season
+        self,
+        data: dataset.Dataset | table.DaskTable,
+        call: Callable[..., str],
+        season: SeasonOption | SeasonalBasis,
     ) -> Self:
         data, self._rows = open_rows(data, Layout(is_joined=True), season, covariates.check)
         self._data = data

@@ -112,7 +112,8 @@ def read_method(method: str | Greedy | Bucket, data: Dataset) -> tuple[str, Gree
         name = type(method).__name__.lower()
     else:
         name = choice(method, "method", METHODS)
-        merging = {"greedy": Greedy(), "bucket": Bucket()}.get(name)
+        defaults: dict[str, Greedy | Bucket] = {"greedy": Greedy(), "bucket": Bucket()}
+        merging = defaults.get(name)
     if merging is not None and shared_names(data):
         raise ValueError(
             f"method={name!r} merges segments that are fitted apart, so it cannot hold "

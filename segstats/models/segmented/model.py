@@ -28,7 +28,7 @@ from segstats.models.segmented.methods import Bucket, Greedy, Merged, read_metho
 from segstats.models.segmented.results import SegmentedCountResults, SegmentedResults
 from segstats.models.sources import Layout, open_rows
 from segstats.out_of_core.reading import table
-from segstats.seasons import Season, SeasonOption
+from segstats.seasons import SeasonalBasis, SeasonOption
 from segstats.structures.partial.structure import PartialChange, PartialChangeFit
 from segstats.structures.pure import PureChange, PureChangeFit
 from segstats.structures.structure import Structure
@@ -92,7 +92,7 @@ class SegmentedRegression(Model[SegmentedResults]):
         weights: Column | None = None,
         missing: str = "raise",
         shared: Matrix | None = None,
-        season: SeasonOption | Season = None,
+        season: SeasonOption | SeasonalBasis = None,
         family: FamilyOption = "gaussian",
         exposure: Column | float | None = None,
         trials: Column | float | None = None,
@@ -114,7 +114,7 @@ class SegmentedRegression(Model[SegmentedResults]):
         weights: Column | None = None,
         missing: str = "drop",
         shared: str | None = None,
-        season: SeasonOption | Season = None,
+        season: SeasonOption | SeasonalBasis = None,
         subset: Column | None = None,
         family: FamilyOption = "gaussian",
         exposure: Column | float | None = None,
@@ -169,7 +169,7 @@ class SegmentedRegression(Model[SegmentedResults]):
         missing: str = "drop",
         time_unit: str | None = None,
         shared: Matrix | None = None,
-        season: SeasonOption | Season = None,
+        season: SeasonOption | SeasonalBasis = None,
         family: FamilyOption = "gaussian",
         exposure: Column | float | None = None,
         trials: Column | float | None = None,
@@ -223,7 +223,7 @@ class SegmentedRegression(Model[SegmentedResults]):
         self,
         data: dataset.Dataset | table.DaskTable,
         call: Callable[..., str],
-        season: SeasonOption | Season,
+        season: SeasonOption | SeasonalBasis,
         degree: int | None = None,
     ) -> Self:
         data, self._rows = open_rows(data, Layout(degree), season, partial(check_overlap, degree=degree))

@@ -14,7 +14,7 @@ from segstats.models.labelled import LabelledFit
 from segstats.models.members import HasFit
 from segstats.models.storing.fit_options import options_to_sections
 from segstats.models.storing.layout import GRID
-from segstats.seasons import Season
+from segstats.seasons import SeasonalBasis
 
 
 def save(results: HasFit, path: str | os.PathLike[str]) -> None:
@@ -94,7 +94,7 @@ def _axis(axis: Axis) -> dict[str, Json]:
     }
 
 
-def _season(season: Season | None) -> Json:
+def _season(season: SeasonalBasis | None) -> Json:
     if season is None:
         return None
     cycles = [
