@@ -28,9 +28,7 @@ class Search(NamedTuple):
     criterion: str | None = None  # what chose k, if it was not given
     is_descriptive: bool = False  # whether k describes a curve, with breaks that are not established
     limit: str | None = None  # a sentence on what min_size or too few rows kept the choice from trying
-    aside: SeasonalBasis | None = (
-        None  # a season that the model lacks, and that was set aside to place the breaks
-    )
+    aside: SeasonalBasis | None = None  # a season that the model lacks, set aside to place the breaks
 
 
 class Wording(NamedTuple):
