@@ -62,7 +62,7 @@ class AuxiliaryFit(Fit):
 
     @cached_property
     def linear(self) -> Linear:
-        return Linear(self._factors.packed, self.edges, np.eye(self.blocks.rows.d))
+        return Linear(self._factors, self.edges, np.eye(self.blocks.rows.d))
 
     @property
     def estimates(self) -> Floats:
