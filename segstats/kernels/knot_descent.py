@@ -1,8 +1,13 @@
-"""Kernels that fit joined lines to cells of rows, and add, remove and move their knots.
+"""Local search for the knots of an unconstrained linear spline, compiled.
 
-A fit is written by its values at its nodes: the two ends and the knots. Each row touches two of them, so
-their normal equations are tridiagonal and well conditioned. The SSR is summed from the residuals, where
-an error in the coefficients counts only by its square, so a near-perfect fit keeps its digits.
+Knots are added, removed and relocated one at a time, each to its best place in closed form (Hudson 1966),
+and are moved together by Gauss-Newton steps (Muggeo 2003). The rows are grouped into *cells*, and a knot
+lies between two of them.
+
+A fit is written by its values at its nodes, which are the two ends and the knots. Each row touches two of
+these hat functions, so the normal equations are tridiagonal and well conditioned. The SSR is summed from
+the residuals, where an error in the coefficients counts only by its square, so a near-perfect fit keeps
+its digits.
 """
 
 from typing import NamedTuple
@@ -10,19 +15,24 @@ from typing import NamedTuple
 import numpy as np
 
 from segstats.arrays import Floats, Ints
+from segstats.kernels.knot_scan import BOTH_FREE, REDUNDANT, best_in_gap
 from segstats.kernels.runtime import kernel
 
 ROUNDS = 40  # a limit on loops that end sooner on all but degenerate data
+LONGEST_STEP = 0.45  # of the way to a neighbouring knot: under half, so that two knots cannot cross
+WELL_CONDITIONED = 1e-6  # the relative determinant above which the gain from a jump is a reliable bound
+
 LEVEL, PLACE, TILT, LEFT, RIGHT, ERROR, Y, Z = range(8)  # the lines of `Cells.table`
 PIVOT, LINK, VARIANCE, VALUE = range(4)  # the columns of `Cells.band`, before those of y and the covariates
 BAND = Y - 4  # a line of the table, less this, is its column in the band
 BEST, TRIAL, REST = range(3)  # the fits that are kept at one time
 COLUMN, WAITING = 3, 4  # further lines of `Cells.cuts`
+WHOLE_STEP, THIRD_STEP, WITHIN_GAPS = range(3)  # the attempts at a Gauss-Newton step
 JOINED, LOOSE, PARTED = range(3)  # the lines may part at no knot, at those inside a gap, or at all
 
 
 class Cells(NamedTuple):
-    """A short regression that stands for runs of rows, and room to work on it.
+    """A short regression that stands for runs of rows, and scratch arrays for fitting it.
 
     A line through zero at a, of slope one, has the value ``LEVEL * (PLACE - a) + TILT`` in a row of the
     table. The covariates, from ``Z`` on, are orthonormal, and ``Y`` is orthogonal to them. Cut c lies
@@ -39,7 +49,7 @@ class Cells(NamedTuple):
     cuts: Ints  # (5, > k) likewise; then each segment's first row in the band, and the knots to revisit
     band: Floats  # (2k, 5 + q) the LDL' factor of the hats' products, and each column's fit on the hats
     dense: Floats  # (q + 1, q + 1) the LDL' factor of what the hats leave of the covariates; their slopes
-    sums: Floats  # (cells + 4, 3 + q) running sums for each cut, and three spare lines
+    sums: Floats  # (cells + 4, 3 + q) running sums for each cut, and three scratch lines
 
 
 @kernel("reassoc")
@@ -58,10 +68,12 @@ def _solve(band: Floats, size: int, dense: Floats) -> None:
     for i in range(q + 1):
         for j in range(q):
             dense[i, j] = 1.0 if i == j else 0.0
+    # Eliminate the hats, then the covariates; then substitute back in the reverse order.
     for c in range(size):
         beside = band[c, LINK]
         inverse = 1 / band[c, PIVOT] if band[c, PIVOT] > 0 else 0.0
-        band[c, PIVOT], band[c, LINK] = inverse, beside * inverse
+        band[c, PIVOT] = inverse
+        band[c, LINK] = beside * inverse
         band[c + 1, PIVOT] -= beside * beside * inverse
         for i in range(q + 1):
             band[c + 1, y + i] -= band[c, LINK] * band[c, y + i]
@@ -69,7 +81,7 @@ def _solve(band: Floats, size: int, dense: Floats) -> None:
             for j in range(min(i + 1, q)):
                 dense[i, j] -= scaled * band[c, y + 1 + j]
     for j in range(q):  # a covariate that the hats explain gets a zero coefficient
-        dense[j, j] = 1 / dense[j, j] if dense[j, j] > 1e-13 else 0.0
+        dense[j, j] = 1 / dense[j, j] if dense[j, j] > REDUNDANT else 0.0
         for i in range(q, j, -1):
             share = dense[i, j] * dense[j, j]
             for h in range(j + 1, min(i + 1, q)):
@@ -103,9 +115,11 @@ def _fit(cells: Cells, fit: int, k: int, parting: int) -> float:
     c = -1
     for s in range(k):
         cut = cuts[fit, s]
-        c = c + 1
+        c += 1
         if s and parting != JOINED:
-            c += parting == PARTED or cells.middles[cut - 1] < nodes[fit, s] < cells.middles[cut]
+            is_inside_gap = cells.middles[cut - 1] < nodes[fit, s] < cells.middles[cut]
+            if parting == PARTED or is_inside_gap:
+                c += 1  # the line starts from a value of its own
         cuts[COLUMN, s] = c
         a = nodes[fit, s] - cells.centre
         b = nodes[fit, s + 1] - cells.centre
@@ -116,12 +130,14 @@ def _fit(cells: Cells, fit: int, k: int, parting: int) -> float:
         for r in range(np.uint64(start), np.uint64(stop)):
             right = (table[LEVEL, r] * (table[PLACE, r] - a) + table[TILT, r]) * scale
             left = table[LEVEL, r] - right
-            table[LEFT, r], table[RIGHT, r] = left, right
-            ll = ll + left * left
-            lr = lr + left * right
-            rr = rr + right * right
+            table[LEFT, r] = left
+            table[RIGHT, r] = right
+            ll += left * left
+            lr += left * right
+            rr += right * right
         band[c, PIVOT] += ll
-        band[c, LINK], band[c + 1, PIVOT] = lr, rr
+        band[c, LINK] = lr
+        band[c + 1, PIVOT] = rr
         for j in range(Y, len(table)):
             band[c, j - BAND] += _dot(table, LEFT, j, start, stop)
             band[c + 1, j - BAND] = _dot(table, RIGHT, j, start, stop)
@@ -143,7 +159,7 @@ def _gather(table: Floats, hat: int, start: int, stop: int, sums: Floats, source
     """Add to running sums a hat's products with both hats, the residuals and the covariates."""
     for j in range(sums.shape[1]):
         total = sums[source, j]
-        line = LEFT + j + (j > 2)
+        line = LEFT + j + (j > 2)  # which skips Y
         for r in range(np.uint64(start), np.uint64(stop)):
             total += table[hat, r] * table[line, r]
         sums[into, j] = total
@@ -153,7 +169,8 @@ def _gather(table: Floats, hat: int, start: int, stop: int, sums: Floats, source
 def _scan(cells: Cells, fit: int, k: int) -> tuple[float, float, int]:
     """Return the gain, place and cut of the best new knot for the fit that was last fitted.
 
-    The algebra is that of `gains`: f is a segment's right hat before the cut, and g its left hat after.
+    The algebra is that of `knot_scan`: f is a segment's right hat before the cut, and g its left hat after.
+    The gain is negative if no segment has room for a knot.
     """
     table = cells.table
     band = cells.band
@@ -171,7 +188,7 @@ def _scan(cells: Cells, fit: int, k: int) -> tuple[float, float, int]:
         start = cells.cuts[fit, s]
         stop = cells.cuts[fit, s + 1]
         a = cells.nodes[fit, s]
-        width = cells.nodes[fit, s + 1] - cells.nodes[fit, s]
+        b = cells.nodes[fit, s + 1]
         pivot = band[s, PIVOT]
         link = band[s, LINK]
         variance = band[s + 1, VARIANCE]
@@ -200,32 +217,28 @@ def _scan(cells: Cells, fit: int, k: int) -> tuple[float, float, int]:
                 fz = sums[f, 3 + i] - left * f0 - right * f1
                 gz = sums[g, 3 + i] - left * g0 - right * g1
                 for j in range(i):
-                    fz = fz - dense[i, j] * sums[u, j]
-                    gz = gz - dense[i, j] * sums[v, j]
-                sums[u, i], sums[v, i], inverse = fz, gz, dense[i, i]
-                ff = ff - inverse * fz * fz
-                fg = fg - inverse * fz * gz
-                gg = gg - inverse * gz * gz
-            on_f = gg * fe - fg * ge
-            on_g = ff * ge - fg * fe
-            if where and on_f * fe + on_g * ge < best * (ff * gg - fg * fg) > 1e-6 * best * f1 * g0:
-                continue  # not even a jump here would gain enough
+                    fz -= dense[i, j] * sums[u, j]
+                    gz -= dense[i, j] * sums[v, j]
+                sums[u, i] = fz
+                sums[v, i] = gz
+                inverse = dense[i, i]
+                ff -= inverse * fz * fz
+                fg -= inverse * fz * gz
+                gg -= inverse * gz * gz
+            # A jump at this cut would gain at least as much as any knot in its gap.
+            determinant = ff * gg - fg * fg
+            scaled_jump_gain = (gg * fe - fg * ge) * fe + (ff * ge - fg * fe) * ge
+            scaled_best = best * determinant
+            if where and scaled_jump_gain < scaled_best and scaled_best > WELL_CONDITIONED * best * f1 * g0:
+                continue
             low = cells.middles[g - 1]
             high = cells.middles[g]
-            if where == 0:
-                best = 0.0
-                knot = high
+            raw = (f1, 0.0, g0)
+            gain, place, _ = best_in_gap(BOTH_FREE, 0.0, a, b, low, high, raw, (ff, fg, gg), (fe, ge))
+            if gain > best:
+                best = gain
+                knot = place
                 where = g
-            for place in (high, low, a + width * on_g / (on_f + on_g)):
-                right = (place - a) / width
-                left = 1 - right
-                spread = left * left * ff + 2 * left * right * fg + right * right * gg
-                if low <= place <= high and spread > 1e-13 * (left * left * f1 + right * right * g0):
-                    score = left * fe + right * ge
-                    if score / spread * score > best:
-                        best = score / spread * score
-                        knot = place
-                        where = g
     return best, knot, where
 
 
@@ -234,7 +247,9 @@ def _copy(nodes: Floats, cuts: Ints, source: int, into: int, k: int, skip: int) 
     """Copy a fit of k segments, leaving out node ``skip``."""
     for j in range(k + 1):
         if j != skip:
-            nodes[into, j - (j > skip)], cuts[into, j - (j > skip)] = nodes[source, j], cuts[source, j]
+            i = j - (j > skip)
+            nodes[into, i] = nodes[source, j]
+            cuts[into, i] = cuts[source, j]
 
 
 @kernel()
@@ -242,9 +257,11 @@ def _insert(nodes: Floats, cuts: Ints, fit: int, k: int, knot: float, cut: int) 
     """Give a fit of k segments one more knot, and return its number among the nodes."""
     j = k + 1
     while cuts[fit, j - 1] > cut:
-        nodes[fit, j], cuts[fit, j] = nodes[fit, j - 1], cuts[fit, j - 1]
+        nodes[fit, j] = nodes[fit, j - 1]
+        cuts[fit, j] = cuts[fit, j - 1]
         j -= 1
-    nodes[fit, j], cuts[fit, j] = knot, cut
+    nodes[fit, j] = knot
+    cuts[fit, j] = cut
     return j
 
 
@@ -261,17 +278,19 @@ def _step(nodes: Floats, cuts: Ints, middles: Floats, earliest: Ints, k: int, at
         knot = nodes[BEST, j]
         cut = cuts[BEST, j]
         if 0 < j < k:
-            knot += nodes[-1, j] / (3 if attempt == 1 else 1)
-            while attempt < 2 and cut < len(middles) - 1 and knot > middles[cut]:
+            knot += nodes[-1, j] / (3 if attempt == THIRD_STEP else 1)
+            while attempt != WITHIN_GAPS and cut < len(middles) - 1 and knot > middles[cut]:
                 cut += 1
-            while attempt < 2 and cut > 1 and knot < middles[cut - 1]:
+            while attempt != WITHIN_GAPS and cut > 1 and knot < middles[cut - 1]:
                 cut -= 1
-        nodes[TRIAL, j], cuts[TRIAL, j] = knot, cut
+        nodes[TRIAL, j] = knot
+        cuts[TRIAL, j] = cut
     j = 0
     while j < k:  # hold back the knots that would leave a segment too short
         has_moved = cuts[TRIAL, j] != cuts[BEST, j] or cuts[TRIAL, j + 1] != cuts[BEST, j + 1]
         if has_moved and earliest[cuts[TRIAL, j]] > cuts[TRIAL, j + 1]:
-            cuts[TRIAL, j], cuts[TRIAL, j + 1] = cuts[BEST, j], cuts[BEST, j + 1]
+            cuts[TRIAL, j] = cuts[BEST, j]
+            cuts[TRIAL, j + 1] = cuts[BEST, j + 1]
             j = max(j - 2, -1)
         j += 1
     for j in range(1, k):
@@ -293,7 +312,8 @@ def _polish(cells: Cells, k: int, share: float) -> float:
         if not target > 0:
             break
         is_promising = _fit(cells, BEST, k, parting) < target
-        parting += 1 if cuts[COLUMN, k - 1] < 2 * k - 2 else 2
+        were_all_parted = cuts[COLUMN, k - 1] == 2 * k - 2
+        parting += 2 if were_all_parted else 1
         if not is_promising:
             continue
         for j in range(1, k):
@@ -305,15 +325,15 @@ def _polish(cells: Cells, k: int, share: float) -> float:
             bend -= (band[b + 1, VALUE] - band[b, VALUE]) / before
             step = (band[b + 1, VALUE] - band[c, VALUE]) / bend if bend != 0 else 0.0
             # No knot goes more than part of the way to its neighbour, so one wild step spoils no other.
-            nodes[-1, j] = min(max(step, -0.45 * before), 0.45 * after)
-        for attempt in range(3):
+            nodes[-1, j] = min(max(step, -LONGEST_STEP * before), LONGEST_STEP * after)
+        for attempt in range(WITHIN_GAPS + 1):
             _step(nodes, cuts, cells.middles, cells.earliest, k, attempt)
             moved = _fit(cells, TRIAL, k, JOINED)
             if moved < target:
                 _copy(nodes, cuts, TRIAL, BEST, k, k + 1)
                 ssr = moved
                 parting = LOOSE
-                steps = steps + 1
+                steps += 1
                 break
     return ssr
 
@@ -338,7 +358,7 @@ def improve(cells: Cells, k: int, wanted: int, share: float) -> float:
                 if gain < 0:
                     return np.inf
                 j = _insert(nodes, cuts, BEST, k, knot, cut)
-                k = k + 1
+                k += 1
             else:
                 for i in range(1, k):
                     _copy(nodes, cuts, BEST, REST, k, i)
@@ -357,7 +377,9 @@ def improve(cells: Cells, k: int, wanted: int, share: float) -> float:
             if not cuts[WAITING, j]:
                 j += 1
                 continue
-            cuts[WAITING, j], visits, target = 0, visits + 1, _target(ssr, cells.perfect_ssr, share)
+            cuts[WAITING, j] = 0
+            visits += 1
+            target = _target(ssr, cells.perfect_ssr, share)
             _copy(nodes, cuts, BEST, REST, k, j)
             rest = _fit(cells, REST, k - 1, JOINED)
             gain, knot, cut = _scan(cells, REST, k - 1)

@@ -1,23 +1,38 @@
-"""Kernels that try every placing of the knots, from left to right, unless a bound rules it out.
+"""Depth-first branch and bound over the placings of the knots, from left to right.
 
 In some best fit each knot is on a row, or else the fit is also the best in which the lines may part at that
 knot, and they cross inside its gap (Hudson 1966). So a placing gives each knot a gap and a kind: on the row
 before the gap, on the row after it, or parted. Each placing is a linear regression.
 
-A factor is the (p, p) top of a summary, as in `summaries.factors`. Its columns are the present line's level
-at an origin, its slope, the covariates and the response; earlier lines are eliminated. An infinite pivot
-holds a coefficient at the value that its row gives.
+A factor is the (p, p) top of a QR factor, as in `givens`. Its columns are the present line's level at an
+origin, its slope, the covariates and the response; earlier lines are eliminated. An infinite pivot fixes a
+coefficient at the value that its row gives.
 """
 
 import numpy as np
 
 from segstats.arrays import Floats, Ints
+from segstats.kernels.givens import add_row, back_substitute
 from segstats.kernels.runtime import kernel
 
-BEFORE = 0
-AFTER = 1
-PARTED = 2
+BEFORE, AFTER, PARTED = range(3)  # the kinds of join, in the order in which they are tried
 OVERHEAD = 10  # of one step, in the operations that are counted
+
+
+def shift_to_own_origins(parts: Floats) -> None:
+    """Measure the axis of each QR factor, whose rows have one value of it, from that value."""
+    parts[:, 0, 1] = 0.0
+
+
+def constrain_first_line(factor: Floats, intercept: float, slope: float, centres: Floats) -> None:
+    """Fix the intercept and the slope of an empty factor, unless they are NaN."""
+    if not np.isnan(intercept):
+        factor[0, 0] = np.inf
+        factor[0, 2:] = -centres[2:]
+        factor[0, -1] += intercept
+    if not np.isnan(slope):
+        factor[1, 1] = np.inf
+        factor[1, -1] = slope
 
 
 @kernel(inline=True)
@@ -35,21 +50,7 @@ def _merge(factor: Floats, part: Floats, shift: float, floors: Floats, row: Floa
         if r == 0:
             row[1] += shift
         operations += (d + 1 - r) * (d + 8 - r) // 2
-        for i in range(r, d):
-            x = row[i]
-            pivot = factor[i, i]
-            if pivot == 0 and weight * x * x <= floors[i]:
-                continue
-            keep = 1.0
-            take = 0.0
-            if pivot < np.inf:
-                factor[i, i] = pivot + weight * x * x
-                keep = pivot / factor[i, i]
-                take = weight * x / factor[i, i]
-            for j in range(i + 1, d + 1):
-                row[j], factor[i, j] = row[j] - x * factor[i, j], keep * factor[i, j] + take * row[j]
-            weight *= keep
-        factor[d, d] += weight * row[d] * row[d]
+        add_row(factor, row, weight, r, floors)
     factor[d, d] += part[d, d]
     return operations
 
@@ -91,7 +92,7 @@ def tabulate(
 
 @kernel()
 def _bend(old: Floats, new: Floats, width: float, is_parted: bool, slope: float) -> None:
-    """Start the next line, ``width`` after the old one's origin. Its ``slope`` is NaN unless held."""
+    """Start the next line, ``width`` after the old one's origin. Its ``slope`` is NaN unless fixed."""
     d = len(old) - 1
     for i in range(d + 1):
         for j in range(i, d + 1):
@@ -101,22 +102,23 @@ def _bend(old: Floats, new: Floats, width: float, is_parted: bool, slope: float)
         new[0, 0] = 1 / (1 / old[0, 0] + lever / old[1, 1] * lever)
         for j in range(2, d + 1):
             new[0, j] = old[0, j] - lever * old[1, j]
-    if slope == slope:
-        new[1, 1], new[1, d] = np.inf, slope
+    if not np.isnan(slope):
+        new[1, 1] = np.inf
+        new[1, d] = slope
 
 
 @kernel()
 def _meet(
     factors: Floats, last: int, t: Floats, cuts: Ints, kinds: Ints, origins: Floats, knots: Floats, b: Floats
 ) -> bool:
-    """Solve for the lines up to ``last``, fill ``knots``, and say if parted lines cross in their gaps."""
+    """Solve for the lines up to ``last``, fill ``knots``, and say if parted lines cross in their gaps.
+
+    ``b`` is a scratch array for the covariates' coefficients.
+    """
     d = len(b) - 1
     level = 0.0
     slope = 0.0
-    for i in range(d - 1, 1, -1):
-        b[i] = factors[last, i, d]
-        for j in range(i + 1, d):
-            b[i] -= factors[last, i, j] * b[j]
+    back_substitute(factors[last], 2, b)
     for s in range(last, -1, -1):
         factor = factors[s]
         next_level = level
@@ -124,8 +126,8 @@ def _meet(
         mean = factor[0, d]
         slope = factor[1, d]
         for j in range(2, d):
-            mean = mean - factor[0, j] * b[j]
-            slope = slope - factor[1, j] * b[j]
+            mean -= factor[0, j] * b[j]
+            slope -= factor[1, j] * b[j]
         level = mean - factor[0, 1] * slope
         if s == last:
             continue
@@ -185,10 +187,13 @@ def walk(
         shortest = earliest[j, cuts[j]]
         is_leaf = j == last
         if is_leaf or kinds[j] == PARTED:
-            spent = _merge(factor, tails[cut] if is_leaf else parts[cut], t[cut] - origins[j], floors, row)
-            work[j], budget = work[j] + spent, budget - spent
+            # Extend the segment by one position, or the last segment to the end.
+            part = tails[cut] if is_leaf else parts[cut]
+            spent = _merge(factor, part, t[cut] - origins[j], floors, row)
+            work[j] += spent
+            budget -= spent
             ssr = factor[d, d]
-            cut = cut + 1
+            cut += 1
             if is_leaf:
                 if ssr < limit and _meet(factors, j, t, cuts, kinds, origins, knots, row):
                     return j - 1, ssr
@@ -206,7 +211,8 @@ def walk(
             kinds[j] += 1
         is_parted = kinds[j] == PARTED
         spent = OVERHEAD + d * d
-        work[j], budget = work[j] + spent, budget - spent
+        work[j] += spent
+        budget -= spent
         # Without covariates, no later row can move the lines before a parted knot.
         if is_parted and d == 2 and not _meet(factors, j, t, cuts, kinds, origins, knots, row):
             continue
@@ -216,5 +222,6 @@ def walk(
         origins[j + 1] = t[cut - 1] if kinds[j] == BEFORE else t[cut]
         _bend(factor, factors[j + 1], origins[j + 1] - origins[j], is_parted, slopes[j + 1])
         j += 1
-        cuts[j + 1], kinds[j] = cut, PARTED
+        cuts[j + 1] = cut
+        kinds[j] = PARTED
     return j, np.inf

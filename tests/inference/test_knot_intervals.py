@@ -11,7 +11,7 @@ from scipy import stats
 
 from segstats import JoinpointRegression
 from segstats.inference.break_intervals.cutoff import cutoff
-from segstats.structures.continuous.sliding import Sliding
+from segstats.structures.continuous.profile import ProfileRegression
 from tests import oracles
 
 DOSES = np.repeat([0.0, 50, 100, 150, 200], 5)
@@ -35,7 +35,7 @@ def test_sliding_a_knot_equals_refitting(data, held, j):
     fit = JoinpointRegression(y, x, z, weights=w).fit(3, **held)._fitted.fit
     values = np.array([held.get("intercept"), *held.get("slopes", [None] * 3), None, None], float)
     free, places, rises = np.isnan(values), fit.spline.knots[j] + np.array([-1.5, 0, 0.7]), []
-    slid = Sliding(fit, j)(places)
+    slid = ProfileRegression(fit, j)(places)
     for i, place in enumerate(places):
         knots = np.where(np.arange(2) == j, place, fit.spline.knots)
         X = np.column_stack([oracles.slope_design(x, knots, z), np.arange(90) >= fit.edges[2 - j]])

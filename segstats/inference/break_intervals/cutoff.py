@@ -1,4 +1,4 @@
-"""How far the SSR may rise within an interval, given how clear the bend is.
+"""The critical value of a knot's likelihood-ratio interval, conditional on how clear the bend is.
 
 Let Z(ψ) be the z statistic of a bend at ψ. The best knot beats the true one by max Z² - Z(ψ₀)², which is
 χ² at a clear bend and larger at a faint one. Given Z(ψ₀), its law is free of the bend's size, and Rice's
@@ -22,13 +22,15 @@ def cutoff(strength: float, places: Ints, alpha: float) -> float:
     """
     from scipy.special import ndtri
 
+    # Tabulate the tail probability at cut-offs from that of χ² upwards, and then invert the table.
     rises = ndtri(alpha / 2) ** 2 + np.linspace(0, 4, 25) ** 2
     at_truth = np.sqrt(np.maximum(min(strength, CLEAR) ** 2 - rises, 0))[:, None]
     peak = np.sqrt(at_truth**2 + rises[:, None])
     s = np.geomspace(0.03 / peak.max(), np.log(np.maximum(places - 2, 2)).sum(), 120)
     rates = _crossings(at_truth, peak, s) + _crossings(-at_truth, peak, s)
     tails = 2 * (rates @ np.gradient(s))
-    return float(np.interp(-np.log(alpha), np.maximum.accumulate(-np.log(tails + 1e-300)), rises))
+    surprise = np.maximum.accumulate(-np.log(tails + 1e-300))
+    return float(np.interp(-np.log(alpha), surprise, rises))
 
 
 def _crossings(start: Floats, level: Floats, s: Floats) -> Floats:
@@ -37,9 +39,10 @@ def _crossings(start: Floats, level: Floats, s: Floats) -> Floats:
 
     near = np.exp(-s / 2)
     far = np.exp(-3 * s / 2)
-    rho = (3 * near - far) / 2
-    fall = 3 * (near - far) / 4
+    rho = (3 * near - far) / 2  # the correlation of Z(s) with Z(0)
+    fall = 3 * (near - far) / 4  # minus its derivative
     variance = 1 - rho**2
+    # The mean and deviation of dZ/ds, given Z at 0 and at s, and the mean of its positive part.
     drift = fall * (rho * level - start) / variance
     spread = np.sqrt(ROUGHNESS - fall**2 / variance)
     climb = drift * ndtr(drift / spread) + spread * _density(drift / spread)

@@ -1,15 +1,20 @@
-"""The profile of a knot, and the confidence intervals that it gives the knot and the slopes beside it."""
+"""Profile-likelihood confidence intervals for a knot and for the slopes beside it.
+
+An interval holds every value at which some fit's SSR is within a cut-off of the least. An end is *open* if
+the SSR is still within the cut-off at the last place that the knot can take.
+"""
 
 import numpy as np
 
 from segstats.arrays import Bools, Floats
 from segstats.inference.break_intervals.cutoff import cutoff
-from segstats.inference.break_intervals.superfluous import find_spare
-from segstats.structures.continuous.sliding import Sliding
-from segstats.structures.continuous.structure import ContinuousFit
+from segstats.inference.break_intervals.superfluous import find_superfluous
+from segstats.structures.continuous.fit import ContinuousFit
+from segstats.structures.continuous.profile import ProfileRegression
 
 GRID = 200  # knots tried over a whole range
-ZOOMS, ZOOM_GRID = 3, 64  # rounds in the search for an interval's ends, and the knots tried in each
+ZOOMS = 3  # rounds in the search for an interval's ends
+ZOOM_GRID = 64  # knots tried in each round
 INSIDE = 1e-4  # the share of the outermost gaps that is left out, since a knot on an end row is no knot
 
 
@@ -22,25 +27,29 @@ class KnotProfile:
     def __init__(self, fit: ContinuousFit, j: int) -> None:
         self._fit = fit
         self._j = j
-        self._at = fit.spline.knots[j]
-        self._sliding = Sliding(fit, j)
+        self._at = fit.knots[j]
+        self._regression = ProfileRegression(fit, j)
         rows = fit.blocks.rows
         start, stop = rows.position_at(fit.edges[[j, j + 2]])
         self._places = np.diff(rows.position_at(np.delete(fit.edges, j + 1)))
         inward = np.geomspace(1, stop - start - 1, GRID // 8).astype(np.int64)
         spread = np.linspace(start, stop - 1, min(stop - start, GRID)).round().astype(np.int64)
         positions = np.unique(np.concatenate([spread, start + inward, stop - 1 - inward]))
-        self._corners = corners = rows.value_at(rows.row_at(positions))
+        corners = rows.value_at(rows.row_at(positions))  # the profile has a corner at each row
+        self._corners = corners
         low = max(corners[0] + INSIDE * (corners[1] - corners[0]), np.nextafter(corners[0], np.inf))
         high = min(corners[-1] - INSIDE * (corners[-1] - corners[-2]), np.nextafter(corners[-1], -np.inf))
-        self._low, self._high = min(low, self._at), max(high, self._at)
+        self._low = min(low, self._at)
+        self._high = max(high, self._at)
         self._knots = self.grid(GRID)
         self._ssr = self(self._knots)
         self._least = self._ssr[self._knots.searchsorted(self._at)]
 
     def __call__(self, knots: Floats) -> Floats:
         """Return the SSR, up to a constant, at these sorted knots."""
-        return self._sliding(knots).ssr if self._fit.estimated else self._fit.knot_ssr(self._j, knots)
+        if self._fit.estimated:
+            return self._regression(knots).ssr
+        return self._fit.knot_ssr(self._j, knots)
 
     def grid(self, points: int) -> Floats:
         """Return knots that crowd around the estimate, and wherever the rows do."""
@@ -54,11 +63,12 @@ class KnotProfile:
         """Return by how many noise variances, known to ``df`` degrees of freedom, the SSR may rise."""
         from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
-        here = self._sliding(np.array([self._at]))
+        here = self._regression(np.array([self._at]))
         with np.errstate(all="ignore"):
             t = np.abs(here.slopes[0, 2]) / np.sqrt(here.variances[0, 2] * variance)
-        # Between t and z by their tail areas.
-        z = np.sqrt(cutoff(float(np.nan_to_num(-ndtri(stdtr(df, -t)))), self._places, alpha))
+        # The cut-off is for a known variance, so convert from t to z and back by their tail areas.
+        strength = float(np.nan_to_num(-ndtri(stdtr(df, -t))))
+        z = np.sqrt(cutoff(strength, self._places, alpha))
         return float(stdtrit(df, ndtr(-z)) ** 2)
 
     def interval(self, rise: float, zooms: int = ZOOMS) -> tuple[Floats, Bools]:
@@ -73,13 +83,15 @@ class KnotProfile:
         within = knots[last]
         outside = knots[beyond]
         is_open = last == beyond
+        if is_open.all():
+            return within, is_open
         sides = np.arange(2)
-        for _ in range(0 if is_open.all() else zooms):
+        for _ in range(zooms):
             tried = np.linspace(outside, within, ZOOM_GRID, axis=1)
             distinct, places = np.unique(tried.ravel(), return_inverse=True)
-            fits = self(distinct)[places].reshape(2, -1) <= level
-            fits[:, -1] = True
-            first = fits.argmax(axis=1)
+            is_within = self(distinct)[places].reshape(2, -1) <= level
+            is_within[:, -1] = True
+            first = is_within.argmax(axis=1)
             within = tried[sides, first]
             outside = tried[sides, np.maximum(first - 1, 0)]
         return within, is_open
@@ -93,18 +105,18 @@ class KnotProfile:
         knots = np.union1d(
             np.linspace(low, high, GRID), self._knots[(low <= self._knots) & (self._knots <= high)]
         )
-        slid = self._sliding(knots)
-        slack = rises - (slid.ssr - slid.ssr[knots.searchsorted(self._at)])[:, None]
-        half = np.sqrt(np.maximum(slack, 0) * slid.variances)
-        lower = np.where(slack >= 0, slid.slopes - half, np.inf)
-        upper = np.where(slack >= 0, slid.slopes + half, -np.inf)
+        fits = self._regression(knots)
+        slack = rises - (fits.ssr - fits.ssr[knots.searchsorted(self._at)])[:, None]
+        half = np.sqrt(np.maximum(slack, 0) * fits.variances)
+        lower = np.where(slack >= 0, fits.slopes - half, np.inf)
+        upper = np.where(slack >= 0, fits.slopes + half, -np.inf)
         limits = np.array([lower.min(axis=0), upper.max(axis=0)])
         # As the knot nears an end row, the line to that row turns upright and fits no worse.
         for side, end, sign in ((0, 0, -1), (1, -1, 1)):
-            if knots[end] == self._knots[end] and self._sliding.free[1 + side]:
+            if knots[end] == self._knots[end] and self._regression.free[1 + side]:
                 for column, turn in ((side, sign), (2, 1)):
-                    width = np.sqrt(max(slack[end, column], 0) * slid.variances[end, 2])
-                    change = turn * slid.slopes[end, 2]
+                    width = np.sqrt(max(slack[end, column], 0) * fits.variances[end, 2])
+                    change = turn * fits.slopes[end, 2]
                     is_endless = (slack[end, column] >= 0) & np.array([change < width, change > -width])
                     limits[is_endless, column] = np.array([-np.inf, np.inf])[is_endless]
         return limits
@@ -116,17 +128,22 @@ def knot_limits(
     """Return (2, k - 1) limits and which are open. A knot that can reach its neighbour goes as far as it."""
     limits = np.reshape([ends for ends, _ in intervals], (-1, 2)).T
     is_open = np.reshape([sides for _, sides in intervals], (-1, 2)).T.astype(bool)
-    first, last = ends = fit.blocks.rows.value_at(np.array([0, -1]))
-    for side, bound in enumerate(ends):
-        for j in range(fit.k - 1)[:: 1 - 2 * side]:
-            bound = limits[side, j] = bound if is_open[side, j] else limits[side, j]
-    if (spare := find_spare(fit, rises)) is not None:
-        # As the spare knot passes the others, each takes its neighbour's number.
-        j = spare.j
-        (lower, upper) = limits.copy()
+    first, last = fit.blocks.rows.value_at(np.array([0, -1]))
+    numbers = range(fit.k - 1)
+    for side, bound, order in ((0, first, numbers), (1, last, numbers[::-1])):
+        for j in order:
+            if is_open[side, j]:
+                limits[side, j] = bound
+            bound = limits[side, j]
+    superfluous = find_superfluous(fit, rises)
+    if superfluous is not None:
+        # As the superfluous knot passes the others, each takes its neighbour's number.
+        j = superfluous.j
+        lower, upper = limits.copy()
         limits[0, : j + 1] = np.minimum(lower, np.append(first, lower[:-1]))[: j + 1]
         limits[1, j:] = np.maximum(upper, np.append(upper[1:], last))[j:]
-        is_open[0, : j + 1] = is_open[1, j:] = True
+        is_open[0, : j + 1] = True
+        is_open[1, j:] = True
     return limits, is_open
 
 
@@ -139,7 +156,7 @@ def slope_limits(
     variance that gives its standard error in ``errors``, whatever the kind of covariance.
     """
     k = fit.k
-    (estimates, unit) = _wald(fit)
+    estimates, unit = _wald(fit)
     noise = np.divide(errors**2, unit, out=np.zeros(len(unit)), where=errors > 0)
     rises = cutoffs[:, None] * np.column_stack([noise[: k - 1], noise[1:k], noise[k:]])
     own = np.array([profile.slope_limits(rise) for profile, rise in zip(profiles, rises, strict=True)])
@@ -149,9 +166,10 @@ def slope_limits(
     with np.errstate(invalid="ignore"):
         added = np.array([slopes[:, 1:] - after, (before - slopes[:, :-1])[::-1]])
     found = [np.hstack([slopes, changes + np.where(np.isnan(added), 0.0, added).sum(axis=0)])]
-    if (spare := find_spare(fit, cutoffs * variances)) is not None:
-        for centre, spread in map(_wald, spare.rivals(fit.origin)):
-            found.append(centre + np.outer([-1, 1], np.sqrt(cutoffs[spare.j] * noise * spread)))
+    superfluous = find_superfluous(fit, cutoffs * variances)
+    if superfluous is not None:
+        for centre, spread in map(_wald, superfluous.rivals(fit.origin)):
+            found.append(centre + np.outer([-1, 1], np.sqrt(cutoffs[superfluous.j] * noise * spread)))
     return _span([*found, np.array([estimates, estimates])])
 
 
@@ -159,7 +177,8 @@ def _wald(fit: ContinuousFit) -> tuple[Floats, Floats]:
     """Return the slopes and then their changes, and their variances for noise of variance 1."""
     slopes = fit.spline.slopes
     roots = fit.linear.transform[1 : fit.k + 1] @ fit.linear.roots[0]
-    return np.append(slopes, np.diff(slopes)), (np.vstack([roots, np.diff(roots, axis=0)]) ** 2).sum(axis=1)
+    variances = (np.vstack([roots, np.diff(roots, axis=0)]) ** 2).sum(axis=1)
+    return np.append(slopes, np.diff(slopes)), variances
 
 
 def _span(intervals: list[Floats]) -> Floats:

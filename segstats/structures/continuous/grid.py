@@ -1,4 +1,4 @@
-"""The places that a search tries, with the rows between them summarised in one batch.
+"""A grid of candidate knot positions, with the rows between two of them reduced to one *cell*.
 
 Where a cell holds a single position, fits on the grid are exact. A knot inside a longer cell is treated
 as if the whole cell lay on one side of it, which is close enough to tell where the grid should be finer.
@@ -10,10 +10,11 @@ import numpy as np
 
 from segstats.arrays import Floats, Ints
 from segstats.factors.blocks import Blocks
-from segstats.kernels import knot_descent as descent
+from segstats.factors.factor import Factor
+from segstats.kernels import knot_descent
 from segstats.kernels.knot_descent import BEST, LEVEL, PLACE, TILT, VALUE, WAITING, Cells, Y, Z
 
-REACH = 3
+REACH = 3  # positions on each side of a knot that a grid must hold for the fit to count as exact
 REDUNDANT = 1e-10  # the share of a covariate's size below which what is new in it is rounding error
 
 
@@ -46,31 +47,40 @@ class Grid:
         self._n = rows.n
         self._meter = blocks.meter
         self.is_whole = len(positions) > rows.end
-        table, first = _table(blocks.summaries(rows.row_at(positions)))
+        self._table, self._first = _table(blocks.factors(rows.row_at(positions)))
         middles = rows.row_at((positions[:-1] + positions[1:]) // 2)
         values = rows.value_at(np.concatenate([[0], middles, [-1]]))
-        self._ends = (values[:1], values[-1:])
+        self._first_value = values[:1]
+        self._last_value = values[-1:]
         self._middles = values[1:-1]
-        self._fixed = table, first, positions.searchsorted(earliest), self._middles
-        self._scales = float(rows.design.centres[1]), float(blocks.perfect_ssr)
-        self._cells = self._with_room(16)
+        self._earliest = positions.searchsorted(earliest)
+        self._centre = float(rows.design.centres[1])
+        self._perfect_ssr = float(blocks.perfect_ssr)
+        self._cells = self._allocate(16)
 
-    def _with_room(self, k: int) -> Cells:
-        q = len(self._fixed[0]) - Z
-        fits = np.zeros((4, k + 2)), np.zeros((5, k + 2), np.int64)
-        work = (
-            np.zeros((2 * k + 1, 5 + q)),
-            np.zeros((q + 1, q + 1)),
-            np.zeros((len(self.positions) + 3, 3 + q)),
+    def _allocate(self, k: int) -> Cells:
+        """Return the cells, with scratch arrays for up to k segments."""
+        q = len(self._table) - Z
+        return Cells(
+            table=self._table,
+            first=self._first,
+            earliest=self._earliest,
+            middles=self._middles,
+            centre=self._centre,
+            perfect_ssr=self._perfect_ssr,
+            nodes=np.zeros((4, k + 2)),
+            cuts=np.zeros((5, k + 2), np.int64),
+            band=np.zeros((2 * k + 1, 5 + q)),
+            dense=np.zeros((q + 1, q + 1)),
+            sums=np.zeros((len(self.positions) + 3, 3 + q)),
         )
-        return Cells(*self._fixed, *self._scales, *fits, *work)
 
     def sketch(self, positions: Ints, knots: Floats | None = None) -> Sketch:
         """Return the sketch with edges at these k + 1 positions of the grid, and no SSR."""
         cuts = self.positions.searchsorted(positions)
         if knots is None:
             knots = (self._middles[cuts[1:-1] - 1] + self._middles[cuts[1:-1]]) / 2
-        return Sketch(np.inf, np.concatenate([self._ends[0], knots, self._ends[1]]), cuts)
+        return Sketch(np.inf, np.concatenate([self._first_value, knots, self._last_value]), cuts)
 
     def is_exact(self, sketch: Sketch) -> bool:
         """Say whether the grid holds every position within `REACH` of each knot."""
@@ -89,54 +99,54 @@ class Grid:
 
     def polish(self, sketch: Sketch, tolerance: float) -> Sketch:
         """Move the knots together while that lowers the SSR."""
-        return self._improve(sketch, sketch.k, tolerance, False)
+        return self._improve(sketch, sketch.k, tolerance, revisit=False)
 
     def descend(self, sketch: Sketch, tolerance: float) -> Sketch:
         """Take each knot out and put it back where it does most good, until none moves."""
-        return self._improve(sketch, sketch.k, tolerance, True)
+        return self._improve(sketch, sketch.k, tolerance, revisit=True)
 
     def resize(self, sketch: Sketch, k: int, tolerance: float) -> Sketch:
         """Add or remove knots one at a time, settling their neighbours. Without room, the SSR is infinite."""
-        return self._improve(sketch, k, tolerance, False)
+        return self._improve(sketch, k, tolerance, revisit=False)
 
     def _improve(self, sketch: Sketch, k: int, tolerance: float, revisit: bool) -> Sketch:
         had = sketch.k
         if max(had, k) + 2 > self._cells.cuts.shape[1]:
-            self._cells = self._with_room(2 * max(had, k))
+            self._cells = self._allocate(2 * max(had, k))
         nodes = self._cells.nodes
         cuts = self._cells.cuts
         nodes[BEST, : had + 1] = sketch.nodes
         cuts[BEST, : had + 1] = sketch.cuts
         cuts[WAITING] = revisit
-        ssr = descent.improve(self._cells, had, k, tolerance / self._n)
+        ssr = knot_descent.improve(self._cells, had, k, tolerance / self._n)
         self._meter.span_costs += len(self.positions) * (abs(k - had) + k * revisit)
         if not ssr < np.inf:
             return sketch._replace(ssr=np.inf)
         return Sketch(ssr, nodes[BEST, : k + 1].copy(), cuts[BEST, : k + 1].copy())
 
 
-def _table(parts: Floats) -> tuple[Floats, Ints]:
-    """Return the `Cells.table` and `Cells.first` of these summaries.
+def _table(factors: Factor) -> tuple[Floats, Ints]:
+    """Return the `Cells.table` and `Cells.first` of the cells with these QR factors.
 
-    Only two rows of a summary hold the intercept or the axis. No knot touches the others, which are pooled.
+    Only two rows of a factor hold the intercept or the axis. No knot touches the others, which are pooled.
     """
-    p = parts.shape[2]
-    roots = np.sqrt(np.diagonal(parts, axis1=1, axis2=2))
+    triangles = factors.triangle()
+    roots = np.sqrt(factors.pivots)
     cell, row = np.nonzero(roots[:, :2])
-    rest = np.zeros((0, p - 2))
+    rest = np.zeros((0, factors.d - 1))
     if roots[:, 2:].any():
-        rest = np.triu(parts[:, 2:p, 2:], 1) + np.eye(p - 2)
-        rest = np.asarray(np.linalg.qr((rest * roots[:, 2:, None])[roots[:, 2:] > 0], mode="r"))
+        untouched = triangles[:, 2:, 2:] * roots[:, 2:, None]
+        rest = np.asarray(np.linalg.qr(untouched[roots[:, 2:] > 0], mode="r"))
     root = roots[cell, row]
     count = len(cell)
-    columns = np.concatenate([parts[cell, row, 2:] * root[:, None], rest])
+    columns = np.concatenate([triangles[cell, row, 2:] * root[:, None], rest])
     lines = np.zeros((Y, len(columns)))
     lines[LEVEL, :count] = root * (1 - row)
     lines[TILT, :count] = root * row
-    lines[PLACE, :count] = parts[cell, 0, 1]
+    lines[PLACE, :count] = triangles[cell, 0, 1]
     z = columns[:, :-1]
     y = columns[:, -1]
-    if p > 3:
+    if factors.d > 2:  # make the covariates orthonormal, and take them out of the response
         line = np.linalg.qr(np.column_stack([lines[LEVEL], lines[LEVEL] * lines[PLACE] + lines[TILT]]))[0]
         norms = np.linalg.norm(z, axis=0)
         z = z / np.where(norms > 0, norms, 1.0)
@@ -144,5 +154,5 @@ def _table(parts: Floats) -> tuple[Floats, Ints]:
         z = z[:, sizes > REDUNDANT]
         for _ in range(2):  # once leaves rounding errors that are large beside a near-perfect fit's SSR
             y = y - z @ (z.T @ y)
-    first = np.append(cell.searchsorted(np.arange(len(parts))), len(y))
+    first = np.append(cell.searchsorted(np.arange(len(factors))), len(y))
     return np.ascontiguousarray(np.concatenate([lines, y[None], z.T])), first

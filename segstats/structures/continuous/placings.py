@@ -1,4 +1,7 @@
-"""The tree of all placings of the knots, and a walk over it that can be paused."""
+"""The branch-and-bound tree of all placings of the knots, and a walk over it that can be paused.
+
+A *placing* gives each knot a gap and a kind of join; `kernels.knot_enumeration` explains them.
+"""
 
 from collections.abc import Iterator
 
@@ -6,10 +9,10 @@ import numpy as np
 
 from segstats.arrays import Floats, Ints
 from segstats.factors.blocks import Blocks
-from segstats.kernels import knot_enumeration as kernels
-from segstats.kernels.qr import RANK_TOLERANCE
+from segstats.kernels import knot_enumeration
+from segstats.kernels.gram_schmidt import RANK_TOLERANCE
+from segstats.structures.continuous.constraints import Constraints
 from segstats.structures.continuous.feasible import FeasibleKnots
-from segstats.structures.continuous.held_spline import Constraints
 
 SLICE = 50_000_000  # operations between returns to Python, where an interrupt can land
 STRIDES = (729, 243, 81, 41, 21, 11, 7, 5, 3)  # odd, so that a sample has knots of both usual kinds
@@ -19,29 +22,30 @@ def table_operations(blocks: Blocks, k: int) -> float:
     """Estimate the operations of `Placings.tabulate`."""
     rows = blocks.rows
     rank = min(rows.d - 1, rows.n / rows.end)
-    return rows.end**2 / 2 * (kernels.OVERHEAD + k + rank * (rows.d + 1) * (rows.d + 8) / 2)
+    return rows.end**2 / 2 * (knot_enumeration.OVERHEAD + k + rank * (rows.d + 1) * (rows.d + 8) / 2)
 
 
 class Placings:
     """What a walk reads: a factor for each distinct value of the axis, and bounds on what lies after it."""
 
-    def __init__(self, blocks: Blocks, room: FeasibleKnots, held: Constraints) -> None:
+    def __init__(self, blocks: Blocks, feasible: FeasibleKnots, constraints: Constraints) -> None:
         rows = blocks.rows
-        k = len(held.slopes)
+        k = len(constraints.slopes)
         p = blocks.rows.d + 1
         self.blocks = blocks
-        self.held = held
+        self.constraints = constraints
         self.k = k
         self.edges = rows.row_at(np.arange(rows.end + 1))
         self.t = np.array(rows.value_at(self.edges[:-1]), float)
-        self.parts = blocks.summaries(self.edges)
-        self.parts[:, 0, 1] = 0.0  # each is its own origin
-        self.earliest = np.array([room.earliest_ends(j) for j in range(k)], np.int64)
-        whole = blocks.summaries(self.edges[[0, -1]])[0, :p]
-        self.floors = RANK_TOLERANCE**2 * (whole.diagonal() + whole.diagonal() @ np.triu(whole, 1) ** 2)
-        self.floors[:2] = 0.0  # every segment has the rows to fix its line
+        self.parts = blocks.factors(self.edges).packed
+        knot_enumeration.shift_to_own_origins(self.parts)
+        self.earliest = np.array([feasible.earliest_ends(j) for j in range(k)], np.int64)
+        whole = blocks.factors(self.edges[[0, -1]])[0]
+        self.floors = RANK_TOLERANCE**2 * (whole.pivots @ whole.triangle() ** 2)
+        self.floors[:2] = 0.0  # every segment has the rows to determine its line
         self.tails = np.zeros((rows.end, p + 1, p))
-        self.rest, self.onward = np.full((2, k + 1, rows.end + 1), np.inf)
+        self.rest = np.full((k + 1, rows.end + 1), np.inf)
+        self.onward = np.full((k + 1, rows.end + 1), np.inf)
         self.rest[k, -1] = 0.0
 
     def tabulate(self) -> Iterator[float]:
@@ -52,7 +56,9 @@ class Placings:
         for stop in range(end, 0, -chunk):
             first = max(0, stop - chunk)
             tables = (self.tails, self.rest, self.onward)
-            kernels.tabulate(self.parts, self.t, self.earliest, self.floors, first, stop, *tables, row)
+            knot_enumeration.tabulate(
+                self.parts, self.t, self.earliest, self.floors, first, stop, *tables, row
+            )
             yield (1 - first / end) ** 2
 
     @property
@@ -81,7 +87,7 @@ class Walk:
 
     def __init__(self, placings: Placings, stride: int = 1) -> None:
         k = placings.k
-        held = placings.held
+        constraints = placings.constraints
         centres = placings.blocks.rows.design.centres
         self._placings = placings
         self._stride = stride
@@ -89,20 +95,17 @@ class Walk:
         self._factors = np.zeros((k, len(centres), len(centres)))
         self._origins = np.full(k, placings.t[0])
         self._cuts = np.zeros(k + 1, np.int64)
-        self._kinds = np.full(k, kernels.PARTED, np.int64)
-        self._seen, self.work = np.zeros((2, k), np.int64)
+        self._kinds = np.full(k, knot_enumeration.PARTED, np.int64)
+        self._seen = np.zeros(k, np.int64)
+        self.work = np.zeros(k, np.int64)
         self._knots = np.empty(k - 1)
         self._row = np.empty(len(centres))
-        self._slopes = np.array(held.slopes)
-        first = self._factors[0]
-        if not np.isnan(held.intercept):
-            first[0, 0] = np.inf
-            first[0, 2:] = -centres[2:]
-            self._origins[0] = held.origin
-            first[0, -1] += held.intercept
-        if not np.isnan(held.slopes[0]):
-            first[1, 1] = np.inf
-            first[1, -1] = held.slopes[0]
+        self._slopes = np.array(constraints.slopes)
+        knot_enumeration.constrain_first_line(
+            self._factors[0], constraints.intercept, constraints.slopes[0], centres
+        )
+        if constraints.fixes_intercept:
+            self._origins[0] = constraints.origin
 
     @property
     def is_over(self) -> bool:
@@ -114,11 +117,28 @@ class Walk:
 
     def go(self, limit: float, budget: float) -> float:
         """Return the SSR of the next fit below ``limit``; infinity if the walk pauses or ends first."""
-        p = self._placings
-        tables = p.parts, p.t, p.earliest, p.floors, self._slopes, p.tails, p.rest, p.onward
-        state = self._factors, self._origins, self._cuts, self._kinds, self._seen, self.work, self._knots
-        self._segment, ssr = kernels.walk(
-            *tables, *state, self._row, self._segment, self._stride, float(limit), 1 + int(min(budget, SLICE))
+        placings = self._placings
+        self._segment, ssr = knot_enumeration.walk(
+            placings.parts,
+            placings.t,
+            placings.earliest,
+            placings.floors,
+            self._slopes,
+            placings.tails,
+            placings.rest,
+            placings.onward,
+            self._factors,
+            self._origins,
+            self._cuts,
+            self._kinds,
+            self._seen,
+            self.work,
+            self._knots,
+            self._row,
+            self._segment,
+            self._stride,
+            float(limit),
+            1 + int(min(budget, SLICE)),
         )
         return ssr
 

@@ -1,29 +1,31 @@
-"""Joined lines whose search ends in a proof, or else in a bound."""
+"""Continuous lines whose local search is followed by branch and bound, as far as a budget allows."""
 
 import math
 
-from segstats.arrays import Floats, Ints
 from segstats.costs.families import Family
 from segstats.factors.blocks import Blocks
 from segstats.search.result import Segmentation
-from segstats.structures.continuous import enumeration as proof
+from segstats.structures.continuous import enumeration
 from segstats.structures.continuous.deviance_search import KnotDevianceSearch
-from segstats.structures.continuous.feasible import FeasibleKnots
-from segstats.structures.continuous.held_fit import HeldFit
-from segstats.structures.continuous.held_spline import HeldSpline
-from segstats.structures.continuous.held_structure import HeldLines
-from segstats.structures.continuous.spline import Spline
-from segstats.structures.continuous.structure import Continuous, ContinuousFit
+from segstats.structures.continuous.fit import ContinuousFit
+from segstats.structures.continuous.structure import Continuous
 
-ALWAYS = (40, 4)  # rows and segments up to which the proof has no budget
-PATIENT = (100, 5)  # distinct values and segments up to which it has the largest
-PATIENT_BUDGET, GIVEN_BUDGET, CHOSEN_BUDGET = 3e8, 2e7, 1e6  # operations
+# Problems up to this size have no budget.
+TINY_ROWS = 40
+TINY_SEGMENTS = 4
+# Problems up to this size have the largest.
+SMALL_VALUES = 100  # distinct values of the axis
+SMALL_SEGMENTS = 5
+# Budgets, in operations.
+SMALL_BUDGET = 3e8
+GIVEN_BUDGET = 2e7  # if the user gave k
+CHOSEN_BUDGET = 1e6  # if k was chosen from the data
 
 
 class Proved:
-    """The `Structure` ``local``, whose best fits are then proved; "exact" lifts the budget."""
+    """The `Structure` ``local``, whose best fits get a proof or a lower bound; "exact" lifts the budget."""
 
-    def __init__(self, local: Continuous | HeldLines, method: str = "auto") -> None:
+    def __init__(self, local: Continuous, method: str = "auto") -> None:
         self._local = local
         self.method = method
         self.blocks = local.blocks
@@ -40,7 +42,9 @@ class Proved:
         if start is not None and start.is_optimal:
             return start
         fit = self._local.best(k, start)
-        return fit if fit.is_optimal else self._proved(fit, self._budget(k, is_chosen=start is not None))
+        if fit.is_optimal:
+            return fit
+        return self._proved(fit, self._budget(k, is_chosen=start is not None))
 
     def each(self, most: int, known: list[ContinuousFit]) -> list[ContinuousFit]:
         return self._local.each(most, known)
@@ -61,29 +65,19 @@ class Proved:
 
     def _budget(self, k: int, is_chosen: bool) -> float:
         rows = self.blocks.rows
-        if self.method == "exact" or (rows.n <= ALWAYS[0] and k <= ALWAYS[1]):
+        if self.method == "exact" or (rows.n <= TINY_ROWS and k <= TINY_SEGMENTS):
             return math.inf
-        if rows.end <= PATIENT[0] and k <= PATIENT[1]:
-            return PATIENT_BUDGET
+        if rows.end <= SMALL_VALUES and k <= SMALL_SEGMENTS:
+            return SMALL_BUDGET
         return CHOSEN_BUDGET if is_chosen else GIVEN_BUDGET
 
     def _proved(self, fit: ContinuousFit, budget: float) -> ContinuousFit:
-        blocks = self.blocks
-        local = self._local
-        held = fit.held
-        if not proof.is_affordable(blocks, fit.k, budget):
-            fit.lower_bound = proof.bound_by_cells(blocks, fit.edges, self.min_size)
-            return fit
-
-        def refit(knots: Floats, edges: Ints) -> ContinuousFit:
-            if isinstance(local, HeldLines):
-                return HeldFit(HeldSpline(blocks, knots, edges, held))
-            return ContinuousFit(Spline(blocks, knots, edges), held.origin)
-
-        sizes = local.sizes if isinstance(local, HeldLines) else (self.min_size, self.min_size)
-        room = FeasibleKnots(blocks.rows, held, *sizes)
-        verdict = proof.prove(blocks, room, held, fit.ssr, lambda *placed: refit(*placed).ssr, budget)
-        fit = fit if verdict.better is None else refit(*verdict.better)
-        fit.lower_bound = verdict.lower_bound
-        fit.is_optimal = verdict.is_optimal or fit.is_noiseless
-        return fit
+        if not enumeration.is_affordable(self.blocks, fit.k, budget):
+            bound = enumeration.bound_by_cells(self.blocks, fit.edges, self.min_size)
+            return fit.with_result(fit.segmentation._replace(lower_bound=bound))
+        found = enumeration.prove(fit.spline, self._local.feasible, budget)
+        if found.cost < fit.ssr:
+            fit = self._local.at(found)
+        if fit.is_noiseless:
+            found = found._replace(is_optimal=True)
+        return fit.with_result(found)

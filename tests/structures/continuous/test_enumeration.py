@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import segstats
 from segstats import JoinpointRegression
-from segstats.structures.continuous import enumeration as proof
+from segstats.structures.continuous import enumeration
 from segstats.structures.continuous.proved import Proved
 
 
@@ -80,7 +80,7 @@ def check(seed, patch):
 
     def from_a_poor_start(self, k, start=None):
         edges = np.r_[0, np.searchsorted(x, np.unique(x)[2 : 2 * k : 2]), len(x)]
-        poor = model._holding(self._local.best(k).held)._with_knots(self.blocks, x[edges[1:-1]], edges, True)
+        poor = self._local.with_knots(x[edges[1:-1]], edges)
         assert self._proved(poor, 0).lower_bound <= best * (1 + 1e-9)
         return self._proved(poor, np.inf)
 
@@ -105,13 +105,13 @@ def zigzag(n, k, seed=0):
 def test_pruning_loses_nothing(seed, monkeypatch):
     y, x = zigzag(45, 2 + seed % 3, seed)
     model = JoinpointRegression(y, x, np.cos(x) if seed % 2 else None)
-    pruned, tabulate = model.fit(5, method="exact"), proof.Placings.tabulate
+    pruned, tabulate = model.fit(5, method="exact"), enumeration.Placings.tabulate
 
     def without_bounds(self):
         yield from tabulate(self)
         self.rest[np.isfinite(self.rest)] = self.onward[:] = 0.0
 
-    monkeypatch.setattr(proof.Placings, "tabulate", without_bounds)
+    monkeypatch.setattr(enumeration.Placings, "tabulate", without_bounds)
     assert pruned.is_optimal and pruned.ssr == pytest.approx(model.fit(5, method="exact").ssr, rel=1e-10)
 
 
@@ -131,7 +131,7 @@ def test_an_unproved_fit_has_a_bound(n, season, slopes):
 def test_the_bound_by_cells_is_below_the_optimum(monkeypatch):
     model = JoinpointRegression(*zigzag(1500, 3))
     exact = model.fit(3, method="exact")
-    monkeypatch.setattr(proof, "is_affordable", lambda *_: False)
+    monkeypatch.setattr(enumeration, "is_affordable", lambda *_: False)
     assert exact.is_optimal and 0.9 * exact.ssr < model.fit(3).ssr_lower_bound <= exact.ssr
 
 
