@@ -98,12 +98,12 @@ def fill(cost: Cost, candidates: Ints, allowed: Bools, min_size: int, fewest: in
     table.best[0, 0] = 0.0
 
     ends = np.flatnonzero(feasible[1:].any(axis=0))
-    most_starts = np.count_nonzero(feasible[:-1].any(axis=0))
+    most_starts = int(np.count_nonzero(feasible[:-1].any(axis=0)))
     batch = max(1, BATCH // max(most_starts, 1))
     for begin in range(0, len(ends), batch):
         stops = ends[begin : begin + batch]
         may_end = feasible[1:, stops]
-        may_start = feasible[:-1, : reach[stops[-1]]] & may_end.any(axis=1)[:, None]
+        may_start = feasible[:-1, : reach[stops[-1]]] & may_end.any(axis=1, keepdims=True)
         starts = np.flatnonzero(may_start.any(axis=0))
         needed = pairs(may_end, may_start[:, starts]) & (starts < reach[stops, None])
         to, origin = np.nonzero(needed)
