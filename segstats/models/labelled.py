@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,7 @@ from segstats.models.likelihood import Vector
 from segstats.models.model import Model
 from segstats.noise.model import NoiseModel
 from segstats.report.subject import Wording
+from segstats.seasons import Season
 
 CHUNK = 1 << 16  # The rows that are predicted at a time, which limits the scratch arrays.
 LEAST_PVALUE = 0.001  # The smallest that the default 999 replications of a test can give.
@@ -70,7 +71,7 @@ class LabelledFit(ABC):
         self.axis_source = data.axis_source if isinstance(data.axis_source, str) else "regressor"
         self.dropped = data.dropped
         self.is_weighted = data.weights is not None
-        self.season = data.season
+        self.season = cast(Season | None, data.season)
         self.sizes = data.counts.sizes if data.counts else None
 
     @property

@@ -13,7 +13,7 @@ from segstats.data.axis import Axis
 from segstats.data.dataset import Dataset
 from segstats.inference.covariance import Covariance
 from segstats.inference.lack_of_fit import OptK
-from segstats.seasons import SeasonalBasis
+from segstats.seasons import Season
 from segstats.structures.fit import Fit
 
 # The methods whose breaks are given, or mostly superfluous, and do not aim at the least SSR.
@@ -28,7 +28,7 @@ class Search(NamedTuple):
     criterion: str | None = None  # what chose k, if it was not given
     is_descriptive: bool = False  # whether k describes a curve, with breaks that are not established
     limit: str | None = None  # a sentence on what min_size or too few rows kept the choice from trying
-    aside: SeasonalBasis | None = None  # a season that the model lacks, set aside to place the breaks
+    aside: Season | None = None  # a season that the model lacks, set aside to place the breaks
 
 
 class Wording(NamedTuple):
@@ -61,7 +61,7 @@ class Subject(Protocol):
     is_additive: bool  # whether regressors only shift the curve, so that it can be drawn at their means
     is_joined: bool  # whether the pieces meet, at breaks that may lie between rows
     breaks: Axis
-    season: SeasonalBasis | None
+    season: Season | None
     candidates: pd.DataFrame | None  # the models that `auto_fit` compared
 
     @property
