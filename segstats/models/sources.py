@@ -10,11 +10,11 @@ from segstats.arrays import Floats, Rows
 from segstats.data.axis import Axis
 from segstats.data.dataset import Dataset
 from segstats.data.input_warnings import check_index
-from segstats.data.shared import columns, with_season
+from segstats.data.shared import columns
 from segstats.factors.memory import Memory
 from segstats.factors.source import Source
 from segstats.out_of_core.reading.table import DaskTable
-from segstats.seasons import SeasonalBasis, SeasonOption
+from segstats.seasons import SeasonalBasis, SeasonOption, with_season
 
 
 @dataclass(frozen=True)
