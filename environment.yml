@@ -29,7 +29,7 @@ dependencies:
   - polars>=1.20
   - pyarrow>=17
   - pytest>=8.2
-  - pytest-xdist>=3.6
+  - pytest-xdist>=3.8
   - pyyaml>=6
   - xarray>=2024.7
   - pip
