@@ -8,7 +8,8 @@ import numpy as np
 
 from segstats.arrays import Floats, Ints
 from segstats.costs.cost import Cost
-from segstats.costs.irls import Scorer, least_loss, sizes_of
+from segstats.costs.families import Family
+from segstats.costs.irls import Scorer, sizes_of
 from segstats.factors.source import Source
 from segstats.factors.window import Window
 
@@ -22,9 +23,9 @@ class Levels(Cost):
 
     is_monotone = True
 
-    def __init__(self, rows: Source, is_binomial: bool) -> None:
+    def __init__(self, rows: Source, family: Family) -> None:
         self.rows = rows
-        self._is_binomial = is_binomial
+        self._family = family
         parts = np.hstack([np.zeros((3, 1)), *rows.fold(self._parts)])
         # The sums are compensated: what each running total lost to rounding is kept, so that a short span
         # late in the data has all its digits.
@@ -34,7 +35,7 @@ class Levels(Cost):
 
     def _parts(self, chunk: Window) -> list[Floats]:
         """Return (3, positions) the count, the exposure or trials, and the saturated model's loss."""
-        saturated = least_loss(chunk.y, self._is_binomial)
+        saturated = self._family.saturated_loss(chunk.y)
         parts = sizes_of(chunk) * np.array([chunk.y, np.ones(len(chunk.y)), saturated])
         if chunk.cuts is None:
             return [parts]
@@ -45,7 +46,7 @@ class Levels(Cost):
             (totals[stops] - totals[starts]) + (lost[stops] - lost[starts])
             for totals, lost in zip(self._totals, self._lost, strict=True)
         )
-        return np.maximum(2 * (size * least_loss(count / size, self._is_binomial) - saturated), 0.0)
+        return np.maximum(2 * (size * self._family.saturated_loss(count / size) - saturated), 0.0)
 
     def rounding(self, total: float) -> float:
         return self._error + RELATIVE_ERROR * total

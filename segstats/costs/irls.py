@@ -14,7 +14,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from segstats.arrays import Bools, Floats, Ints
-from segstats.costs.families import FAMILIES, Family
+from segstats.costs.families import Family
 from segstats.factors.blocks import Blocks
 from segstats.factors.window import Window
 from segstats.kernels import irls as compiled
@@ -99,9 +99,7 @@ class Scorer:
     does some ten million a second. If ``is_joined``, column 1 is the axis of continuous lines.
     """
 
-    def __init__(self, blocks: Blocks, family: Family | bool, is_joined: bool = False) -> None:
-        if not isinstance(family, Family):
-            family = FAMILIES["binomial" if family else "poisson"]
+    def __init__(self, blocks: Blocks, family: Family, is_joined: bool = False) -> None:
         self.blocks = blocks
         self.rows = blocks.rows
         self.is_sure = True  # whether every fit so far has converged, without which nothing is proved
@@ -160,11 +158,6 @@ def _scratch(d: int, p: int) -> compiled.Scratch:
 def sizes_of(chunk: Window) -> Floats:
     """Return each row's exposure or number of trials."""
     return np.ones(len(chunk.y)) if chunk.weights is None else chunk.weights
-
-
-def least_loss(y: Floats, is_binomial: bool) -> Floats:
-    """Return `Family.saturated_loss` for the binomial or the Poisson family."""
-    return FAMILIES["binomial" if is_binomial else "poisson"].saturated_loss(y)
 
 
 def sample(count: int, centre: int, most: float) -> Ints:

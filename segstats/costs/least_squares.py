@@ -91,7 +91,9 @@ class LeastSquares(Cost):
                 done = operations(np.minimum(first, begin), np.minimum(last, begin - 1), d, rank)
                 meter.report(done, total)
             stop = min(begin + chunk, end)
-            span_costs, table_steps = sweep(parts.packed, degree, *cells, min_size, begin, stop, *arrays)
+            span_costs, table_steps = sweep(
+                parts.packed, degree, lo, hi, first, last, min_size, begin, stop, *arrays
+            )
             meter.span_costs += span_costs
             meter.table_steps += table_steps
         if total:

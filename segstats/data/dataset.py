@@ -67,7 +67,10 @@ class Dataset:
             asked = rows or len(self.y)
             advice = "Compute a part of the Dask data, or averages of it, and fit that."
             limits.require(
-                f"The number of rows that {what} would hold", asked, self.out_of_core.shelf.reach // 2, advice
+                f"The number of rows that {what} would hold",
+                asked,
+                self.out_of_core.partition_index.reach // 2,
+                advice,
             )
 
     def in_memory(self, what: str) -> "Dataset":
@@ -75,17 +78,21 @@ class Dataset:
         self.require(what)
         if self.out_of_core is None:
             return self
-        return self.holding(self.out_of_core.shelf.run(0, len(self.y)))
+        return self.holding(self.out_of_core.partition_index.run(0, len(self.y)))
 
     def fold(self, each: Callable[["Dataset"], T], merge: Callable[[T, T], T] = operator.add) -> T:
         """Apply ``each`` to every partition, and merge the answers in order. In memory there is just one."""
         if self.out_of_core is None:
             return each(self)
-        return self.out_of_core.shelf.fold(lambda rows, start, lead: each(self.holding(rows)), merge)
+        return self.out_of_core.partition_index.fold(
+            lambda rows, start, lead: each(self.holding(rows)), merge
+        )
 
     def sample(self, count: int) -> "Dataset":
         """Return about ``count`` rows, spread from the first to the last, without loading a partition."""
-        marks = range(len(self.y)) if self.out_of_core is None else self.out_of_core.shelf.edges[:-1]
+        marks = (
+            range(len(self.y)) if self.out_of_core is None else self.out_of_core.partition_index.edges[:-1]
+        )
         rows = np.append(marks[:: max(len(marks) // count, 1)], len(self.y) - 1)
         return self.holding(Rows(self.y[rows], self.x[rows], None, self.axis.take(rows).key))
 

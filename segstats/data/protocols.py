@@ -88,7 +88,7 @@ class OutOfCoreData(Protocol):
     """What an out-of-core `Dataset` has in place of its rows."""
 
     @property
-    def shelf(self) -> PartitionedRows:
+    def partition_index(self) -> PartitionedRows:
         """The rows."""
 
     @property

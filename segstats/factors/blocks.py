@@ -52,16 +52,16 @@ class Blocks:
         """The SSR of each block."""
         return Factor(self._tree.nodes[::2]).ssr
 
-    def summaries(self, edges: Ints) -> Floats:
+    def packed_factors(self, edges: Ints) -> Floats:
         """Return `factors` in the packed form (spans, p + 1, p) that the kernels take."""
         self.require_memory(len(edges) * self._shape[0] * self._shape[1])
         out = np.empty((len(edges) - 1, *self._shape))
-        self.rows.summarise(_writable(edges), self._tree, out)
+        self.rows.factor_spans(_writable(edges), self._tree, out)
         return out
 
     def factors(self, edges: Ints) -> Factor:
         """Return the QR factor of the span between each two edges."""
-        return Factor(self.summaries(edges))
+        return Factor(self.packed_factors(edges))
 
     def halvings(self) -> tuple[Ints, Ints, Floats]:
         """Return each inner node's middle block, the blocks in a half, and the SSR that halving it saves."""
@@ -85,7 +85,7 @@ class Blocks:
     def ssr(self, edges: Ints) -> Floats:
         """Return the SSR of the span between each two edges."""
         self.meter.span_costs += len(edges) - 1
-        return self.rows.summarise(_writable(edges), self._tree)
+        return self.rows.factor_spans(_writable(edges), self._tree)
 
     def accumulate(self, parts: Floats, backwards: bool, total: Floats | None = None) -> Floats:
         """Return, for each part, the SSR of all the parts up to it, or from it on if ``backwards``.
@@ -108,7 +108,7 @@ class Blocks:
             total = np.zeros(self._shape)
             ordered = starts[::-1] if backwards else starts
             for start in ordered:
-                parts = self.summaries(edges[start : start + chunk + 1])
+                parts = self.packed_factors(edges[start : start + chunk + 1])
                 ssr[start : start + chunk] = self.accumulate(parts, backwards, total)
         return before[:-1], after[1:]
 

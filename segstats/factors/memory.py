@@ -74,7 +74,7 @@ class Memory:
         qr.build_tree(nodes, self.degree, np.empty(self.d + 1))
         return Tree(edges, nodes, size)
 
-    def summarise(self, edges: Ints, tree: Tree, out: Floats | None = None) -> Floats:
+    def factor_spans(self, edges: Ints, tree: Tree, out: Floats | None = None) -> Floats:
         return self._summarise(edges, tree.nodes, tree.size, out)
 
     def _summarise(self, edges: Ints, tree: Floats, size: int, out: Floats | None, step: int = 1) -> Floats:
@@ -100,7 +100,7 @@ class Memory:
             ragged = np.empty((p + 1, p))
             shape = (p + 1, max(2 * size, p))
             rows = aligned(*shape) if spans * values_each > ALIGNED_VALUES else np.empty(shape)
-            qr.summarise(columns, general, tree, size, some, into, stride, ssr[first:], ragged, rows)
+            qr.factor_spans(columns, general, tree, size, some, into, stride, ssr[first:], ragged, rows)
 
         if spans <= chunk:
             job(0)

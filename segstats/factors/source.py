@@ -35,7 +35,7 @@ class Source(Protocol):
     def grow(self, size: int) -> Tree:
         """Build the tree of factors, in blocks of ``size`` rows unless the source has blocks of its own."""
 
-    def summarise(self, edges: Ints, tree: Tree, out: Floats | None = None) -> Floats:
+    def factor_spans(self, edges: Ints, tree: Tree, out: Floats | None = None) -> Floats:
         """Return the SSR between each two ``edges``, and put the packed QR factors in ``out``."""
 
     def read(self, rows: slice | Ints) -> Window:

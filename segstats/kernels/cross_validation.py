@@ -5,11 +5,10 @@ independent noise. Each half chooses its own breaks, and the other half then sco
 cross-validation. All share the regressors, so one rotation serves them all.
 """
 
-import math
-
 import numpy as np
 
 from segstats.arrays import Floats, Ints
+from segstats.kernels.givens import add_rows_to_responses
 from segstats.kernels.runtime import kernel
 
 REACH = 3  # a rival piece crosses at most so many of the fit's breaks, and is renumbered by at most so many
@@ -49,7 +48,7 @@ def cross_validate(
             if segment[b - 1] - segment[a] > REACH:
                 break
             for cell in range(places[b - 1], places[b]):
-                _add_rows(x[cell], y[cell], floors[cell], upper, lanes)
+                add_rows_to_responses(x[cell], y[cell], floors[cell], upper, lanes)
             if edges[b] - edges[a] < min_size:
                 continue
             for h in range(pairs):
@@ -76,34 +75,3 @@ def _improve(before: Floats, ssr: Floats, excess: Floats, after: Floats) -> None
         kept = after[1, h]
         after[0, h] = total if total < best else best
         after[1, h] = carried if total < best else kept
-
-
-@kernel(inline=True)
-def _add_rows(x: Floats, y: Floats, floors: Floats, upper: Floats, lanes: Floats) -> None:
-    """Rotate a cell's rows into the factor ``upper[:d]`` and its responses ``lanes[:d]``; add to the SSR.
-
-    These are the classical Givens rotations, with square roots. Row d of both arrays holds the new row.
-    """
-    d = x.shape[1]
-    count = y.shape[1]
-    for i in range(len(x)):
-        for j in range(d):
-            upper[d, j] = x[i, j]
-        for h in range(count):
-            lanes[d, h] = y[i, h]
-        for j in range(d):
-            if abs(upper[d, j]) <= floors[j]:
-                continue
-            length = math.sqrt(upper[j, j] ** 2 + upper[d, j] ** 2)
-            cos = upper[j, j] / length
-            sin = upper[d, j] / length
-            for c in range(j, d):
-                kept = upper[j, c]
-                new = upper[d, c]
-                upper[j, c], upper[d, c] = cos * kept + sin * new, cos * new - sin * kept
-            for h in range(count):
-                kept = lanes[j, h]
-                new = lanes[d, h]
-                lanes[j, h], lanes[d, h] = cos * kept + sin * new, cos * new - sin * kept
-        for h in range(count):
-            lanes[d + 1, h] += lanes[d, h] ** 2

@@ -5,8 +5,9 @@ of p columns holds the pivots D on its diagonal and the unit upper triangle U ab
 ``[d, d]``. A new row is rotated against each row of U in turn, which eliminates one of its entries each
 time. No sum of squares is ever subtracted, so a near-perfect fit keeps its digits.
 
-`add_row` is the update, and `merge` applies it to the rows of another factor. `merge_into_lanes` does the
-same `rotation` for many factors, with the loops turned inside out so that they run as vector instructions.
+`add_row` is the update, and `merge` applies it to the rows of another factor. The other two forms do the same
+`rotation` with the loops turned inside out, so that the innermost runs as vector instructions:
+`add_rows_to_responses` for many responses, and `merge_into_lanes` for many factors.
 
 Gentleman, W. M. (1973). Least squares computations by Givens transformations without square roots.
 Journal of the Institute of Mathematics and its Applications 12, 329-336.
@@ -111,6 +112,43 @@ def merge(into: Floats, other: Floats, degree: int, row: Floats) -> None:
             for j in range(degree, i, -1):
                 row[j] += shift * row[j - 1]
         add_row(into, row, weight, r, floors)
+
+
+@kernel(inline=True)
+def add_rows_to_responses(x: Floats, y: Floats, floors: Floats, upper: Floats, responses: Floats) -> None:
+    """Do `add_row` for each row of ``x`` (m, d), with the many responses ``y`` (m, count) at once.
+
+    ``upper[:d]`` (d, d) is the factor of the regressors, ``responses[:d]`` (d, count) holds each response's
+    column of U, and ``responses[d + 1]`` its SSR. Row d of both is scratch. An entry of a row counts as zero
+    once its weighted size is within ``floors`` (d,).
+    """
+    d = x.shape[1]
+    count = y.shape[1]
+    for r in range(len(x)):
+        for j in range(d):
+            upper[d, j] = x[r, j]
+        for h in range(count):
+            responses[d, h] = y[r, h]
+        weight = 1.0
+        for i in range(d):
+            lead = upper[d, i]
+            if weight * lead * lead <= floors[i] * floors[i]:
+                continue
+            grown, keep, take = rotation(upper[i, i], weight, lead)
+            upper[i, i] = grown
+            weight *= keep
+            for j in range(i + 1, d):
+                old = upper[i, j]
+                new = upper[d, j]
+                upper[i, j] = keep * old + take * new
+                upper[d, j] = new - lead * old
+            for h in range(count):
+                old = responses[i, h]
+                new = responses[d, h]
+                responses[i, h] = keep * old + take * new
+                responses[d, h] = new - lead * old
+        for h in range(count):
+            responses[d + 1, h] += weight * responses[d, h] * responses[d, h]
 
 
 @kernel(inline=True)

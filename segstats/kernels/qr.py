@@ -20,7 +20,6 @@ places, and every other node lies midway between its two children.
 from segstats.arrays import Floats, Ints
 from segstats.kernels.columns import Columns
 from segstats.kernels.givens import merge
-from segstats.kernels.gram_schmidt import RANK_TOLERANCE as RANK_TOLERANCE
 from segstats.kernels.gram_schmidt import factor_rows
 from segstats.kernels.runtime import kernel
 
@@ -49,7 +48,7 @@ def build_tree(tree: Floats, degree: int, row: Floats) -> None:
 
 
 @kernel()
-def summarise(
+def factor_spans(
     data: Columns,
     general: bool | None,
     tree: Floats,

@@ -13,7 +13,7 @@ from segstats.data.inputs import Column
 from segstats.inference.covariance import CovarianceOptions, Lags
 from segstats.models.segmented.methods import Bucket, Greedy
 from segstats.selection.path import CRITERIA
-from segstats.structures.continuous.held_spline import Constraints
+from segstats.structures.continuous.constraints import Constraints
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,6 @@ from segstats.factors.window import Window
 from segstats.inference.break_intervals import glm as glm_intervals
 from segstats.inference.break_intervals import jumps as jump_intervals
 from segstats.inference.break_intervals.knots import KnotProfile
-from segstats.structures.continuous.structure import ContinuousFit
 from segstats.structures.fit import Fit, log_likelihood
 from segstats.structures.glm.fit import GlmFit, fit_glm
 from segstats.structures.glm.structure import GlmStructure
@@ -196,7 +195,7 @@ class CountLikelihood(Likelihood):
     @property
     def takes_exposure(self) -> bool:
         """Whether predictions are counts over an exposure. A binomial fit predicts the chance of success."""
-        return self.family.name != "binomial"
+        return not self.family.is_proportion
 
     def structure(self, blocks: Blocks, make: StructureMaker, method: str = "auto") -> Structure[Any]:
         return GlmStructure(blocks, self.family, make, method)
@@ -275,8 +274,7 @@ class CountLikelihood(Likelihood):
         return glm_intervals.profile(cast(GlmFit, fit), j, min_size, PROFILE_POINTS)
 
     def knot_interval(self, fit: Fit, j: int, rise: float, profiles: KnotProfiles) -> tuple[Floats, Bools]:
-        profile = glm_intervals.Bend(cast(GlmFit, fit), cast(ContinuousFit, fit.working), j)
-        return profile.interval(rise + DEVIANCE_ROUNDING if np.isfinite(rise) else np.inf)
+        return glm_intervals.knot_interval(cast(GlmFit, fit), j, rise)
 
 
 def likelihood_of(data: Dataset) -> Likelihood:

@@ -43,8 +43,8 @@ class CoarseSource:
     def grow(self, size: int) -> Tree:
         return self._whole.grow(size)
 
-    def summarise(self, edges: Ints, tree: Tree, out: Floats | None = None) -> Floats:
-        return self._whole.summarise(edges, tree, out)
+    def factor_spans(self, edges: Ints, tree: Tree, out: Floats | None = None) -> Floats:
+        return self._whole.factor_spans(edges, tree, out)
 
     def read(self, rows: slice | Ints) -> Window:
         return self._whole.read(rows)

@@ -22,7 +22,7 @@ class OutOfCoreRows(NamedTuple):
     ``by_row(function)`` returns a Dask collection of ``function(rows, start)`` for each partition.
     """
 
-    shelf: PartitionIndex
+    partition_index: PartitionIndex
     by_row: Callable[[Callable[[Rows, int], Floats]], Collection]
 
 

@@ -86,7 +86,7 @@ class PartitionedSource:
         """Merge into each of the ``heads`` its blocks from ``first`` to ``stop``, and then its tail."""
         qr.splice(tree.nodes, first, stop, heads, tails, self.degree, np.empty(self.d + 1))
 
-    def summarise(self, edges: Ints, tree: Tree, out: Floats | None = None) -> Floats:
+    def factor_spans(self, edges: Ints, tree: Tree, out: Floats | None = None) -> Floats:
         """Take each span's whole blocks from the tree, and its head and tail from the rows."""
         blocks = self.store.block_of(edges)
         is_inside_block = edges != tree.edges[blocks]

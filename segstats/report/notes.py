@@ -81,7 +81,7 @@ def standing(fit: Description) -> list[str]:
     notes += _absent_pieces(fit)
     if fit.degenerate:
         which = f"{plural(len(fit.degenerate), 'segment')} {listed(list(map(str, fit.degenerate)), 8)}"
-        cause = "all fail or all succeed" if fit.subject.family.name == "binomial" else "are all zero"
+        cause = "all fail or all succeed" if fit.subject.family.is_proportion else "are all zero"
         notes.append(
             f"In {which}, the rows (or those that a term singles out) {cause}, so the {fit.scale.link} has "
             "no finite estimate. The fitted means hold, but not the coefficients or their errors."

@@ -19,9 +19,9 @@ class Scale(NamedTuple):
     def of(cls, subject: Subject) -> "Scale":
         name = subject.response
         is_rate = subject.sizes is not None
-        if subject.family.name == "gaussian":
+        if subject.family.is_least_squares:
             return cls(name, name, None, "SSR", "squared error")
-        if subject.family.name == "binomial":
+        if subject.family.is_proportion:
             mean = f"{name} per trial" if is_rate else f"chance of {name}"
             return cls(mean, "log odds", "odds ratio")
         mean = f"{name} per unit of exposure" if is_rate else name

@@ -70,7 +70,7 @@ def _compressed(blocks: Blocks, positions: Ints) -> tuple[Floats, Floats, float]
     """Return d rows for each span that have its cross-products, and the SSR that they leave out."""
     d = blocks.rows.d
     degree = blocks.rows.degree
-    summaries = blocks.summaries(blocks.rows.row_at(positions))
+    summaries = blocks.packed_factors(blocks.rows.row_at(positions))
     factor = np.triu(summaries[:, :d], 1) + np.eye(d, d + 1)
     factor *= np.sqrt(np.diagonal(summaries, axis1=1, axis2=2)[:, :d, None])
     origins = summaries[:, -1, -1:] - summaries[len(summaries) // 2, -1, -1]

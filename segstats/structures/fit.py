@@ -26,16 +26,24 @@ class Fit(ABC):
     coefficients: Floats  # (k, d) each piece in the working design, for the centred response
     origins: Floats  # (k,) where each polynomial's powers start
     parameters: int  # what information criteria charge for: coefficients, breaks and the variance
-    is_optimal = False
     is_joined = False  # whether the pieces meet
-    lower_bound = 0.0  # no fit with as many segments has a smaller deviance
     family: Family = GAUSSIAN
+    _result: Segmentation | None = None  # of the search that found the breaks
+
+    @property
+    def is_optimal(self) -> bool:
+        """Whether the search proved that no fit with as many segments has a smaller deviance."""
+        return self._result is not None and self._result.is_optimal
+
+    @property
+    def lower_bound(self) -> float:
+        """No fit with as many segments has a smaller deviance than this."""
+        return 0.0 if self._result is None else self._result.lower_bound
 
     def with_result(self, found: Segmentation) -> Self:
         """Return this fit with what the search that ``found`` its breaks proved about them."""
         fit = copy(self)
-        fit.is_optimal = found.is_optimal
-        fit.lower_bound = found.lower_bound
+        fit._result = found
         return fit
 
     @property

@@ -20,10 +20,8 @@ class Linear:
     """
 
     def __init__(
-        self, factors: Factor | Floats, edges: Ints, transform: Floats, expand: Expansion | None = None
+        self, factors: Factor, edges: Ints, transform: Floats, expand: Expansion | None = None
     ) -> None:
-        if not isinstance(factors, Factor):
-            factors = Factor(factors)
         self.edges = edges
         self.transform = transform
         self._factors = factors

@@ -9,7 +9,7 @@ import numpy as np
 
 from segstats.arrays import Floats, Ints
 from segstats.costs.deviance import SCORED_ROWS, Levels, Regressions
-from segstats.costs.families import Binomial, Family
+from segstats.costs.families import Family
 from segstats.costs.irls import Scorer
 from segstats.costs.least_squares import LeastSquares
 from segstats.factors.blocks import Blocks
@@ -25,13 +25,9 @@ from segstats.structures.linear import Linear
 class PureChangeFit(Fit):
     """Least squares on given segments, read off their QR factors with no further pass over the rows."""
 
-    def __init__(
-        self, blocks: Blocks, edges: Ints, lower_bound: float = 0.0, is_optimal: bool = False
-    ) -> None:
+    def __init__(self, blocks: Blocks, edges: Ints) -> None:
         self.blocks = blocks
         self.edges = edges
-        self.lower_bound = lower_bound
-        self.is_optimal = is_optimal
         self._factors = blocks.factors(edges)
         self.segment_ssr = self._factors.ssr
         self.origins = self._factors.origins
@@ -44,7 +40,7 @@ class PureChangeFit(Fit):
 
     @cached_property
     def linear(self) -> Linear:
-        return Linear(self._factors.packed, self.edges, self.blocks.rows.design.transform)
+        return Linear(self._factors, self.edges, self.blocks.rows.design.transform)
 
     @cached_property
     def estimates(self) -> Floats:
@@ -98,17 +94,14 @@ class PureChange:
 
     def deviance_search(self, blocks: Blocks, family: Family) -> SeparableSearch | None:
         rows = blocks.rows
-        is_binomial = isinstance(family, Binomial)
         if rows.d == 1 and rows.design.constant:
-            return SeparableSearch(Levels(rows, is_binomial), self.min_size)
+            return SeparableSearch(Levels(rows, family), self.min_size)
         if rows.n > SCORED_ROWS:
             return None
-        return SeparableSearch(Regressions(Scorer(blocks, is_binomial)), self.min_size)
+        return SeparableSearch(Regressions(Scorer(blocks, family)), self.min_size)
 
     def at(self, found: Segmentation) -> PureChangeFit:
-        return PureChangeFit(
-            self.blocks, self.blocks.rows.row_at(found.edges), found.lower_bound, found.is_optimal
-        )
+        return PureChangeFit(self.blocks, self.blocks.rows.row_at(found.edges)).with_result(found)
 
 
 def unproved(fit: Fit) -> Segmentation:

@@ -17,8 +17,7 @@ from segstats.inference.break_intervals import glm as intervals
 from segstats.inference.break_tests.glm import DenseGlms
 from segstats.search.result import Segmentation
 from segstats.structures import pure
-from segstats.structures.continuous.held_spline import Constraints
-from segstats.structures.continuous.held_structure import HeldLines
+from segstats.structures.continuous.constraints import Constraints
 from segstats.structures.continuous.structure import Continuous
 from segstats.structures.glm.fit import fit_glm
 from segstats.structures.glm.structure import GlmStructure
@@ -173,7 +172,7 @@ def test_pieces_that_jump_are_the_best_of_all(seed, family, k, columns):
 def test_no_knots_beat_the_proved_ones(seed, family, slopes):
     table, held, k = Table(seed, 11, family, ties=False), ~np.isnan([np.nan, *slopes]), len(slopes)
     lines = (
-        (lambda b: HeldLines(b, Constraints(np.array(slopes)), 2, 2))
+        (lambda b: Continuous(b, 2, 0.0, Constraints(np.array(slopes)), 2))
         if held.any()
         else lambda b: Continuous(b, 2, 0.0)
     )

@@ -14,7 +14,7 @@ from segstats.arrays import Floats
 from segstats.data.formula.values import from_caller
 
 
-class Taught(dict[str, object]):
+class ScopeWithTransformState(dict[str, object]):
     """The caller's names, with a preset transform state for some of the factors.
 
     A stateful transform such as ``center`` normally takes its state from the rows of the fit. Where only a
@@ -39,7 +39,7 @@ class Scope:
     functions: list[str]
     available: dict[str, object]  # the functions and modules themselves
     is_loaded: bool = False  # from a file, which must not decide what is imported
-    transform_state: dict[str, Floats] = field(default_factory=dict)  # see `Taught`
+    transform_state: dict[str, Floats] = field(default_factory=dict)  # see `ScopeWithTransformState`
 
     @classmethod
     def capture(cls, names: Collection[str], scope: Mapping[str, object], index: pd.Index) -> Self:
@@ -63,7 +63,7 @@ class Scope:
                 available[name] = value
             else:
                 values[name] = from_caller(value, name, index)
-        transform_state = scope.transform_state if isinstance(scope, Taught) else {}
+        transform_state = scope.transform_state if isinstance(scope, ScopeWithTransformState) else {}
         return cls(values, modules, functions, available, transform_state=transform_state)
 
     def picklable(self) -> Self:

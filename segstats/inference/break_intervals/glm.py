@@ -16,7 +16,7 @@ from segstats.costs.irls import Scorer, sample
 from segstats.search.coupled import SharedDevianceSearch
 from segstats.search.separable import SeparableSearch
 from segstats.structures.continuous.deviance_search import KnotDevianceSearch
-from segstats.structures.continuous.structure import ContinuousFit
+from segstats.structures.continuous.fit import ContinuousFit
 from segstats.structures.glm.fit import GlmFit
 from segstats.structures.glm.sliding import rises_without_refit
 
@@ -125,7 +125,7 @@ def _span_cost(fit: GlmFit) -> Levels | Regressions:
     """Return the deviance of a span that has a regression to itself."""
     rows = fit.counts.rows
     if rows.d == 1 and rows.design.constant:
-        return Levels(rows, fit.family.is_proportion)
+        return Levels(rows, fit.family)
     return Regressions(Scorer(fit.counts, fit.family))
 
 
@@ -143,7 +143,7 @@ class KnotProfile:
         self._j = j
         self._knots = lines.knots
         self._edges = rows.position_at(fit.edges)
-        self._search = KnotDevianceSearch(scorer, lambda _: np.arange(1, rows.end + 2), lines.held)
+        self._search = KnotDevianceSearch(scorer, lambda _: np.arange(1, rows.end + 2), lines.constraints)
         # Letting the lines part at a knot is, to first order, letting that knot move.
         self._parted = (np.arange(fit.k - 1) != j) & lines.estimated
         self._affordable = int(max(MIN_KNOTS, ROUND_WORK / 4 / rows.n / scorer.row_work))
@@ -198,8 +198,3 @@ class KnotProfile:
             if excess(inside) < 0 < excess(outside):
                 limits[side] = brentq(excess, inside, outside, xtol=1e-7 * abs(inside - outside))
         return limits, is_open
-
-
-def Bend(fit: GlmFit, lines: ContinuousFit, j: int) -> KnotProfile:
-    """Return the profile of knot j of ``fit``, whose working fit is ``lines``."""
-    return KnotProfile(fit, j)

@@ -95,7 +95,7 @@ def empty_end_slopes(fit: Fit) -> dict[str, float]:
     rows = spline_fit.blocks.rows
     first, last = rows.value_at(np.array([0, rows.n - 1]))
     knots = spline_fit.spline.knots
-    slopes = spline_fit.held.slopes
+    slopes = spline_fit.constraints.slopes
     ends = [("first", knots[0] - first, slopes[0]), ("last", last - knots[-1], slopes[-1])]
     tolerance = ROUNDING * (last - first)
     return {end: slope for end, length, slope in ends if length <= tolerance and not np.isnan(slope)}

@@ -8,7 +8,7 @@ import numpy as np
 
 from segstats.arrays import Floats
 from segstats.data import options
-from segstats.structures.continuous.held_spline import Constraints
+from segstats.structures.continuous.constraints import Constraints
 
 Slopes: TypeAlias = Sequence[float | None] | Floats
 LARGEST = 1e100  # Squares and sums of squares of values up to this stay finite.

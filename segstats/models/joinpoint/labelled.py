@@ -16,7 +16,7 @@ from segstats.models.fit_options import FitOptions
 from segstats.models.labelled import LabelledFit
 from segstats.models.model import Model
 from segstats.report.subject import Wording
-from segstats.structures.continuous.structure import ContinuousFit
+from segstats.structures.continuous.fit import ContinuousFit
 
 LIMITS = ["lower", "upper"]
 MONTH_DAYS = 30  # Breakpoints in a series shorter than this keep their time of day.

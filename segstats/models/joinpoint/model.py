@@ -31,12 +31,11 @@ from segstats.models.model import Model, Seed
 from segstats.models.sources import Layout, open_rows
 from segstats.out_of_core.reading import table
 from segstats.seasons import SeasonalBasis, SeasonOption
-from segstats.structures.continuous.held_fit import HeldFit
-from segstats.structures.continuous.held_spline import Constraints, HeldSpline
-from segstats.structures.continuous.held_structure import HeldLines
+from segstats.structures.continuous.constraints import Constraints
+from segstats.structures.continuous.fit import ContinuousFit
 from segstats.structures.continuous.proved import Proved
 from segstats.structures.continuous.spline import Spline
-from segstats.structures.continuous.structure import Continuous, ContinuousFit
+from segstats.structures.continuous.structure import Continuous
 from segstats.structures.pure import PureChangeFit
 from segstats.structures.structure import Structure
 
@@ -260,17 +259,16 @@ class JoinpointRegression(Model[JoinpointResults]):
         make = self._likelihood.select(least_squares=proved, counts=cast(StructureMaker, local))
         return self._likelihood.structure(blocks, make, options.method)
 
-    def _structure(self, blocks: Blocks, options: FitOptions) -> Continuous | HeldLines:
+    def _structure(self, blocks: Blocks, options: FitOptions) -> Continuous:
         k = options.k or 1
         min_size = self._min_size(options)
         needs = f"min_size={min_size} rows and two distinct values of along"
-        structure: Continuous | HeldLines
         if options.constraints is None:
             structure = Continuous(blocks, min_size, self._origin)
         else:
             # By default, a segment whose slope is fixed needs one row fewer.
             fixed_size = min_size - 1 if options.min_size is None else min_size
-            structure = HeldLines(blocks, options.constraints, min_size, fixed_size)
+            structure = Continuous(blocks, min_size, self._origin, options.constraints, fixed_size)
             if options.constraints.mask[1:].any():
                 needs += f", or {structure.min_size} and one if its slope is held"
         self._require_room(k, structure.min_size)
@@ -313,7 +311,9 @@ class JoinpointRegression(Model[JoinpointResults]):
         """Return the least-squares spline with these knots. If ``estimated``, its errors allow for them."""
         if constraints is None:
             return ContinuousFit(Spline(blocks, knots, edges), self._origin, estimated)
-        return HeldFit(HeldSpline(blocks, knots, edges, constraints.resized(len(edges) - 1)), estimated)
+        return ContinuousFit(
+            Spline(blocks, knots, edges, constraints.resized(len(edges) - 1)), self._origin, estimated
+        )
 
     def _results(self, outcome: SearchOutcome, options: FitOptions) -> JoinpointResults:
         kind = self._likelihood.select(least_squares=JoinpointResults, counts=JoinpointCountResults)

@@ -14,7 +14,7 @@ import pandas as pd
 
 from segstats.arrays import Floats, Ints
 from segstats.data.formula.factors import Factor, FactorError, Rows
-from segstats.data.formula.scope import Taught
+from segstats.data.formula.scope import ScopeWithTransformState
 from segstats.data.formula.serialisable import SerialisableFormula
 from segstats.data.formula.transforms import SPLINES, TRANSFORMS
 from segstats.out_of_core.reading.parts import Part, pick
@@ -129,7 +129,9 @@ class TransformScan:
                 moments[code] = Moments.of(inputs[0], rows.complete)
         return pick(part, np.unique(np.concatenate(firsts))), moments
 
-    def scope_with_state(self, scope: Mapping[str, object], found: list[dict[str, Moments]]) -> Taught:
+    def scope_with_state(
+        self, scope: Mapping[str, object], found: list[dict[str, Moments]]
+    ) -> ScopeWithTransformState:
         """Return the scope with two synthetic rows for each transform.
 
         They have the mean and variance of the whole column, or for a spline its range. So the transform takes
@@ -150,7 +152,7 @@ class TransformScan:
             if name in SPLINES:
                 ends = [low.min(axis=0), high.max(axis=0)]
             synthetic_rows[code] = np.squeeze(ends, axis=1) if len(mean) == 1 else np.array(ends)
-        return Taught(scope, synthetic_rows)
+        return ScopeWithTransformState(scope, synthetic_rows)
 
 
 def _first_rows(codes: np.ndarray) -> Ints:

@@ -21,7 +21,7 @@ LARGEST_LOG = 50  # nothing that people measure reaches e to this power
 
 def known_base(subject: Subject) -> float | None:
     """Return the base of the link, or of the logarithm that the formula takes of the whole response."""
-    if subject.family.name != "gaussian":
+    if not subject.family.is_least_squares:
         return np.e
     call = LOG_CALL.fullmatch(subject.response)
     if call is None:
@@ -38,7 +38,7 @@ def choose_base(subject: Subject, given: float | None) -> float:
     """Return the base to use, with a warning if the response speaks against it."""
     known = known_base(subject)
     name = subject.response
-    if given is not None and subject.family.name != "gaussian":
+    if given is not None and not subject.family.is_least_squares:
         raise ValueError(f"base has no meaning for family={subject.family.name!r}, whose link sets it.")
     if given is not None and known is not None and not np.isclose(given, known, rtol=1e-3):
         warn(f"base={given:g} is not the base of {name}. Leave it out to use the formula's.")
@@ -86,7 +86,7 @@ def percent_change(
     slope_limits = table[["estimate", "lower", "upper"]]
     percents = pd.DataFrame(as_percent(slope_limits.to_numpy(), base), table.index, slope_limits.columns)
     percents = percents.assign(pvalue=table["pvalue"], start=starts.append(first), end=ends.append(last))
-    measure = "% in the odds" if subject.family.name == "binomial" else "%"
+    measure = "% in the odds" if subject.family.is_proportion else "%"
     return percents.rename_axis(columns=f"{measure} per {axis.unit}")
 
 

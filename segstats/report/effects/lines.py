@@ -129,8 +129,8 @@ class Lines:
 def _left_side(subject: Subject) -> str:
     """Write the response on the scale of the link."""
     name = subject.response
-    if subject.family.name == "gaussian":
+    if subject.family.is_least_squares:
         return name
-    if subject.family.name == "binomial":
+    if subject.family.is_proportion:
         return f"logit({name})" if subject.sizes is None else f"logit({name} / trials)"
     return f"log({name})" if subject.sizes is None else f"log({name} / exposure)"

@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from segstats.arrays import Bools, Floats, Ints
+from segstats.costs.deviance import SCORED_ROWS
 from segstats.costs.families import Family
 from segstats.costs.irls import Scorer
 from segstats.factors.blocks import Blocks
@@ -18,7 +19,6 @@ from segstats.search.result import Segmentation
 from segstats.structures.continuous.constraints import Constraints
 from segstats.structures.continuous.feasible import FeasibleKnots
 
-MOST_ROWS = 10_000  # above this, a GLM fit for each candidate costs too much
 NEGLIGIBLE = 1e-9  # a fall in deviance that is within the error of an iterative fit
 
 
@@ -140,7 +140,7 @@ def knot_deviance_search(
     blocks: Blocks, family: Family, constraints: Constraints, feasible: FeasibleKnots
 ) -> KnotDevianceSearch | None:
     """Return the search among the ``feasible`` knots, unless the rows are too many."""
-    if blocks.rows.n > MOST_ROWS:
+    if blocks.rows.n > SCORED_ROWS:
         return None
     scorer = Scorer(blocks, family, is_joined=True)
     return KnotDevianceSearch(scorer, feasible.earliest_ends, constraints)

@@ -44,10 +44,6 @@ class ContinuousFit(Fit):
         return replace(self.spline.constraints, origin=self.origin)
 
     @property
-    def held(self) -> Constraints:
-        return self.constraints
-
-    @property
     def is_constrained(self) -> bool:
         """Whether any slope, or the intercept, is fixed."""
         return bool(self.spline.constraints.mask.any())

@@ -16,8 +16,6 @@ from segstats.structures.continuous.free_search import FreeSearch
 from segstats.structures.continuous.local_search import KnotSearch
 from segstats.structures.continuous.spline import Spline
 
-__all__ = ["Continuous", "ContinuousFit"]
-
 
 class Continuous:
     """The `Structure` of lines that meet, on rows whose columns are an intercept, the axis and covariates.

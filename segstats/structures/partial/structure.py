@@ -6,7 +6,7 @@ import numpy as np
 
 from segstats.arrays import Bools, Floats, Ints
 from segstats.costs.deviance import SCORED_ROWS
-from segstats.costs.families import Binomial, Family
+from segstats.costs.families import Family
 from segstats.costs.irls import Scorer
 from segstats.factors.blocks import Blocks
 from segstats.search.coupled import SharedDevianceSearch
@@ -146,7 +146,7 @@ class PartialChange:
         rows = blocks.rows
         if rows.n > SCORED_ROWS:
             return None
-        scorer = Scorer(blocks, isinstance(family, Binomial))
+        scorer = Scorer(blocks, family)
         return SharedDevianceSearch(scorer, self.min_size, rows.design.order >= rows.d - self.q)
 
     def at(self, found: Segmentation) -> PartialChangeFit:
