@@ -8,7 +8,7 @@ import segstats
 from segstats.data.counts import ARGUMENTS
 from segstats.inference.covariance import COV_TYPES
 from segstats.report.formats import listed
-from segstats.selection.path import CRITERIA
+from segstats.selection.choosing import CRITERIA
 
 # The flags whose choices --auto makes itself, in the order in which a message lists them.
 NOT_WITH_AUTO = (

@@ -15,7 +15,7 @@ from segstats.models.joinpoint.model import JoinpointRegression
 from segstats.models.joinpoint.results import JoinpointResults
 from segstats.models.segmented.model import SegmentedRegression
 from segstats.models.segmented.results import SegmentedResults
-from segstats.selection.path import compare
+from segstats.selection.rule import Candidate, compare
 
 TIED_SCORES = 1e-6  # One line is the same fit in two models. Of scores this close, the first is chosen.
 
@@ -70,7 +70,9 @@ def auto_fit(
             endog, along, weights=weights, missing="drop", time_unit=unit, season=season
         )
         fits["joined"] = joined.fit(cov_type="auto")
-    scores = compare([each._fitted.fit for each in fits.values()])
+    scores = compare(
+        [Candidate(each._fitted.fit, each.min_size, each.is_established) for each in fits.values()]
+    )
     name = list(fits)[int(np.argmax(scores <= scores.min() + TIED_SCORES))]
 
     columns = {key: [getattr(each, key) for each in fits.values()] for key in ("k", "ssr", "is_descriptive")}

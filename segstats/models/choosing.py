@@ -17,7 +17,8 @@ from segstats.models.fit_options import FitOptions
 from segstats.models.likelihood import Likelihood
 from segstats.report.subject import Search
 from segstats.seasons import Season
-from segstats.selection import path as selection
+from segstats.selection.choosing import choose, limitation
+from segstats.selection.verdicts import Verdicts
 from segstats.structures.fit import Fit
 from segstats.structures.structure import Structure
 
@@ -28,6 +29,7 @@ class SearchOutcome(NamedTuple):
     fit: Fit
     search: Search
     criteria: Callable[[], dict[str, Floats]] | None = None  # If k was chosen, this computes them for each k.
+    verdicts: Verdicts | None = None  # If the default rule chose k, it tested the breaks.
 
     def selection_table(self) -> pd.DataFrame | None:
         """Return the criteria with a row for each k, if k was chosen."""
@@ -60,19 +62,20 @@ def choose_k(
             season, coefficients = found
             judged = structure_of(_deseasonalised(blocks, data.axis, likelihood, season, coefficients))
 
-    path = selection.choose(judged, options.max_k, criterion)
-    fit = path.fits[path.best(criterion) - 1]
+    choice = choose(judged, options.max_k, criterion)
+    fit = choice.fit
+    verdicts = choice.verdicts
     if season is not None:
         fit = _refit_with_season_left_in(structure, fit)
     search = Search(
         options.method,
         structure.min_size,
         criterion,
-        is_descriptive=path.is_descriptive(criterion),
-        limit=selection.limitation(structure, fit),
+        is_descriptive=verdicts is not None and fit.k > 1 and not verdicts.is_established.any(),
+        limit=limitation(structure, fit),
         aside=season,
     )
-    return SearchOutcome(fit, search, partial(path.columns, data.season is not None))
+    return SearchOutcome(fit, search, partial(choice.columns, data.season is not None), verdicts)
 
 
 def _deseasonalised(

@@ -12,7 +12,7 @@ from segstats.data.axis import Axis
 from segstats.data.inputs import Column
 from segstats.inference.covariance import CovarianceOptions, Lags
 from segstats.models.segmented.methods import Bucket, Greedy
-from segstats.selection.path import CRITERIA
+from segstats.selection.choosing import CRITERIA
 from segstats.structures.continuous.constraints import Constraints
 
 

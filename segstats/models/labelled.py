@@ -29,8 +29,10 @@ from segstats.models.model import Model
 from segstats.noise.model import NoiseModel
 from segstats.report.subject import Wording
 from segstats.seasons import Season
+from segstats.selection.verdicts import Verdicts, judge
 
 CHUNK = 1 << 16  # The rows that are predicted at a time, which limits the scratch arrays.
+REPLICATIONS = 999
 LEAST_PVALUE = 0.001  # The smallest that the default 999 replications of a test can give.
 DOUBLED_REPLICATIONS = 1999  # With these, a p-value that is doubled can still reach LEAST_PVALUE.
 
@@ -322,6 +324,21 @@ class LabelledFit(ABC):
     def _sup_f_pvalue(self) -> float:
         """Return the p-value of no break against one, under the noise that the residuals show."""
         return float(self.model.test_break(cov_type="auto", progress=False).pvalue)
+
+    @cached_property
+    def verdicts(self) -> Verdicts:
+        """The test of each break, under the noise that the data show."""
+        if self._outcome.verdicts is not None:
+            return self._outcome.verdicts
+        if self.search.method != "fixed":
+            return judge(self.fit, self.search.min_size)
+        return self.simulated_verdicts("auto", REPLICATIONS, generator(0))
+
+    def simulated_verdicts(self, cov_type: str, replications: int, rng: np.random.Generator) -> Verdicts:
+        """Test each break by its F statistic, under the noise that ``cov_type`` allows for."""
+        tests = self.each_break(cov_type)
+        found = [tests.test(j, replications, rng) for j in range(self.fit.k - 1)]
+        return Verdicts(*np.reshape(found, (-1, 2)).T)
 
     def each_break(self, cov_type: str) -> EachBreak:
         """Return the tests of the breaks."""

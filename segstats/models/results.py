@@ -10,7 +10,7 @@ from typing import Self, Unpack
 import numpy as np
 import pandas as pd
 
-from segstats.arrays import Floats, Ints, Keys
+from segstats.arrays import Bools, Floats, Ints, Keys
 from segstats.factors.window import Window
 from segstats.inference.covariance import Lags
 from segstats.models.calls import call_text
@@ -40,7 +40,7 @@ class Results:
     deviance : float
         What the search minimises; for least squares, `ssr`.
     is_descriptive : bool
-        True if k was chosen to describe a smooth curve, and the evidence does not establish those breaks.
+        True if the default chose several segments to describe the data, and no break `is_established`.
     season : tuple
         The periods of the season; empty if the model has none.
     call : str
@@ -76,6 +76,14 @@ class Results:
         """The model that was fitted."""
         REACHED_THROUGH.set((id(self._fitted.model), self._fitted.names))
         return self._fitted.model
+
+    @property
+    def is_established(self) -> Bools:
+        """For each break, whether the evidence supports it, given the search and the noise.
+
+        It is True where the p-value of `test_each_break` is below 0.05.
+        """
+        return self._fitted.verdicts.is_established
 
     # The coefficients
 

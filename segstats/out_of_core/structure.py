@@ -59,9 +59,6 @@ class OutOfCoreStructure(Generic[F]):
     def room(self, most: int) -> int:
         return self._plain.room(most)
 
-    def tries(self, places: float) -> float:
-        return self._plain.tries(places)
-
     def best(self, k: int, start: F | None = None) -> F:
         if start is not None and start.is_optimal:
             return start

@@ -1,6 +1,6 @@
-"""Choosing the number of segments."""
+"""The path of fits with 1, 2, ... segments, and what each criterion makes of them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import Generic
@@ -9,63 +9,69 @@ import numpy as np
 
 from segstats.arrays import Bools, Floats
 from segstats.inference.lack_of_fit import lack_of_fit_estimate
-from segstats.noise.dispersion import Step, is_counted, least_dispersion
+from segstats.noise.dispersion import Step, least_dispersion
 from segstats.noise.innovations import Loss, robust_losses
-from segstats.selection.describing import WORTH, smooth_curve_does_as_well, surplus
+from segstats.selection import describing, evidence
 from segstats.selection.screening import MANY_ROWS, least_losses
-from segstats.structures.fit import Fit, log_likelihood
+from segstats.structures.fit import log_likelihood
 from segstats.structures.structure import F, Structure
-from segstats.warning import warn
 
-CRITERIA = ("auto", "bic", "lwz", "strict")
-WIDENING = (12, 25, 50, 100)  # the values that max_k takes by itself; the last is the cap
-FEW_VALUES = 20  # with no more distinct values of the axis, noise that ties share cannot be told from breaks
-SMOOTH = 0.5  # residuals with this lag-1 correlation trace a curve
-WALK = 0.9  # and with this one, they are close to a random walk
-PATTERN = 0.3
-SHORT = 40  # with fewer distinct values, autocorrelation cannot be told from a change
+# For "strict": with no more distinct values of the axis, tied rows count as independent.
+FEW_VALUES = 20
 
 
 class Path(Generic[F]):
-    """Fits with 1, 2, ... segments, and what each criterion makes of them."""
+    """The ``fits`` that ``structure`` found for each k from 1. Every criterion is lower for a better fit."""
 
-    def __init__(self, fits: Sequence[F], tries: float) -> None:
-        self._tries = tries
+    def __init__(self, structure: Structure[F], fits: Sequence[F]) -> None:
+        self.structure = structure
         self.fits = list(fits)
         self._blocks = fits[0].blocks
         self._n = self._blocks.rows.n
         distinct = self._blocks.rows.end
-        self._units = distinct if distinct > FEW_VALUES else self._n  # what "auto" counts as observations
+        self._units = distinct if distinct > FEW_VALUES else self._n  # what "strict" counts as observations
         # Below rounding error all fits are equally good, so the penalty alone decides.
         self._floor = max(self._blocks.noiseless_ssr, 1e-300)
         self._parameters = np.array([fit.parameters for fit in fits])
         self._is_screened = self._units == distinct == self._n >= MANY_ROWS
         self._innovations: dict[int, Loss] = {}
         self._scores: dict[str, Floats] = {}
-        self._smooth: dict[int, bool] = {}
+        self._refined = {1}
+        self._searched = set[int]()
 
-    def settle(self, criterion: str, shape: Structure[F]) -> None:
-        """Give the best k a full search.
+    def refined(self, k: int) -> F:
+        """Return the fit with k segments, moved to its local optimum."""
+        if k not in self._refined and k not in self._searched:
+            self._refined.add(k)
+            self._replace(k, self.structure.refine(self.fits[k - 1]))
+        return self.fits[k - 1]
 
-        An extra break can win merely by mending a misplaced one, so refine the fit below it first.
+    def searched(self, k: int) -> F:
+        """Return the fit with k segments after a full search."""
+        if k not in self._searched:
+            self._searched.add(k)
+            self._replace(k, self.structure.best(k, self.fits[k - 1]))
+        return self.fits[k - 1]
+
+    def settle(self, criterion: str, improve: Callable[[int], F]) -> F:
+        """Return the best fit by a criterion, once it is still the best after ``improve``.
+
+        An extra break can win merely by mending a misplaced one, so the fit below is refined first.
         """
-        refined = {0, 1}
-        searched = set()
-        while (k := self.best(criterion)) not in searched or k - 1 not in refined:
-            if k - 1 in refined:
-                searched.add(k)
-                self._replace(k, shape.best(k, self.fits[k - 1]))
-            else:
-                refined.add(k - 1)
-                self._replace(k - 1, shape.refine(self.fits[k - 2]))
+        while True:
+            k = self.best(criterion)
+            self.refined(max(k - 1, 1))
+            if self.best(criterion) == k:
+                fit = improve(k)
+                if self.best(criterion) == k:
+                    return fit
 
     def _replace(self, k: int, fit: F) -> None:
-        if fit.deviance != self.fits[k - 1].deviance:
+        has_moved = fit.deviance != self.fits[k - 1].deviance
+        self.fits[k - 1] = fit
+        if has_moved:
             self._innovations.pop(k, None)
-        if fit is not self.fits[k - 1]:
-            self.fits[k - 1] = fit
             self._scores = {}
-            self._smooth.pop(k, None)
             vars(self).pop("_ssr", None)
 
     @cached_property
@@ -121,50 +127,35 @@ class Path(Generic[F]):
         return self._deviance(self._strict_loss) + self._penalty
 
     @property
-    def auto(self) -> Floats:
-        """`strict`, unless a short description needs more pieces, or `strict` only traces a smooth curve."""
-        strict = self.scores("strict")
-        describing = -self._n * surplus(self.fits, self._ssr, self._tries)
-        tested = int(strict.argmin()) + 1
-        described = int(describing.argmin()) + 1
-        if described > tested:
-            return describing if self._is_more_than_outliers(tested, described) else strict
-        if 1 < described < tested and self._rho(tested) > SMOOTH:
-            is_tracing = (tested >= 2 * described and not self._is_elbow(tested)) or self._is_smooth(tested)
-            return describing if is_tracing else strict
-        return strict
+    def evidence(self) -> Floats:
+        """-2 ln L under the likeliest noise, plus the price of the breaks."""
+        return evidence.scores(self.fits, [self.structure.min_size] * len(self.fits))
 
-    def _is_elbow(self, k: int) -> bool:
-        """Say whether the last of k pieces does twice as much as one more would, as a real break does."""
-        falls = -np.diff(np.log(self._ssr[k - 2 : k + 1]))
-        return len(falls) == 2 and bool(falls[0] > 2 * falls[1])
+    @property
+    def description(self) -> Floats:
+        """The log of the visible misfit, plus the price of the pieces."""
+        scores = describing.scores(self.fits, self._ssr, self.structure.min_size)
+        most = int(scores.argmin()) + 1
+        if most > 1:
+            scores += self._outliers_part(most)
+        return scores
 
-    def _is_more_than_outliers(self, fewer: int, more: int) -> bool:
-        """Say whether the further pieces earn their place by the Huber loss too."""
-        losses = self._ssr.copy()
-        pair = robust_losses([self.fits[fewer - 1], self.fits[more - 1]], False)
-        losses[[fewer - 1, more - 1]] = [max(each.huber, self._floor) for each in pair]
-        gained = surplus(self.fits, self._ssr, self._tries)
-        lost = np.log(self._ssr / losses)
-        return bool(gained[more - 1] + lost[more - 1] > gained[fewer - 1] + lost[fewer - 1])
+    def _outliers_part(self, most: int) -> Floats:
+        """Return how much of each fit's gain up to ``most`` segments is lost under the Huber loss."""
+        fits = self.fits[:most]
+        huber = np.maximum([loss.huber for loss in robust_losses(fits, False)], self._floor)
+        plain = describing.scores(fits, self._ssr[:most], self.structure.min_size)
+        lost = np.maximum.accumulate(describing.scores(fits, huber, self.structure.min_size) - plain)
+        return np.append(lost, np.full(len(self.fits) - most, lost[-1]))
 
-    def _rho(self, k: int) -> float:
-        return self._whitened([k])[0].rho if self._units == self._blocks.rows.end else 0.0
+    @property
+    def is_overdifferenced(self) -> bool:
+        """Whether the AR(1) filter leaves the last fit's residuals alternating.
 
-    def _is_smooth(self, k: int) -> bool:
-        if k not in self._smooth:
-            rho = self._rho(k)
-            self._smooth[k] = smooth_curve_does_as_well(self.fits[k - 1], rho if rho > SMOOTH else 0.0)
-        return self._smooth[k]
-
-    def is_descriptive(self, criterion: str) -> bool:
-        """Say whether the default chose pieces to describe a curve, whose breaks are not established."""
-        if criterion != "auto" or (k := self.best(criterion)) == 1:
-            return False
-        rho = self._rho(k)
-        # The test behind `strict` fails near a random walk, and where an AR(1) filter leaves a pattern.
-        is_untested = rho > WALK or (rho > SMOOTH and self._whitened([k])[0].leftover > PATTERN)
-        return bool(is_untested or (k != self.best("strict") and rho > 0) or self._is_smooth(k))
+        Many steps that the fits cannot yet follow pass for autocorrelation, but whitening them
+        over-differences the noise, which truly autoregressive residuals would not show.
+        """
+        return bool(self._whitened([len(self.fits)])[0].leftover < -3 / np.sqrt(self._units))
 
     def _whitened(self, ks: Sequence[int]) -> list[Loss]:
         """Return the robust loss of the fits with these k; each reads the rows the first time."""
@@ -202,27 +193,14 @@ class Path(Generic[F]):
     def best(self, criterion: str) -> int:
         return int(self.scores(criterion).argmin()) + 1
 
-    def wants_more(self, criterion: str, eager: bool) -> bool:
-        """Say whether a k beyond the last could plausibly be better, or is worth a look if ``eager``."""
-        near_edge = len(self.fits) - 1
-        if self.best(criterion) >= near_edge:
-            return True
-        # Many steps that the fits cannot yet follow pass for autocorrelation. But whitening them
-        # over-differences the noise, which truly autoregressive residuals would not show.
-        return self.best("bic") >= near_edge and bool(
-            eager
-            or criterion in ("bic", "lwz")
-            or self._whitened([len(self.fits)])[0].leftover < -3 / np.sqrt(self._units)
-        )
-
     def columns(self, has_season: bool) -> dict[str, Floats]:
         """Return the table's columns."""
         self._is_screened = False
         self._scores = {}
-        criteria = {name: self.scores(name) for name in CRITERIA}
+        criteria = {name: self.scores(name) for name in ("bic", "lwz")}
         ssr, opt_k = np.array([(fit.ssr, lack_of_fit_estimate(fit, has_season)) for fit in self.fits]).T
-        strict = criteria.pop("strict")
-        return {"ssr": ssr, **criteria, "opt_k": opt_k, "strict": strict}
+        others = {name: self.scores(name) for name in ("strict", "evidence", "description")}
+        return {"ssr": ssr, **criteria, "opt_k": opt_k, **others}
 
 
 class CountPath(Path[F]):
@@ -232,8 +210,8 @@ class CountPath(Path[F]):
     SSR of as many variances would.
     """
 
-    def __init__(self, fits: Sequence[F], tries: float) -> None:
-        super().__init__(fits, tries)
+    def __init__(self, structure: Structure[F], fits: Sequence[F]) -> None:
+        super().__init__(structure, fits)
         least = least_dispersion(fits[0])
         is_serial = self._units == self._blocks.rows.end
         self._step = partial(Step.between, least=least, is_serial=is_serial)
@@ -256,59 +234,15 @@ class CountPath(Path[F]):
     def _deviance(self, ssr: Floats) -> Floats:
         return self._n * np.log(ssr)
 
-    def _is_more_than_outliers(self, fewer: int, more: int) -> bool:
-        return True  # an outlier raises the dispersion by which its own segment is judged
+    @property
+    def evidence(self) -> Floats:
+        penalties = evidence.penalties(self.fits, [self.structure.min_size] * len(self.fits))
+        return self._deviance(self._strict_loss) + penalties
+
+    def _outliers_part(self, most: int) -> Floats:
+        return np.zeros(len(self.fits))  # an outlier raises the dispersion by which its own segment is judged
 
     def columns(self, has_season: bool) -> dict[str, Floats]:
         deviance = np.array([fit.deviance for fit in self.fits])
-        return {"deviance": deviance, **{name: self.scores(name) for name in CRITERIA}}
-
-
-def choose(shape: Structure[F], max_k: int | None, criterion: str) -> Path[F]:
-    """Fit up to ``max_k`` segments or, without one, more and more while the criterion asks for them."""
-    rows = shape.blocks.rows
-    feasible = shape.room((max_k or WIDENING[-1]) + 1)
-    fits = list[F]()
-    tries = shape.tries(max(rows.end * (1 - 2 * shape.min_size / rows.n), 0) + 1)
-    for most in WIDENING if max_k is None else (max_k,):
-        most = min(most, feasible)
-        fits = shape.each(most, fits)
-        path = (CountPath if is_counted(fits[0]) else Path)(fits, tries)
-        if most == feasible or not path.wants_more(criterion, shape.is_cheap):
-            break
-    if 1 < path.best(criterion) == most < feasible:
-        limit = f"max_k={max_k}" if max_k else f"the cap of {most}"
-        warn(f"The best k is the largest that was tried, {limit}. Pass a larger max_k to look further.")
-    path.settle(criterion, shape)
-    return path
-
-
-def compare(fits: Sequence[Fit]) -> Floats:
-    """Score fits of different shapes to the same rows; lower is better.
-
-    Where the best by `Path.strict` still leaves a curve, the noise hides too much for that test, and the
-    shapes compete as descriptions.
-    """
-    path = Path(fits, 1.0)
-    n = fits[0].blocks.rows.n
-    path._is_screened = False
-    if path._rho(path.best("strict")) <= SMOOTH and path._blocks.rows.end >= SHORT:
-        return path.scores("strict")
-    price = max(n * WORTH / 3, np.log(n) * (1 if n >= SHORT else 1.5))
-    return np.asarray(n * np.log(path._ssr) + price * path._parameters)
-
-
-def limitation(shape: Structure[F], fit: F) -> str | None:
-    """Say what ``min_size``, or the lack of rows, kept the choice of this fit from trying."""
-    size = shape.min_size
-    n = shape.blocks.rows.n
-    if fit.is_noiseless:
-        return None
-    if shape.room(fit.k + 1) == fit.k:
-        what = "no break" if fit.k == 1 else f"no more than {fit.k} segments"
-        if (fit.k + 1) * size <= n:
-            return f"With so few distinct values, {what} could be tried."
-        return f"With {n} rows and min_size={size}, {what} could be tried."
-    if size > 1 and np.diff(fit.edges).min() == size:
-        return f"A segment has only the {size} rows that min_size allows; shorter ones were not tried."
-    return None
+        names = ("bic", "lwz", "strict", "evidence", "description")
+        return {"deviance": deviance, **{name: self.scores(name) for name in names}}

@@ -69,9 +69,6 @@ class PureChange:
     def room(self, most: int) -> int:
         return len(self.blocks.rows.pack(self.min_size, most)) - 1
 
-    def tries(self, places: float) -> float:
-        return places
-
     def best(self, k: int, start: PureChangeFit | None = None) -> PureChangeFit:
         if start and start.is_optimal:
             return start

@@ -26,9 +26,6 @@ class Structure(Protocol[F]):
     def room(self, most: int) -> int:
         """Return how many of ``most`` segments the rows can hold."""
 
-    def tries(self, places: float) -> float:
-        """Return how many independent tests the search of so many places for one break amounts to."""
-
     def best(self, k: int, start: F | None = None) -> F:
         """Search in full for k segments, and do no worse than ``start``."""
 

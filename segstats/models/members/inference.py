@@ -1,6 +1,5 @@
 """Inference about the breaks, and checks of the fit."""
 
-import numpy as np
 import pandas as pd
 
 from segstats.data import options
@@ -53,7 +52,9 @@ def test_each_break(
 ) -> pd.DataFrame:
     """Test each break against one piece between its neighbours, allowing for the search and the noise.
 
-    Given breakpoints were not searched for, so each has the plain F test of its place.
+    By default this is the likelihood-ratio test behind `is_established`, in which slow noise or a smooth
+    curve may take the break's place. Another ``cov_type`` simulates the largest F statistic. Given
+    breakpoints were not searched for, so each has the plain F test of its place.
 
     Parameters
     ----------
@@ -68,8 +69,8 @@ def test_each_break(
     Returns
     -------
     DataFrame
-        A row a break: ``breakpoint``, ``statistic`` (the fall in the SSR over the noise variance, after
-        whitening) and ``pvalue``. Both are NaN if no rows are left to show the noise.
+        A row a break: ``breakpoint``, ``statistic`` (the likelihood ratio, or the fall in the SSR over the
+        noise variance) and ``pvalue``. The p-value is NaN if no rows are left to show the noise.
 
     Examples
     --------
@@ -83,10 +84,12 @@ def test_each_break(
     count = options.replications(replications)
     generator = options.generator(rng)
     cov_type = CovarianceOptions.read(cov_type, None, None, fitted.axis.size).cov_type
-    with watching(fitted.fit.blocks.meter, "Simulating", progress):
-        tests = fitted.each_break(cov_type)
-        found = np.reshape([tests.test(j, count, generator) for j in range(fitted.fit.k - 1)], (-1, 2))
-    columns = {"breakpoint": fitted.breaks.labels(), "statistic": found[:, 0], "pvalue": found[:, 1]}
+    if cov_type == "auto" and fitted.search.method != "fixed":
+        tests = fitted.verdicts
+    else:
+        with watching(fitted.fit.blocks.meter, "Simulating", progress):
+            tests = fitted.simulated_verdicts(cov_type, count, generator)
+    columns = {"breakpoint": fitted.breaks.labels(), "statistic": tests.statistics, "pvalue": tests.pvalues}
     return pd.DataFrame(columns, pd.RangeIndex(fitted.fit.k - 1, name="break"))
 
 

@@ -8,7 +8,7 @@ from segstats.models.fit_options import FitOptions
 from segstats.models.labelled import LabelledFit
 from segstats.models.segmented.methods import METHODS
 from segstats.models.storing.layout import one_of
-from segstats.selection.path import CRITERIA
+from segstats.selection.choosing import CRITERIA
 from segstats.structures.continuous.constraints import Constraints
 
 # The section that holds each option. Those with None only steer the search, whose answer is stored.

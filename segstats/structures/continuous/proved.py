@@ -35,9 +35,6 @@ class Proved:
     def room(self, most: int) -> int:
         return self._local.room(most)
 
-    def tries(self, places: float) -> float:
-        return self._local.tries(places)
-
     def best(self, k: int, start: ContinuousFit | None = None) -> ContinuousFit:
         if start is not None and start.is_optimal:
             return start

@@ -1,6 +1,5 @@
 """The structure of continuous lines: joinpoint, or broken-line, regression with estimated knots."""
 
-import math
 from dataclasses import replace
 
 from segstats.arrays import Floats, Ints
@@ -48,10 +47,6 @@ class Continuous:
 
     def room(self, most: int) -> int:
         return self.feasible.most_segments(most)
-
-    def tries(self, places: float) -> float:
-        """Neighbouring bends fit almost alike, so their number grows as a logarithm (Davies 1987)."""
-        return 2 + 1.5 * math.log(places)
 
     def best(self, k: int, start: ContinuousFit | None = None) -> ContinuousFit:
         spline, is_exhaustive = self._search.best(k, None if start is None else start.spline)

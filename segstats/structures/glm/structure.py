@@ -54,9 +54,6 @@ class GlmStructure:
     def room(self, most: int) -> int:
         return self._pilot.room(most)
 
-    def tries(self, places: float) -> float:
-        return self._pilot.tries(places)
-
     def best(self, k: int, start: GlmFit | None = None) -> GlmFit:
         if start and (k == 1 or start.is_optimal):
             return start

@@ -122,9 +122,6 @@ class PartialChange:
     def room(self, most: int) -> int:
         return len(self.blocks.rows.pack(self.min_size, most)) - 1
 
-    def tries(self, places: float) -> float:
-        return places
-
     def adopt(self, fit: PureChangeFit) -> PureChangeFit:
         return PartialChangeFit(self.blocks, fit.edges, self.q)
 

@@ -1,0 +1,59 @@
+"""What a break must gain to be more than the best of many chance ones.
+
+Under independent normal noise, the ratio of two nested sums of squares has a beta law. Bonferroni's bound
+allows for the places that the search tried. The j-th strongest break is tested at j times the level, as in
+Benjamini and Hochberg (1995), so that hundreds of clear breaks do not each face the price of a lone one.
+"""
+
+import math
+
+import numpy as np
+
+from segstats.arrays import Floats
+from segstats.selection import constants
+from segstats.structures.fit import Fit
+
+
+def added_columns(fit: Fit) -> int:
+    """Return the number of coefficients that one break adds."""
+    return 1 if fit.is_joined else int((~fit.shared).sum())
+
+
+def tries(fit: Fit, places: float) -> float:
+    """Return how many independent tests the search of so many places for one break amounts to.
+
+    Neighbouring bends fit almost alike, so their number grows only as a logarithm (Davies 1987).
+    """
+    places = max(places, 1.0)
+    return min(2 + 1.5 * math.log(places), places) if fit.is_joined else places
+
+
+def log_ratios(count: int, freedom: float, added: int, tries: float) -> Floats:
+    """Return the fall in ln SSR that each of the first ``count`` breaks must bring.
+
+    ``freedom`` is the degrees of freedom with no break, and each break adds ``added`` coefficients.
+    """
+    from scipy.special import betaincinv
+
+    ranks = np.arange(1, count + 1)
+    left = freedom - ranks * added
+    levels = constants.LEVEL * np.minimum(ranks / tries, 1.0)
+    with np.errstate(all="ignore"):
+        return np.where(left > 0, -np.log(betaincinv(left / 2, added / 2, levels)), np.inf)
+
+
+def chance_falls(fit: Fit, count: int, min_size: int) -> Floats:
+    """Return the `log_ratios` of ``count`` breaks of the kind that ``fit`` has, in all of its rows."""
+    source = fit.blocks.rows
+    places = source.end * (1 - 2 * min_size / source.n) + 1
+    return log_ratios(count, source.n - source.d, added_columns(fit), tries(fit, places))
+
+
+def pvalues(falls: Floats, ranks: Floats, freedom: float, added: int, tries: float) -> Floats:
+    """Return the levels at which breaks of these ``ranks`` would just earn these falls in ln SSR."""
+    from scipy.special import betainc
+
+    left = freedom - ranks * added
+    with np.errstate(all="ignore"):
+        tails = betainc(left / 2, added / 2, np.exp(-np.maximum(falls, 0.0)))
+    return np.where(left > 0, np.minimum(tails * np.maximum(tries / ranks, 1.0), 1.0), np.nan)

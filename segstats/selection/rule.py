@@ -1,0 +1,88 @@
+"""The default rule for the number of segments, and for the choice among structures.
+
+1. The evidence criterion proposes a fit, and the description criterion proposes another.
+2. Each break of the larger one is tested.
+3. The answer has the description's breaks, and any other that is established.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from segstats.arrays import Bools, Floats, Ints
+from segstats.selection import describing, evidence
+from segstats.selection.path import Path
+from segstats.selection.verdicts import Verdicts, judge
+from segstats.structures.fit import Fit
+from segstats.structures.pure import PureChangeFit
+from segstats.structures.structure import F
+
+# Two fits have the same break if they place it within this share of the shorter segment beside it.
+SAME_BREAK = 0.25
+
+
+class Candidate(NamedTuple):
+    """The default's fit of one structure, and what is needed to compare it with others."""
+
+    fit: Fit
+    min_size: int
+    is_established: Bools
+
+
+def default_fit(path: Path[F]) -> tuple[F, Verdicts]:
+    """Return the fit that the rule chooses on this path, and the verdicts on its breaks."""
+    min_size = path.structure.min_size
+    described = path.settle("description", path.refined)
+    fit = max(described, path.settle("evidence", path.refined), key=lambda each: each.k)
+    while True:
+        verdicts = judge(fit, min_size)
+        fewer = _without_superfluous(path, fit, verdicts.is_established, described)
+        if fewer.k >= fit.k:
+            break
+        fit = fewer
+    if fit is not path.fits[fit.k - 1]:
+        return fit, verdicts
+    best = path.searched(fit.k)
+    is_same = np.isclose(best.deviance, fit.deviance, rtol=1e-9, atol=0.0)
+    return best, verdicts if is_same else judge(best, min_size)
+
+
+def _without_superfluous(path: Path[F], fit: F, is_established: Bools, described: F) -> F:
+    """Return the fit with the ``described`` fit's breaks, and those of ``fit`` that are established."""
+    if is_established.all() or fit.k <= described.k:
+        return fit
+    if fit.is_joined:  # knots move when one is dropped, so only their number carries over
+        return path.refined(max(described.k, int(is_established.sum()) + 1))
+    lengths = np.diff(fit.edges)
+    established = fit.edges[1:-1][is_established]
+    reach = SAME_BREAK * np.minimum(lengths[:-1], lengths[1:])[is_established]
+    reach = np.maximum(reach, path.structure.min_size - 1)
+    others = described.edges[1:-1]
+    is_apart = (np.abs(others[:, None] - established) > reach).all(axis=1)
+    edges = np.union1d(np.concatenate([established, others[is_apart]]), fit.edges[[0, -1]])
+    if len(edges) > fit.k:
+        return fit
+    optimum = path.refined(len(edges) - 1)
+    if (_distances(established, optimum.edges) <= reach).all():
+        return optimum
+    return path.structure.adopt(PureChangeFit(fit.blocks, edges))
+
+
+def _distances(rows: Ints, edges: Ints) -> Ints:
+    """Return how far each of these inner rows is from the nearest of the sorted ``edges``."""
+    after = edges.searchsorted(rows)
+    return np.asarray(np.minimum(edges[after] - rows, rows - edges[after - 1]))
+
+
+def compare(candidates: Sequence[Candidate]) -> Floats:
+    """Score fits of different structures to the same rows, levels first.
+
+    The evidence decides if the fit that it prefers has only established breaks. Otherwise all the fits are
+    no more than descriptions, and compete as such.
+    """
+    fits = [each.fit for each in candidates]
+    scores = evidence.scores(fits, [each.min_size for each in candidates])
+    if candidates[int(scores.argmin())].is_established.all():
+        return scores
+    return describing.across_structures(fits)

@@ -1,0 +1,115 @@
+"""Which of a fit's breaks are established.
+
+The subset of the breaks with the best penalised likelihood is established. Each break's test is the
+likelihood ratio between the best subsets with it and without it, and its price is that test's critical
+value. So a break is established exactly when its p-value is below the level.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from segstats.arrays import Bools, Floats
+from segstats.factors.blocks import Blocks
+from segstats.noise.cells import Cells, graded_positions
+from segstats.noise.dispersion import counts_of, is_counted, least_dispersion
+from segstats.selection import constants, prices
+from segstats.selection.rivals import Rivals
+from segstats.structures.fit import Fit
+from segstats.structures.glm.fit import fit_glm
+from segstats.structures.pure import PureChangeFit
+
+# Breaks are judged in groups of neighbours, which keeps the work linear in their number.
+MOST_BREAKS = 16
+MOST_COLUMNS = 48
+
+
+class Verdicts(NamedTuple):
+    """For each break, the likelihood ratio and its p-value, which allows for the search and the noise."""
+
+    statistics: Floats
+    pvalues: Floats
+
+    @property
+    def is_established(self) -> Bools:
+        return np.asarray(self.pvalues < constants.LEVEL)
+
+
+def judge(fit: Fit, min_size: int) -> Verdicts:
+    """Test the breaks of ``fit``, which a search with this ``min_size`` found."""
+    count = fit.k - 1
+    if not count:
+        return Verdicts(np.empty(0), np.empty(0))
+    blocks = _regression(fit)
+    least = max(blocks.noiseless_ssr / blocks.rows.n, least_dispersion(fit), 1e-300)
+    size = int(np.clip(MOST_COLUMNS // prices.added_columns(fit), 1, MOST_BREAKS))
+    groups = np.array_split(np.arange(count), -(-count // size))
+    parts = [_judge_group(fit, blocks, range(group[0], group[-1] + 1), min_size, least) for group in groups]
+    return Verdicts(*np.concatenate(parts, axis=1))
+
+
+def _regression(fit: Fit) -> Blocks:
+    """Return the regression in which to test the breaks.
+
+    For counts it is the working regression with no break, as in a score test. The fit's own gives no weight
+    to a segment of zeros (Hauck and Donner 1977).
+    """
+    if not is_counted(fit):
+        return fit.blocks
+    whole = fit.edges[[0, -1]]
+    return fit_glm(counts_of(fit), fit.family, lambda blocks: PureChangeFit(blocks, whole)).blocks
+
+
+def _judge_group(fit: Fit, blocks: Blocks, breaks: range, min_size: int, least: float) -> Floats:
+    """Return the statistics and p-values (2, breaks) of successive breaks, from the segments beside them."""
+    start = int(fit.edges[breaks[0]])
+    stop = int(fit.edges[breaks[-1] + 2])
+    cells = Cells(blocks, graded_positions(blocks, [fit], start, stop))
+    rivals = Rivals(fit, cells, breaks, least)
+    added = prices.added_columns(fit)
+    tries = prices.tries(fit, cells.lengths.sum() * (1 - 2 * min_size / (stop - start)) + 1)
+    each = rivals.freedom * prices.log_ratios(len(breaks), rivals.freedom, added, tries)
+    kept, margins = _best_subset(rivals, np.append(0.0, np.cumsum(each)))
+    ranks = np.where(kept, kept.sum(), kept.sum() + 1)
+    with np.errstate(invalid="ignore"):
+        statistics = np.maximum(margins + each[ranks - 1], 0.0)
+    return np.array(
+        [statistics, prices.pvalues(statistics / rivals.freedom, ranks, rivals.freedom, added, tries)]
+    )
+
+
+def _best_subset(rivals: Rivals, totals: Floats) -> tuple[Bools, Floats]:
+    """Return which breaks are in the best subset, and by how much each lowers the penalised score.
+
+    ``totals`` are the prices of 0, 1, 2, ... breaks. The search starts from the best of the nested subsets,
+    and then adds or drops one break at a time.
+    """
+    order = rivals.ranking()
+    nested = rivals.nested_scores(order) + totals
+    row, size = np.unravel_index(nested.argmin(), nested.shape)
+    terms = rivals.terms[row]
+    places = np.argsort(order)
+    kept = places < size
+    best = nested[row, size]
+    while True:
+        toggled = _toggled_scores(rivals, kept, terms, totals)
+        j = int(toggled.argmin())
+        if toggled[j] >= best - 1e-9:
+            break
+        kept[j] = not kept[j]
+        best = toggled[j]
+    lacking = np.minimum(toggled, np.minimum.accumulate(nested.min(axis=0))[places])
+    return kept, np.where(kept, lacking - best, best - toggled)
+
+
+def _toggled_scores(rivals: Rivals, kept: Bools, terms: int, totals: Floats) -> Floats:
+    """Return the penalised score with each break dropped from those ``kept``, or added to them."""
+    inside = np.flatnonzero(kept).tolist()
+    outside = np.flatnonzero(~kept).tolist()
+    scores = np.empty(len(kept))
+    if inside:
+        fewer = [[i for i in inside if i != j] for j in inside]
+        scores[inside] = rivals.scores(fewer, terms) + totals[len(inside) - 1]
+    if outside:
+        scores[outside] = rivals.scores([[*inside, j] for j in outside], terms) + totals[len(inside) + 1]
+    return scores
