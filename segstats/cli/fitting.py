@@ -1,7 +1,6 @@
 """Build and fit the model that the flags ask for."""
 
 import argparse
-import sys
 from collections.abc import Callable
 from functools import partial
 
@@ -27,7 +26,6 @@ def fit(args: argparse.Namespace, table: pd.DataFrame) -> Results:
     min_size = args.min_size
     if min_size and min_size.is_integer():  # a count of rows, and not a share
         min_size = int(min_size)
-    shows_progress = not args.by and sys.stderr.isatty()
     slopes = {} if args.slopes is None else {"slopes": args.slopes}
     fit_model: Callable[..., Results] = _model(args, table, along).fit
     return fit_model(
@@ -37,7 +35,7 @@ def fit(args: argparse.Namespace, table: pd.DataFrame) -> Results:
         max_k=args.max_k,
         criterion=args.criterion or "auto",
         cov_type=args.cov_type or "nonrobust",
-        progress=None if shows_progress else False,
+        progress=False if args.by else None,
         **slopes,
     )
 

@@ -29,8 +29,7 @@ def run(args: argparse.Namespace, table: pd.DataFrame, command: str) -> str:
         table = table.assign(**{name: _as_keys(table[name]) for name in args.by})
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"Of [\d,]+ groups?, ")  # each message is reported below
-        progress = None if sys.stderr.isatty() else False
-        groups = segstats.fit_groups(table, args.by, partial(fit, args), progress=progress)
+        groups = segstats.fit_groups(table, args.by, partial(fit, args))
     overview = Overview(groups.table, groups.breakpoints, command)
     errors = groups.table["error"]
     if errors.notna().all():

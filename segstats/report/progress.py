@@ -1,5 +1,6 @@
 """A progress bar for long work, in a terminal or in Jupyter."""
 
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,6 +14,19 @@ if TYPE_CHECKING:
 
 PATIENCE = 2.0  # seconds before a bar appears by itself
 OPERATIONS_PER_HOUR = 2.5e13  # roughly, on one core
+# Seconds between two drawings of a bar. A screen overwrites the last drawing, but a log keeps them all.
+SCREEN_INTERVAL = 0.1
+LOG_INTERVAL = 60.0
+
+
+def _is_on_screen() -> bool:
+    """Say whether standard error goes to a terminal or a notebook, and not to a file or a pipe."""
+    if type(sys.stderr).__module__.startswith("ipykernel."):
+        return True
+    try:
+        return sys.stderr.isatty()
+    except (AttributeError, ValueError):  # there is no stream, or it is closed
+        return False
 
 
 class _Bar:
@@ -21,6 +35,8 @@ class _Bar:
     def __init__(self, label: str, progress: bool | None) -> None:
         self._label = label
         self._progress = progress
+        if progress is None and not _is_on_screen():
+            self._progress = False
         self._started = time.monotonic()
         self._warned = False
         self._bar: tqdm | None = None
@@ -37,15 +53,21 @@ class _Bar:
         if self._bar is None and due:
             from tqdm.auto import tqdm
 
-            layout = "{l_bar}{bar}| {elapsed}<{remaining}"
             self._bar = tqdm(
-                desc=self._label, total=100, initial=percent, bar_format=layout, leave=False, miniters=0
+                desc=self._label,
+                total=100,
+                initial=percent,
+                bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
+                leave=False,
+                miniters=0,
+                mininterval=SCREEN_INTERVAL if _is_on_screen() else LOG_INTERVAL,
             )
         if self._bar is not None:
-            if percent < self._bar.n:  # a new stage
+            if percent < self._bar.n and _is_on_screen():  # a new stage; a reset always draws
                 self._bar.initial = 0
                 self._bar.reset()
-            self._bar.update(percent - self._bar.n)
+            self._bar.n = percent
+            self._bar.update(0)
 
     def close(self) -> None:
         if self._bar is not None:
@@ -55,7 +77,7 @@ class _Bar:
 
 @contextmanager
 def watching(meter: Meter, label: str, progress: bool | None) -> Iterator[None]:
-    """Show the meter's progress: always, never, or if ``progress`` is None once the work proves long."""
+    """Show the meter's progress: always, never, or if ``progress`` is None for long work on a screen."""
     if progress not in (None, True, False):
         raise ValueError(f"progress must be True, False or None, not {progress!r}.")
     bar = _Bar(label, progress)

@@ -1,9 +1,12 @@
 """Long work shows its progress, says when it is hopeless, and can be stopped."""
 
+import sys
+
 import numpy as np
 import pytest
 
 from segstats import SegmentedRegression
+from segstats.kernels.runtime import Meter
 from segstats.report import progress
 
 
@@ -20,8 +23,20 @@ def test_a_bar_appears_when_asked_for_or_when_work_is_long(
     model, capsys, monkeypatch, option, patience, shown
 ):
     monkeypatch.setattr(progress, "PATIENCE", patience)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     model.fit(3, method="dp", progress=option)
     assert ("Searching" in capsys.readouterr().err) == shown
+
+
+@pytest.mark.parametrize(("option", "drawings"), [(None, 0), (True, 1)])
+def test_a_redirected_stream_is_not_flooded(capsys, monkeypatch, option, drawings):
+    monkeypatch.setattr(progress, "PATIENCE", 0)
+    monkeypatch.setattr(progress, "SCREEN_INTERVAL", 0)
+    meter = Meter()
+    with progress.watching(meter, "Searching", option):
+        for done in [*range(100)] * 5:  # five stages
+            meter.report(done, 100)
+    assert capsys.readouterr().err.count("Searching") == drawings
 
 
 def test_a_long_program_returns_to_python_often(model, monkeypatch):
