@@ -24,7 +24,7 @@ LAYERS = [
     {"costs"},
     {"search"},
     {"structures"},
-    {"noise"},
+    {"noise", "outliers"},
     {"inference"},
     {"selection"},
     {"data"},
@@ -42,7 +42,7 @@ HEIGHT = {layer: height for height, layers in enumerate(LAYERS) for layer in lay
 LABELLED = {"pandas", "segstats.data", "segstats.io"}
 FORBIDDEN = {
     **dict.fromkeys(["kernels", "factors", "costs", "search", "structures"], LABELLED | {"statsmodels"}),
-    **dict.fromkeys(["noise", "inference", "selection"], LABELLED),
+    **dict.fromkeys(["noise", "outliers", "inference", "selection"], LABELLED),
     "report": {"segstats.search"},
 }
 NOT_PRIVATE = re.compile(r"[^_].*|__\w+__|_replace|_asdict|_getframe|_repr_\w+_")

@@ -42,6 +42,13 @@ def choice(value: T, name: str, known: Collection[object]) -> T:
     return value
 
 
+def flag(value: object, name: str) -> bool:
+    """Return True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
 def replications(value: object) -> int:
     """Return the number of series that a test simulates."""
     count = whole(value, "replications")

@@ -1,29 +1,42 @@
 """One call that chooses the structure, the season, the number of segments and the errors."""
 
+import inspect
+from typing import Any, Literal, TypeAlias
+
 import numpy as np
 import pandas as pd
 
 from segstats import seasons
-from segstats.data import dataset
 from segstats.data.axis import YEAR
 from segstats.data.counts import Weighing
+from segstats.data.dataset import Dataset, Trend
 from segstats.data.from_arrays import from_arrays
 from segstats.data.input_warnings import said_once
 from segstats.data.inputs import Column
 from segstats.models.calls import call_text
 from segstats.models.joinpoint.model import JoinpointRegression
 from segstats.models.joinpoint.results import JoinpointResults
+from segstats.models.robust import Rounds, Screening, default_size, screen
 from segstats.models.segmented.model import SegmentedRegression
 from segstats.models.segmented.results import SegmentedResults
 from segstats.selection.rule import Candidate, compare
 
+AnyModel: TypeAlias = SegmentedRegression | JoinpointRegression
+AnyResults: TypeAlias = SegmentedResults | JoinpointResults
+
+FEWEST_SCREENED = 12  # In a shorter series, one odd value is too much of the evidence to set aside unasked.
 TIED_SCORES = 1e-6  # One line is the same fit in two models. Of scores this close, the first is chosen.
 
 
 @said_once()
 def auto_fit(
-    endog: Column, along: Column | None = None, *, weights: Column | None = None
-) -> SegmentedResults | JoinpointResults:
+    endog: Column,
+    along: Column | None = None,
+    *,
+    weights: Column | None = None,
+    robust: bool | Literal["auto"] = "auto",
+    progress: bool | None = None,
+) -> AnyResults:
     """Fit a series with levels, lines that jump or lines that meet, whichever suits it best.
 
     The season, the number of segments and the errors are chosen too. Rows with a missing value are
@@ -37,6 +50,10 @@ def auto_fit(
         row number.
     weights : array_like, shape (n,), optional
         Positive weights, inversely proportional to the noise variance.
+    robust : bool or "auto", default "auto"
+        Whether to set outliers aside, as ``fit(robust=True)`` does. "auto" does so if there are any.
+    progress : bool, optional
+        Show a progress bar. By default one appears after two seconds.
 
     Returns
     -------
@@ -52,44 +69,99 @@ def auto_fit(
     >>> print(results.call)
     SegmentedRegression.from_trend(endog, degree=0).fit(2, min_size=3, cov_type='auto')
     """
-    data = from_arrays(endog, None, along, Weighing(weights), "drop", dataset.Trend(None))
-    season = seasons.settle("auto", *data.linear)
+    is_auto = isinstance(robust, str) and robust == "auto"
+    if not is_auto and not isinstance(robust, bool | np.bool_):
+        raise TypeError(f"robust must be True, False or 'auto', not {robust!r}.")
+    data = from_arrays(endog, None, along, Weighing(weights), "drop", Trend(None))
+    data = seasons.with_season(data, "auto")
+    given = {"along": along, "weights": weights}
+
+    screens = data.axis.size >= FEWEST_SCREENED if is_auto else robust
+    if screens:
+        data, screening = _screen(data)
+        if not is_auto or screening.detector.start.any():
+            best = _robust_choice(_models(endog, given, data), screening, progress)
+            if not is_auto or np.any(best.outliers):
+                return _with_call(best, given)
+    models = _models(endog, given, data)
+    fits = {name: model.fit(cov_type="auto", progress=progress) for name, model in models.items()}
+    name, table = _compare(fits)
+    return _with_call(_with_candidates(fits[name], table), given)
+
+
+def _screen(data: Dataset) -> tuple[Dataset, Screening]:
+    """Find the outliers to start from, and return the data with the season that shows once they are tamed."""
+    size = default_size(data.axis.size)
+    edges = np.array([0, data.axis.size])
+    screening = screen(data, size, edges)
+    if screening.detector.start.any():
+        season = seasons.settle("auto", data.axis, screening.detector.winsorised(), data.x, data.weights)
+        periods = () if season is None else season.periods
+        if periods != (() if data.season is None else data.season.periods):
+            data = seasons.with_season(data, list(periods))
+            screening = screen(data, size, edges)
+    return data, screening
+
+
+def _models(endog: Column, given: dict[str, Any], data: Dataset) -> dict[str, AnyModel]:
+    """Return the models to compare, the simplest first."""
+    common = given | {"season": data.season}
+    models: dict[str, AnyModel] = {"levels": SegmentedRegression.from_trend(endog, degree=0, **common)}
     first, last = data.labels(np.array([0, data.axis.size - 1]))
-    unit = "Y" if data.axis.kind == "date" and last - first >= 3 * YEAR else None
-
-    def trend(degree: int, unit: str | None) -> SegmentedResults:
-        model = SegmentedRegression.from_trend(
-            endog, along, degree=degree, weights=weights, time_unit=unit, season=season
-        )
-        return model.fit(cov_type="auto")
-
-    fits: dict[str, SegmentedResults | JoinpointResults] = {"levels": trend(0, None)}
     if data.axis.size > 3 and first != last:
-        fits["lines"] = trend(1, unit)
-        joined = JoinpointRegression(
-            endog, along, weights=weights, missing="drop", time_unit=unit, season=season
-        )
-        fits["joined"] = joined.fit(cov_type="auto")
+        unit = "Y" if data.axis.kind == "date" and last - first >= 3 * YEAR else None
+        models["lines"] = SegmentedRegression.from_trend(endog, time_unit=unit, **common)
+        models["joined"] = JoinpointRegression(endog, missing="drop", time_unit=unit, **common)
+    return models
+
+
+def _robust_choice(models: dict[str, AnyModel], screening: Screening, progress: bool | None) -> AnyResults:
+    """Compare the models without the same outliers, and let only the best one judge the rows again."""
+    rounds: dict[str, Rounds[Any]] = {}
+    for name, model in models.items():
+        call = inspect.signature(model.fit).bind(robust=True, cov_type="auto", progress=progress)
+        call.apply_defaults()
+        rounds[name] = Rounds(model, call.arguments, screening)
+    firsts = {name: each.first() for name, each in rounds.items()}
+    name, table = _compare({name: first.results for name, first in firsts.items()})
+    return _with_candidates(rounds[name].settle(firsts[name]), table)
+
+
+def _compare(fits: dict[str, AnyResults]) -> tuple[str, pd.DataFrame]:
+    """Return the name of the best of these fits to the same rows, and the table of ``candidates``."""
     scores = compare(
         [Candidate(each._fitted.fit, each.min_size, each.is_established) for each in fits.values()]
     )
     name = list(fits)[int(np.argmax(scores <= scores.min() + TIED_SCORES))]
-
     columns = {key: [getattr(each, key) for each in fits.values()] for key in ("k", "ssr", "is_descriptive")}
     table = pd.DataFrame(columns, pd.Index(fits, name="model"))
     table.insert(2, "score", scores - scores.min())
-    best = fits[name]
-    given = {"along": along, "weights": weights}
+    return name, table.assign(chosen=table.index == name)
+
+
+def _with_candidates(best: AnyResults, table: pd.DataFrame) -> AnyResults:
+    best.candidates = best._fitted.candidates = table
+    return best
+
+
+def _with_call(best: AnyResults, given: dict[str, Any]) -> AnyResults:
+    """Write the explicit call that gives the same fit."""
+    fitted = best._fitted
     named = ["endog", *(f"{key}={key}" for key, value in given.items() if value is not None)]
-    settings = {"time_unit": None if name == "levels" else unit, "season": list(best.season) or None}
-    if name == "joined":
-        made = call_text("JoinpointRegression", *named, missing="drop" if data.dropped else None, **settings)
+    settings = {"time_unit": fitted.axis.time_unit, "season": list(best.season) or None}
+    if fitted.is_joined:
+        made = call_text(
+            "JoinpointRegression", *named, missing="drop" if fitted.dropped else None, **settings
+        )
     else:
-        made = call_text("SegmentedRegression.from_trend", *named, degree=int(name == "lines"), **settings)
+        degree = fitted.fit.blocks.rows.degree
+        made = call_text("SegmentedRegression.from_trend", *named, degree=degree, **settings)
     # Only a proved fit is sure to come back when its k is given, and only a chosen k can be descriptive.
-    fixed = []
-    if best.is_optimal and not best.is_descriptive:
-        fixed = [str(best.k), f"min_size={best.min_size}"]
-    best.call = best._fitted.call = f"{made}.{call_text('fit', *fixed, cov_type='auto')}"
-    best.candidates = best._fitted.candidates = table.assign(chosen=table.index == name)
+    # With k given, the rounds of a robust fit could take another course.
+    arguments = []
+    if fitted.outliers is not None:
+        arguments = ["robust=True"]
+    elif best.is_optimal and not best.is_descriptive:
+        arguments = [str(best.k), f"min_size={best.min_size}"]
+    best.call = fitted.call = f"{made}.{call_text('fit', *arguments, cov_type='auto')}"
     return best

@@ -27,7 +27,7 @@ def fit_call_text(fit: Callable[..., object], arguments: Mapping[str, object]) -
     shown = {}
     for name, parameter in inspect.signature(fit).parameters.items():
         value = arguments[name]
-        is_default = isinstance(value, str) and value == parameter.default
+        is_default = isinstance(value, str | bool) and value == parameter.default
         if name != "progress" and not is_default:
             shown[name] = value
     return call_text("fit", **shown)

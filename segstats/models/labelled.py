@@ -17,6 +17,7 @@ from segstats.arrays import Bools, Floats, Ints
 from segstats.data.axis import Axis
 from segstats.data.dataset import Dataset
 from segstats.data.options import generator, number
+from segstats.data.outliers import Outliers
 from segstats.inference.break_tests.each_break import EachBreak
 from segstats.inference.covariance import Covariance, Lags
 from segstats.inference.diagnostics import diagnose
@@ -49,11 +50,13 @@ class LabelledFit(ABC):
     breaks: Axis
     is_additive: bool
     candidates: pd.DataFrame | None = None
+    outliers: Outliers | None = None
 
     def __init__(self, model: Model, outcome: SearchOutcome, options: FitOptions) -> None:
         fit = outcome.fit
         data = model._data
         self.model = model
+        self.whole_model = model  # For a robust fit this has the outliers, and `model` has not.
         self.options = options
         self.call = options.call
         self.likelihood = model._likelihood
@@ -88,6 +91,11 @@ class LabelledFit(ABC):
             return self.fit.deviance
         bound = self.fit.lower_bound if self.likelihood.is_accurate(self.fit) else 0.0
         return min(bound, self.fit.deviance)
+
+    @property
+    def whole_data(self) -> Dataset:
+        """All the complete rows, with any outliers."""
+        return self.data if self.outliers is None else self.outliers.data
 
     @property
     def constrained_terms(self) -> list[str]:

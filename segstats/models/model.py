@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextvars import ContextVar
 from functools import partial
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -115,6 +115,14 @@ class Model(ABC, Generic[R]):
     @abstractmethod
     def _options(self, arguments: dict[str, Any]) -> FitOptions:
         """Check this model's own arguments, and add them to `_common_options`."""
+
+    @abstractmethod
+    def _on(self, data: Dataset) -> Self:
+        """Return the same model on some of its rows, which are in memory."""
+
+    @abstractmethod
+    def _min_size(self, options: FitOptions) -> int:
+        """Return the fewest rows in a segment."""
 
     @abstractmethod
     def _structure(self, blocks: Blocks, options: FitOptions) -> Structure[Any]:

@@ -10,13 +10,12 @@ from typing import Self, Unpack
 import numpy as np
 import pandas as pd
 
-from segstats.arrays import Bools, Floats, Ints, Keys
-from segstats.factors.window import Window
+from segstats.arrays import Bools, Ints, Keys
 from segstats.inference.covariance import Lags
 from segstats.models.calls import call_text
 from segstats.models.labelled import LabelledFit
-from segstats.models.likelihood import Vector, map_rows
-from segstats.models.members import coefficients, effects, inference, predictions, views
+from segstats.models.likelihood import Vector
+from segstats.models.members import coefficients, effects, inference, predictions, rows, views
 from segstats.models.model import REACHED_THROUGH, Model
 from segstats.models.storing import saving
 from segstats.report.notes import in_brief
@@ -35,7 +34,8 @@ class Results:
     min_size : int
         The fewest rows that a segment was allowed.
     is_optimal : bool
-        True only if no other fit with k segments has a smaller SSR, and that was proved.
+        True only if no other fit with k segments has a smaller SSR, and that was proved. For a robust fit
+        this concerns the kept rows, as do all the measures of fit; the choice of `outliers` is not proved.
     family : str
     deviance : float
         What the search minimises; for least squares, `ssr`.
@@ -74,8 +74,8 @@ class Results:
     @property
     def model(self) -> Model:
         """The model that was fitted."""
-        REACHED_THROUGH.set((id(self._fitted.model), self._fitted.names))
-        return self._fitted.model
+        REACHED_THROUGH.set((id(self._fitted.whole_model), self._fitted.names))
+        return self._fitted.whole_model
 
     @property
     def is_established(self) -> Bools:
@@ -113,30 +113,27 @@ class Results:
     @cached_property
     def fittedvalues(self) -> Vector:
         """The fitted values. For counts they are the expected counts, or the chances of success."""
-        fitted = self._fitted
-        return fitted.likelihood.fitted_values(fitted.fit, fitted.data)
+        return rows.fitted_values(self._fitted)
 
     @cached_property
     def resid(self) -> Vector:
         """The response less its expected value, in the caller's row order. For Dask data it is lazy."""
-        fitted = self._fitted
-        return fitted.likelihood.residuals(fitted.fit, fitted.data)
+        return rows.residuals(self._fitted)
 
     @cached_property
     def resid_pearson(self) -> Vector:
         """The weighted residuals over their standard deviation; for counts, at a dispersion of 1."""
-        fitted = self._fitted
-        return fitted.likelihood.pearson_residuals(fitted.fit, fitted.data, self.scale)
+        return rows.pearson_residuals(self._fitted, self.scale)
 
     @cached_property
     def seasonal(self) -> Vector:
         """The season's part of the fitted values, with mean zero over a cycle; zeros if there is none."""
-        fitted = self._fitted
+        return rows.seasonal(self._fitted)
 
-        def season_of(rows: Window) -> Floats:
-            return fitted.seasonal(fitted.axis.take(rows.start + np.arange(len(rows.y))))
-
-        return map_rows(fitted.fit, fitted.data, season_of)
+    @cached_property
+    def outliers(self) -> Vector:
+        """True for each row that a robust fit set aside; all False for an ordinary fit."""
+        return rows.outliers(self._fitted)
 
     # Measures of fit
 
@@ -203,8 +200,8 @@ class Results:
 
     @property
     def break_indices(self) -> Ints:
-        """For each break, the count of kept, sorted rows before it."""
-        return self._fitted.fit.edges[1:-1].copy()
+        """For each break, the count of complete, sorted rows before it, outliers included."""
+        return rows.break_indices(self._fitted)
 
     @property
     def segments(self) -> pd.DataFrame:

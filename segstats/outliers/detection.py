@@ -68,7 +68,9 @@ class Detector:
         self._adjusted = self._raw
         is_leverage = self._leverage_points()
         if columns:
-            self._adjusted = self._less(np.hstack([series.breaking, series.shared, series.seasonal]), is_leverage)
+            self._adjusted = self._less(
+                np.hstack([series.breaking, series.shared, series.seasonal]), is_leverage
+            )
         self.start = self._spikes(self._adjusted)
         if series.breaking.shape[1]:
             # One set of coefficients may not suit a short segment, so a row must also be wild without them.
@@ -146,7 +148,9 @@ class Detector:
         steps = np.abs(values[pairs + 1] - values[pairs]) / np.sqrt(2)
         if weights is not None:
             variances = 1 / weights
-            level_variances = MEDIAN_VARIANCE / self._window * running_median(variances, self._window, self._edges)
+            level_variances = (
+                MEDIAN_VARIANCE / self._window * running_median(variances, self._window, self._edges)
+            )
             weighted /= np.sqrt(variances + level_variances)
             steps /= np.sqrt((variances[pairs + 1] + variances[pairs]) / 2)
         if len(steps):

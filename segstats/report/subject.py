@@ -11,6 +11,7 @@ from segstats.arrays import Floats, Ints
 from segstats.costs.families import Family
 from segstats.data.axis import Axis
 from segstats.data.dataset import Dataset
+from segstats.data.outliers import Outliers
 from segstats.inference.covariance import Covariance
 from segstats.inference.lack_of_fit import OptK
 from segstats.seasons import Season
@@ -62,6 +63,7 @@ class Subject(Protocol):
     is_joined: bool  # whether the pieces meet, at breaks that may lie between rows
     breaks: Axis
     season: Season | None
+    outliers: Outliers | None  # what a robust fit set aside; every other member concerns the kept rows
     candidates: pd.DataFrame | None  # the models that `auto_fit` compared
 
     @property

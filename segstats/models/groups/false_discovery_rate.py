@@ -38,7 +38,7 @@ def no_break_pvalue(results: Results, cov_type: str, replications: int, rng: np.
     A test for a single break can mistake the others for autocorrelation. With two tests, the smaller p-value
     is doubled, which is the Bonferroni correction.
     """
-    pvalue = results.model.test_break(
+    pvalue = results._fitted.model.test_break(
         rng=rng, cov_type=cov_type, replications=replications, progress=False
     ).pvalue
     if results.k > 2 and not results.is_descriptive and results.method not in UNSEARCHED:

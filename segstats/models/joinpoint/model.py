@@ -4,6 +4,7 @@ It is a linear spline with free knots.
 """
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import Any, Self, cast
@@ -28,6 +29,7 @@ from segstats.models.joinpoint.labelled import LabelledLines
 from segstats.models.joinpoint.results import JoinpointCountResults, JoinpointResults
 from segstats.models.likelihood import StructureMaker
 from segstats.models.model import Model, Seed
+from segstats.models.robust import fit_as_asked
 from segstats.models.sources import Layout, open_rows
 from segstats.out_of_core.reading import table
 from segstats.seasons import SeasonalBasis, SeasonOption
@@ -168,6 +170,14 @@ class JoinpointRegression(Model[JoinpointResults]):
             self._origin = float(data.axis.elapsed(data.axis.read(0, "along"))[0])
         return self
 
+    def _on(self, data: dataset.Dataset) -> Self:
+        model = copy(self)
+        model._data = data
+        model._rows = Layout(is_joined=True).in_memory(data)
+        first = self._data.axis.take(np.arange(1))  # The intercept stays in place, even if this row goes.
+        model._origin += float(data.axis.elapsed(first)[0] - self._data.axis.elapsed(first)[0])
+        return model
+
     @property
     def exog_names(self) -> list[str]:
         """The names of the covariates."""
@@ -184,6 +194,7 @@ class JoinpointRegression(Model[JoinpointResults]):
         breakpoints: Column | None = None,
         max_k: int | None = None,
         criterion: str = "auto",
+        robust: bool = False,
         cov_type: str = "nonrobust",
         cov_kwds: Lags | None = None,
         use_t: bool | None = None,
@@ -217,7 +228,7 @@ class JoinpointRegression(Model[JoinpointResults]):
             a breakpoint starts the later segment, unless the earlier one needs it.
         breakpoints : array_like, optional
             Values of ``along`` at which the lines meet. They are then known, and add nothing to the errors.
-        max_k, criterion, cov_type, cov_kwds, use_t, progress
+        max_k, criterion, robust, cov_type, cov_kwds, use_t, progress
             As for `SegmentedRegression.fit`.
 
         Returns
@@ -234,7 +245,7 @@ class JoinpointRegression(Model[JoinpointResults]):
         >>> JoinpointRegression([1, 3, 5, 7, 8, 8, 8, 8]).fit(slopes=[None, 0]).breakpoints.round(6).tolist()
         [3.5]
         """
-        return self._fit(dict(locals()))
+        return fit_as_asked(self, dict(locals()))
 
     def _options(self, arguments: dict[str, Any]) -> FitOptions:
         constraints = read_constraints(arguments["slopes"], arguments["intercept"], self._origin)

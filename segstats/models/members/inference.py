@@ -3,6 +3,7 @@
 import pandas as pd
 
 from segstats.data import options
+from segstats.data.outliers import places
 from segstats.inference.covariance import CovarianceOptions
 from segstats.inference.lack_of_fit import OptK
 from segstats.models.members import HasFit
@@ -39,7 +40,13 @@ def breakpoint_conf_int(results: HasFit, alpha: float = 0.05, method: str = "pro
     break
     0      1896.0      1899.0  1903.0           25           32
     """
-    return results._fitted.break_table(alpha, method)
+    table = results._fitted.break_table(alpha, method)
+    outliers = results._fitted.outliers
+    if outliers is None:
+        return table
+    lower, _ = places(outliers.data, outliers.is_outlier, table["lower_index"].to_numpy())
+    _, upper = places(outliers.data, outliers.is_outlier, table["upper_index"].to_numpy())
+    return table.assign(lower_index=lower, upper_index=upper)
 
 
 def test_each_break(

@@ -95,7 +95,7 @@ def following(fitted: LabelledFit, steps: int) -> pd.Index:
     """Return the next values of a regular axis."""
     steps = options.whole(steps, "steps")
     limits.require("steps", steps, limits.FORECAST_STEPS, "Pass the values that you need to predict.")
-    return fitted.axis.following(steps).labels()
+    return fitted.whole_data.axis.following(steps).labels()
 
 
 def label_forecast(fitted: LabelledFit, along: pd.Index, values: Floats) -> Vector:
@@ -136,7 +136,7 @@ def get_prediction(
     """
     from statsmodels.regression.linear_model import PredictionResults
 
-    data = results._fitted.data
+    data = results._fitted.whole_data
     own_weights = None
     if exog is None and along is None:
         data = data.in_memory("get_prediction() for the rows of the fit")

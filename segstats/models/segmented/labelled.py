@@ -9,6 +9,7 @@ import pandas as pd
 from segstats.arrays import Floats, Ints
 from segstats.data.axis import Axis
 from segstats.data.options import choice, number
+from segstats.data.outliers import places
 from segstats.data.shared import shared_names
 from segstats.factors.window import Window
 from segstats.inference.break_intervals import jumps as intervals
@@ -97,7 +98,14 @@ class LabelledJumps(LabelledFit):
         else:
             limits = self._profile_limits(alpha)
         lower, upper = np.array(limits, np.int64).reshape(-1, 2).T
-        return self._break_table(self.axis.take(lower), self.axis.take(upper), lower, upper)
+        return self._break_table(self._earliest(lower), self.axis.take(upper), lower, upper)
+
+    def _earliest(self, rows: Ints) -> Axis:
+        """Return where a segment that starts with each of these rows may start: at outliers just before it."""
+        if self.outliers is None:
+            return self.axis.take(rows)
+        first, _ = places(self.outliers.data, self.outliers.is_outlier, rows)
+        return self.outliers.data.axis.take(first)
 
     def _bai_limits(self, alpha: float) -> list[tuple[float, float]]:
         """Return each break's first and last row by the asymptotic interval of Bai (1997)."""

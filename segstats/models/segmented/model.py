@@ -1,6 +1,7 @@
 """The model whose pieces may jump at the breaks: pure or partial structural change (Bai and Perron 1998)."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import Any, Self
@@ -23,6 +24,7 @@ from segstats.models.calls import call_text, callers_names
 from segstats.models.choosing import SearchOutcome
 from segstats.models.fit_options import FitOptions
 from segstats.models.model import Model, Seed
+from segstats.models.robust import fit_as_asked
 from segstats.models.segmented.labelled import LabelledJumps
 from segstats.models.segmented.methods import Bucket, Greedy, Merged, read_method
 from segstats.models.segmented.results import SegmentedCountResults, SegmentedResults
@@ -233,6 +235,12 @@ class SegmentedRegression(Model[SegmentedResults]):
         check_names(data, self._names)
         return self
 
+    def _on(self, data: dataset.Dataset) -> Self:
+        model = copy(self)
+        model._data = data
+        model._rows = Layout(self._rows.design.degree).in_memory(data)
+        return model
+
     @property
     def _q(self) -> int:
         """How many of the source's last regressors do not break."""
@@ -252,6 +260,7 @@ class SegmentedRegression(Model[SegmentedResults]):
         breakpoints: Column | None = None,
         max_k: int | None = None,
         criterion: str = "auto",
+        robust: bool = False,
         cov_type: str = "nonrobust",
         cov_kwds: Lags | None = None,
         use_t: bool | None = None,
@@ -281,6 +290,10 @@ class SegmentedRegression(Model[SegmentedResults]):
             How k is chosen. "strict" keeps the breaks that stand out from autocorrelated, heavy-tailed
             noise. "auto" adds to it: it sees through a season, and describes a smooth curve or a short
             table, as ``is_descriptive`` tells. "bic" is strucchange's.
+        robust : bool, default False
+            Set outliers aside, and fit the other rows. The results' ``outliers`` marks them. A burst of fewer
+            than ``min_size`` wild rows counts as outliers, and a longer one as a segment. By default that
+            line lies at 6 rows, which is then also the default ``min_size`` if k is chosen.
         cov_type : {"nonrobust", "auto", "HC0", "HC1", "HC2", "HC3", "HAC"}, default "nonrobust"
             "auto" picks errors that suit the residuals. The others are statsmodels'.
         cov_kwds : dict, optional
@@ -302,7 +315,7 @@ class SegmentedRegression(Model[SegmentedResults]):
         >>> SegmentedRegression.from_trend(flow, degree=0).fit(3, min_size=15).breakpoints.tolist()
         [1899, 1954]
         """
-        return self._fit(dict(locals()))
+        return fit_as_asked(self, dict(locals()))
 
     def _options(self, arguments: dict[str, Any]) -> FitOptions:
         method, merging = read_method(arguments["method"], self._data)

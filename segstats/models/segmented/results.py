@@ -64,7 +64,7 @@ class SegmentedResults(Results):
         >>> model.fit(2).test_additional_break().pvalue > 0.05
         True
         """
-        return self.model._sup_f_test(
+        return self._fitted.model._sup_f_test(
             self._fitted.fit, JumpScan, trim, rng, cov_type or self.cov_type, replications, progress
         )
 

@@ -27,6 +27,7 @@ from segstats.models.segmented.results import SegmentedResults
 from segstats.models.storing import layout
 from segstats.models.storing.fit_options import options_from_sections
 from segstats.models.storing.layout import one_of
+from segstats.models.storing.outliers import with_outliers, without_outliers
 from segstats.report.subject import Search
 from segstats.search.result import Segmentation
 from segstats.seasons.clocks import Grid
@@ -90,20 +91,22 @@ def _jumps(sections: Sections, data: Dataset) -> SegmentedResults:
     call = sections["model"]["call"]
     require("held" not in sections, "it holds slopes of lines that do not meet")
     require(data.breaking > 0 if degree is None else 0 <= degree < len(TREND_NAMES), "no terms break")
-    model = SegmentedRegression.__new__(SegmentedRegression)
-    model._set_up(data, lambda season: call, data.season, degree)
-    edges = _edges(sections, data)
+    whole = SegmentedRegression.__new__(SegmentedRegression)
+    whole._set_up(data, lambda season: call, data.season, degree)
+    model = without_outliers(whole, sections)
+    edges = _edges(sections, model._data)
     options = options_from_sections(sections, model.nobs, len(edges) - 1)
     fit = _refit(model, partial(model._least_squares_at, edges=edges, options=options), sections)
     for name in layout.OPTIONAL["work"]:
         setattr(fit.blocks.meter, name, sections["work"][name])
-    return _results(model, fit, options, sections)
+    return with_outliers(_results(model, fit, options, sections), whole, sections)
 
 
 def _joined(sections: Sections, data: Dataset) -> JoinpointResults:
-    model = JoinpointRegression.__new__(JoinpointRegression)
-    model._set_up(data, lambda season: sections["model"]["call"], data.season)
-    edges = _edges(sections, data)
+    whole = JoinpointRegression.__new__(JoinpointRegression)
+    whole._set_up(data, lambda season: sections["model"]["call"], data.season)
+    model = without_outliers(whole, sections)
+    edges = _edges(sections, model._data)
     k = len(edges) - 1
     options = options_from_sections(sections, model.nobs, k, model._origin)
     knots = _floats(sections["knots"]["values"], (k - 1,), "knots")
@@ -113,7 +116,8 @@ def _joined(sections: Sections, data: Dataset) -> JoinpointResults:
         estimated = options.method != "fixed"
         return model._spline_fit(blocks, knots, edges, options.constraints, estimated)
 
-    return _results(model, _refit(model, least_squares, sections), options, sections)
+    results = _results(model, _refit(model, least_squares, sections), options, sections)
+    return with_outliers(results, whole, sections)
 
 
 def _edges(sections: Sections, data: Dataset) -> Ints:

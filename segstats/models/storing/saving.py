@@ -48,7 +48,7 @@ def save(results: HasFit, path: str | os.PathLike[str]) -> None:
             "save stores every row, so it is not offered for Dask data. Keep the breakpoints, and "
             "pass them to fit(breakpoints=...) to have the fit again; or keep the report, with to_html."
         )
-    sections = _model(fitted) | _data(fitted.data) | _fit(fitted) | _search(fitted)
+    sections = _model(fitted) | _data(fitted.whole_data) | _fit(fitted) | _search(fitted)
     for name, entries in options_to_sections(fitted).items():
         sections[name] = entries | sections.get(name, {})
     sections["work"] = getattr(results, "work", None)
@@ -119,7 +119,9 @@ def _formula(formula: Formula) -> dict[str, Json]:
 
 def _fit(fitted: LabelledFit) -> dict[str, Json]:
     fit = fitted.fit
+    outliers = fitted.outliers
     return {
+        "outliers": None if outliers is None else {"rows": outliers.rows, "edges": outliers.edges},
         "fit": {
             "edges": fit.edges,
             "ssr": fit.deviance,

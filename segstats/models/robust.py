@@ -1,0 +1,180 @@
+"""``fit(robust=True)``: set the outliers aside, fit the rest as usual, judge every row again, and repeat.
+
+Each round is an ordinary fit of the same model on the kept rows, with its own proof, errors and tests.
+`segstats.outliers` decides which rows those are, and ``robust_rows.py`` extends the fit to the others.
+"""
+
+from dataclasses import replace
+from typing import Any, Generic, NamedTuple, TypeVar, cast
+
+import numpy as np
+
+from segstats import seasons
+from segstats.arrays import Bools, Floats, Ints
+from segstats.data.dataset import Dataset
+from segstats.data.options import flag
+from segstats.data.outliers import Outliers, without
+from segstats.models.fit_options import FitOptions
+from segstats.models.groups.captured_warnings import capture_warnings
+from segstats.models.labelled import LabelledFit
+from segstats.models.model import Model
+from segstats.models.results import Results
+from segstats.models.robust_rows import attach, segment_edges
+from segstats.outliers.detection import Detector, Series
+from segstats.outliers.patterns import Phase
+from segstats.warning import warn
+
+R = TypeVar("R", bound=Results)
+
+# By default a burst of up to five rows is set aside, and six make a segment. A short series needs room for
+# four segments, or for twice as many as were asked for, and so its line lies lower.
+MIN_SIZE = 6
+LEAST_MIN_SIZE = 3
+ROOM = 4
+
+MOST_FITS = 5  # The outliers nearly always settle in one to three.
+
+
+class Screening(NamedTuple):
+    """The data, with a season whose harmonics no outlier chose, and the detector of their outliers."""
+
+    data: Dataset
+    detector: Detector
+
+
+class Round(NamedTuple, Generic[R]):
+    """One fit without some rows, and the warnings that it would have given."""
+
+    results: R
+    warnings: list[str]
+
+
+def fit_as_asked(model: Model[R], arguments: dict[str, Any]) -> R:
+    """Do the work of ``fit``, given its arguments by name: robustly, if they ask for that."""
+    if not flag(arguments["robust"], "robust"):
+        return model._fit(arguments)
+    options = model._options(arguments)
+    _require_support(model._data, options)
+    edges = np.array([0, model.nobs])
+    if options.breakpoints is not None and options.constraints is None:
+        edges = np.unique(model._edges_at(options.breakpoints, 1))
+    rounds = Rounds(model, arguments, screen(model._data, burst_size(model, options), edges))
+    return rounds.settle(rounds.first())
+
+
+def _require_support(data: Dataset, options: FitOptions) -> None:
+    if data.counts is not None:
+        raise ValueError(
+            f"robust=True judges residuals as if they were normal, so it takes no family={data.counts.family!r}. "
+            "Leave one out. For counts that vary widely, family='quasipoisson' allows for that."
+        )
+    if data.out_of_core is not None:
+        raise ValueError(
+            "robust=True goes row by row, so it takes no Dask data. Compute the data, or a part of them, first."
+        )
+
+
+def burst_size(model: Model[R], options: FitOptions) -> int:
+    """Return the fewest successive wild rows that make a segment, and so are not outliers."""
+    if options.min_size is not None:
+        return model._min_size(options)
+    room = max(ROOM, 2 * (options.k or 1))
+    return max(default_size(model.nobs, room), model._min_size(options))
+
+
+def default_size(n: int, room: int = ROOM) -> int:
+    """Return the default line between a burst and a segment, in n rows that need ``room`` for so many."""
+    return int(np.clip(n // room, LEAST_MIN_SIZE, MIN_SIZE))
+
+
+def screen(data: Dataset, min_size: int, edges: Ints) -> Screening:
+    """Find the outliers to start from. If there are any, choose the season's harmonics again without them."""
+    detector = Detector(_series(data), min_size, edges)
+    if data.season is not None and detector.start.any():
+        periods = list(data.season.periods)
+        season = seasons.settle(periods, data.axis, detector.winsorised(), data.x, data.weights)
+        if season != data.season:
+            data = replace(data, season=season)
+            detector = Detector(_series(data), min_size, edges)
+    return Screening(data, detector)
+
+
+def _series(data: Dataset) -> Series:
+    breaking = [j for j in data.varying if j < data.breaking]
+    shared = [j for j in data.varying if j >= data.breaking]
+    seasonal = np.empty((len(data.y), 0))
+    phases = []
+    if data.season is not None:
+        seasonal = data.season.columns(data.axis)
+        phases = [Phase(cycle.grid.steps(data.axis), cycle.slots) for cycle in data.season.cycles]
+    return Series(data.y, data.weights, data.cuts, data.x[:, breaking], data.x[:, shared], seasonal, phases)
+
+
+class Rounds(Generic[R]):
+    """The rounds of one robust fit, for these ``arguments`` of ``fit``."""
+
+    def __init__(self, model: Model[R], arguments: dict[str, Any], screening: Screening) -> None:
+        self._model = model
+        self._arguments = arguments
+        self._data, self._detector = screening
+        self._min_size = burst_size(model, model._options(arguments))
+
+    def first(self) -> Round[R]:
+        """Fit without the rows that the running median set aside."""
+        return self.fit_without(self._detector.start)
+
+    def settle(self, latest: Round[R]) -> R:
+        """Judge every row by the latest fit and fit again, until a set of outliers comes back."""
+        tried = []
+        for _ in range(MOST_FITS - 1):
+            fitted = latest.results._fitted
+            outliers = cast(Outliers, fitted.outliers)
+            tried.append(outliers.is_outlier)
+            is_outlier = self._detector.judge(_standardised(fitted), outliers.edges, outliers.is_outlier)
+            if any(np.array_equal(is_outlier, each) for each in tried):
+                break
+            latest = self.fit_without(is_outlier)
+        for message in latest.warnings:
+            warn(message)
+        return latest.results
+
+    def fit_without(self, is_outlier: Bools) -> Round[R]:
+        """Fit the model to the sorted rows that are not marked."""
+        kept = self._model._on(without(self._data, is_outlier))
+        with capture_warnings() as said:
+            try:
+                options = self._options(kept)
+                results = kept._results(kept._search(options), options)
+            except ValueError as error:
+                if not is_outlier.any():
+                    raise
+                count = f"{is_outlier.sum():,} of the {len(is_outlier):,} rows"
+                raise ValueError(f"robust=True set aside {count} as outliers. Of the rest: {error}") from None
+        edges = segment_edges(results._fitted, self._model, is_outlier)
+        attach(results._fitted, self._model, self._data, is_outlier, edges)
+        return Round(results, said)
+
+    def _options(self, kept: Model[R]) -> FitOptions:
+        """Return the options for the kept rows. If k is chosen, no segment may be as short as a burst."""
+        options = kept._options(self._arguments)
+        if options.k is None and options.breakpoints is None and options.min_size is None:
+            return replace(options, min_size=min(self._min_size, kept.nobs))
+        return options
+
+
+def _standardised(fitted: LabelledFit) -> Floats:
+    """Return every sorted row's residual at a weight of 1.
+
+    An outlier had no part in the fit, so its residual holds the fit's own error too. Where the kept rows cannot
+    predict it at all, it counts as fitted, and so returns.
+    """
+    outliers = cast(Outliers, fitted.outliers)
+    data = outliers.data
+    rows = outliers.rows
+    classical = fitted.with_errors("nonrobust")
+    _, variances = classical.predict(data.x[rows], data.axis.take(rows), variances=True)
+    scale = classical.covariance.scale
+    leverages = variances / scale if scale > 0 else 0.0
+    own = 1.0 if data.weights is None else 1 / data.weights[rows]
+    residuals = outliers.residuals / np.sqrt(own + leverages)
+    return outliers.merged(fitted.fit.residuals(), np.where(np.isnan(residuals), 0.0, residuals))
