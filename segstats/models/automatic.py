@@ -1,6 +1,7 @@
 """One call that chooses the structure, the season, the number of segments and the errors."""
 
 import inspect
+from collections.abc import Sequence
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -25,6 +26,7 @@ AnyModel: TypeAlias = SegmentedRegression | JoinpointRegression
 AnyResults: TypeAlias = SegmentedResults | JoinpointResults
 
 FEWEST_SCREENED = 12  # In a shorter series, one odd value is too much of the evidence to set aside unasked.
+SHORT_LINE = 3  # A line of fewer than this many times min_size rows can tilt to follow a burst.
 TIED_SCORES = 1e-6  # One line is the same fit in two models. Of scores this close, the first is chosen.
 
 
@@ -123,15 +125,26 @@ def _robust_choice(models: dict[str, AnyModel], screening: Screening, progress: 
         call.apply_defaults()
         rounds[name] = Rounds(model, call.arguments, screening)
     firsts = {name: each.first() for name, each in rounds.items()}
-    name, table = _compare({name: first.results for name, first in firsts.items()})
+    fits = {name: first.results for name, first in firsts.items()}
+    name, table = _compare(fits, [name for name, fit in fits.items() if _traces_bursts(fit, fits["levels"])])
     return _with_candidates(rounds[name].settle(firsts[name]), table)
 
 
-def _compare(fits: dict[str, AnyResults]) -> tuple[str, pd.DataFrame]:
+def _traces_bursts(fit: AnyResults, levels: AnyResults) -> bool:
+    """Say whether sloped pieces are more numerous than levels need to be, and some are very short.
+
+    Spiky data also have bursts that are too mild to be outliers. A level must fit ``min_size`` rows at once,
+    but a short line can tilt to reach a burst at one of its ends.
+    """
+    return fit.k > levels.k and np.diff(fit._fitted.fit.edges).min() < SHORT_LINE * fit.min_size
+
+
+def _compare(fits: dict[str, AnyResults], barred: Sequence[str] = ()) -> tuple[str, pd.DataFrame]:
     """Return the name of the best of these fits to the same rows, and the table of ``candidates``."""
     scores = compare(
         [Candidate(each._fitted.fit, each.min_size, each.is_established) for each in fits.values()]
     )
+    scores[[name in barred for name in fits]] = np.inf
     name = list(fits)[int(np.argmax(scores <= scores.min() + TIED_SCORES))]
     columns = {key: [getattr(each, key) for each in fits.values()] for key in ("k", "ssr", "is_descriptive")}
     table = pd.DataFrame(columns, pd.Index(fits, name="model"))

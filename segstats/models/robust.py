@@ -65,12 +65,12 @@ def fit_as_asked(model: Model[R], arguments: dict[str, Any]) -> R:
 def _require_support(data: Dataset, options: FitOptions) -> None:
     if data.counts is not None:
         raise ValueError(
-            f"robust=True judges residuals as if they were normal, so it takes no family={data.counts.family!r}. "
+            f"robust=True judges residuals as normal ones, so it takes no family={data.counts.family!r}. "
             "Leave one out. For counts that vary widely, family='quasipoisson' allows for that."
         )
     if data.out_of_core is not None:
         raise ValueError(
-            "robust=True goes row by row, so it takes no Dask data. Compute the data, or a part of them, first."
+            "robust=True goes row by row, so it takes no Dask data. Compute the data, or a part, first."
         )
 
 
@@ -165,8 +165,8 @@ class Rounds(Generic[R]):
 def _standardised(fitted: LabelledFit) -> Floats:
     """Return every sorted row's residual at a weight of 1.
 
-    An outlier had no part in the fit, so its residual holds the fit's own error too. Where the kept rows cannot
-    predict it at all, it counts as fitted, and so returns.
+    An outlier had no part in the fit, so its residual holds the fit's own error too. Where the kept rows
+    cannot predict it at all, it counts as fitted, and so returns.
     """
     outliers = cast(Outliers, fitted.outliers)
     data = outliers.data

@@ -14,8 +14,8 @@ from segstats.models.model import Model
 def segment_edges(fitted: LabelledFit, whole: Model[Any], is_outlier: Bools) -> Ints:
     """Return the k + 1 rows of the ``whole`` model that bound the segments.
 
-    The kept rows cannot place a break among outliers that lie between two segments. A knot or a given breakpoint
-    does. Otherwise the outliers go to the pieces that they are nearest to.
+    The kept rows cannot place a break among outliers that lie between two segments. A knot or a given
+    breakpoint does. Otherwise the outliers go to the pieces that they are nearest to.
     """
     data = whole._data
     first, last = places(data, is_outlier, fitted.fit.edges[1:-1])
@@ -51,7 +51,7 @@ def _nearest_split(fitted: LabelledFit, data: Dataset, gap: Ints, j: int) -> int
 
 
 def attach(fitted: LabelledFit, whole: Model[Any], data: Dataset, is_outlier: Bools, edges: Ints) -> None:
-    """Tell a new fit of the kept rows which rows of ``data`` it lacks, and the ``edges`` among all of them."""
+    """Tell a new fit which rows of ``data`` it lacks, and the ``edges`` among all of them."""
     if not fitted.is_joined:
         fitted.breaks = data.axis.take(edges[1:-1])
     rows = np.flatnonzero(is_outlier)

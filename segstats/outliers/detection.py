@@ -1,6 +1,6 @@
 """Which rows are outliers: first by a running median, as in Hampel's filter, and then by a fit's residuals.
 
-The running median comes first because a spike would otherwise win a segment of its own, and so have no residual.
+The running median comes first, since a spike could otherwise win a segment and so leave no residual.
 """
 
 from collections.abc import Sequence
@@ -60,9 +60,7 @@ class Detector:
         self._rounding = ROUNDING * float(np.quantile(np.abs(series.y[scales.sample_rows(n)]), 0.75))
 
         columns = series.breaking.shape[1] + series.shared.shape[1] + series.seasonal.shape[1]
-        freedom = max(n - 1 - columns, 1)
-        # Residuals are smaller than the noise, by the degrees of freedom that the columns use up.
-        self._limit = scales.limit(freedom, n) * np.sqrt(max(n - 1, 1) / freedom)
+        self._freedom = max(n - 1 - columns, 1)
 
         self._raw = self._deviations(series.y, series.weights, self._rounding)
         self._adjusted = self._raw
@@ -71,11 +69,11 @@ class Detector:
             self._adjusted = self._less(
                 np.hstack([series.breaking, series.shared, series.seasonal]), is_leverage
             )
-        self.start = self._spikes(self._adjusted)
+        self.start, self._limit = self._spikes(self._adjusted)
         if series.breaking.shape[1]:
             # One set of coefficients may not suit a short segment, so a row must also be wild without them.
             unbroken = self._less(np.hstack([series.shared, series.seasonal]), is_leverage)
-            self.start &= self._spikes(unbroken)
+            self.start &= self._spikes(unbroken)[0]
         self.start |= is_leverage
 
     def winsorised(self) -> Floats:
@@ -157,12 +155,18 @@ class Detector:
             least = max(least, float(np.median(steps)) / NORMAL_MAD)
         return Deviations(values, levels, weighted, is_repeat, Scale.of(weighted, is_repeat, least))
 
-    def _spikes(self, found: Deviations) -> Bools:
-        """Mark the rows that are beyond the limit from their level, and that no pattern explains."""
-        rows = np.flatnonzero(np.abs(found.weighted) > self._limit * found.scale.least)
+    def _spikes(self, found: Deviations) -> tuple[Bools, float]:
+        """Mark the rows that are far from their level, unless a pattern explains it; and return the limit."""
+        n = len(found.series)
+        rows = np.flatnonzero(np.abs(found.weighted) > scales.LEAST_LIMIT * found.scale.least)
         own = found.weighted[rows]
-        is_far = np.abs(own) > self._limit * found.scale.at(rows, own)
-        return self._unexplained(found.series, rows[is_far], np.sign(own[is_far]))
+        # Residuals are smaller than the noise, by the degrees of freedom that the regressors use up.
+        inflation = np.sqrt(max(n - 1, 1) / self._freedom)
+        with np.errstate(divide="ignore", over="ignore"):
+            scores = np.abs(own) / found.scale.at(rows, own)
+        limit = inflation * scales.limit(scores / inflation, self._freedom, n)
+        is_far = scores > limit
+        return self._unexplained(found.series, rows[is_far], np.sign(own[is_far])), limit
 
     def _unexplained(self, values: Floats, rows: Ints, signs: Floats) -> Bools:
         """Mark those of these rows that are neither on a smooth peak of ``values`` nor on a season's."""
@@ -174,13 +178,13 @@ class Detector:
         return is_outlier
 
     def _leverage_points(self) -> Bools:
-        """Mark the rows with a wild regressor. They could pull the first fit to themselves, and pass as good."""
+        """Mark the rows with a wild regressor. They could pull the first fit close, and pass as good."""
         is_leverage = np.zeros(len(self._series.y), bool)
         for column in (*self._series.breaking.T, *self._series.shared.T):
             found = self._deviations(column, None, 0.0)
             is_dummy = found.is_repeat.mean() > 0.5
             if not is_dummy:
-                is_leverage |= self._spikes(found)
+                is_leverage |= self._spikes(found)[0]
         return is_leverage
 
 

@@ -1,7 +1,7 @@
 """The effect of regressors, estimated before any break or outlier is known.
 
-Differencing turns a trend into a constant and a jump into one more outlier. The differences are fitted by least
-absolute deviations, which wild responses cannot drag, and then by least squares on those that fit well.
+Differencing turns a trend into a constant and a jump into one more outlier. The differences are fitted by
+least absolute deviations, which wild responses cannot drag, and then by least squares on those that fit well.
 Rows with wild regressors could drag both, so the caller leaves them out.
 """
 

@@ -14,8 +14,10 @@ from segstats.arrays import Bools, Floats, Ints
 NORMAL_MAD = 0.6745  # The MAD of a standard normal variable.
 MAD_EFFICIENCY = 0.37  # The MAD of n normal values is as precise as the standard deviation of 0.37 n.
 
-# The least limit, in standard deviations. Normal noise passes it once in 150,000 rows.
-LEAST_LIMIT = 4.5
+# The least limits, in standard deviations, for the first outlier and for any. Normal noise passes them
+# once in 150,000 rows and once in 370.
+FIRST_LIMIT = 4.5
+LEAST_LIMIT = 3.0
 # On short and on very long series the limit rises, so that normal noise passes it in this share of series.
 FALSE_ALARMS = 0.01
 
@@ -35,11 +37,24 @@ BLOCK_ROWS = 25
 USUAL_RATIOS = (0.5, 1.7)
 
 
-def limit(freedom: float, n: int) -> float:
-    """Return how many standard deviations make an outlier among n rows, by Bonferroni's bound."""
+def limit(scores: Floats, freedom: float, n: int) -> float:
+    """Return how many standard deviations make an outlier among n rows, whose largest ``scores`` are given.
+
+    The first outlier must pass Bonferroni's bound. The more there are, the lower the limit for the next, as
+    in Benjamini and Hochberg (1995). So a heavy tail is cut short, and normal noise beside one spike is not.
+    """
     from scipy.special import stdtrit
 
-    return max(LEAST_LIMIT, -float(stdtrit(max(MAD_EFFICIENCY * freedom, 1.0), FALSE_ALARMS / (2 * n))))
+    def critical(count: int) -> float:
+        share = min(FALSE_ALARMS * count / (2 * n), 0.25)
+        return max(-float(stdtrit(max(MAD_EFFICIENCY * freedom, 1.0), share)), LEAST_LIMIT)
+
+    current = max(critical(1), FIRST_LIMIT)
+    count = 0
+    while (passing := int((scores > current).sum())) > count:
+        count = passing
+        current = critical(count + 1)
+    return current
 
 
 class Scale(NamedTuple):
@@ -66,8 +81,10 @@ class Scale(NamedTuple):
         factors = _local_factors(sizes, usual)
 
         even = (deviations[rows] / factors[_blocks_of(rows, factors)])[departs]
-        both = max(float(np.median(np.abs(even))) / NORMAL_MAD, common, least)
-        below, above = (max(_side_deviation(side[side > 0]), both) for side in (-even, even))
+        # The rows that repeat the level add nothing to the variance.
+        dilution = np.sqrt(1 - is_repeat[rows].mean())
+        both = max(dilution * float(np.median(np.abs(even))) / NORMAL_MAD, common, least)
+        below, above = (max(dilution * _side_deviation(side[side > 0]), both) for side in (-even, even))
         return cls(below, above, factors)
 
     @property

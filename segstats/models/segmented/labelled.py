@@ -101,7 +101,7 @@ class LabelledJumps(LabelledFit):
         return self._break_table(self._earliest(lower), self.axis.take(upper), lower, upper)
 
     def _earliest(self, rows: Ints) -> Axis:
-        """Return where a segment that starts with each of these rows may start: at outliers just before it."""
+        """Return the axis at these rows or, if outliers come just before one, at the first of those."""
         if self.outliers is None:
             return self.axis.take(rows)
         first, _ = places(self.outliers.data, self.outliers.is_outlier, rows)
