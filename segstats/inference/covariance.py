@@ -6,12 +6,13 @@ estimator. The design is made orthonormal first, so that the bread is the identi
 - "nonrobust" is the classical covariance.
 - "HC0" (White 1980) and "HC1" to "HC3" (MacKinnon and White 1985) allow for heteroskedasticity.
 - "HAC" (Newey and West 1987) allows for autocorrelation too.
-- "auto" lets the `NoiseModel` choose among the classical errors, HC3 and those of an autoregression.
+- "auto" lets the `NoiseModel` choose among the classical errors, HC3 and those of correlated noise.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 from numbers import Integral
 from typing import TypedDict
 
@@ -20,10 +21,10 @@ import numpy as np
 from segstats import limits
 from segstats.arrays import Floats
 from segstats.factors.window import Window
-from segstats.noise.correlated import Correlated, Meat, gather, rescaled
+from segstats.noise.correlated import Correlated, Meat
 from segstats.noise.dispersion import is_counted, least_dispersion, overdispersion
 from segstats.noise.innovations import Series, lagged
-from segstats.noise.model import MODEST, PLAIN, NoiseModel
+from segstats.noise.model import CORRELATED_KINDS, MODEST, PLAIN, NoiseModel
 from segstats.structures.fit import Fit
 
 COV_TYPES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC", "auto")
@@ -112,8 +113,18 @@ class Covariance:
 
     @property
     def kind(self) -> str:
-        """The errors in use: ``cov_type`` or, for "auto", one of "nonrobust", "HC3" and "AR1"."""
+        """The errors in use: ``cov_type`` or, for "auto", the `NoiseModel.kind`."""
         return self.noise.kind if self.options.cov_type == "auto" else self.options.cov_type
+
+    @property
+    def is_correlated(self) -> bool:
+        """Whether the errors are those of the `NoiseModel`'s correlated noise."""
+        return self.kind in CORRELATED_KINDS
+
+    @property
+    def is_whitened(self) -> bool:
+        """Whether a break's interval should profile the likelihood of the whitened rows, and not the SSR."""
+        return self.options.cov_type == "auto" and self.noise.is_serial
 
     @property
     def rho(self) -> float:
@@ -143,8 +154,7 @@ class Covariance:
                 return True
         if options.cov_type != "nonrobust" or noise.heteroskedasticity_pvalue >= PLAIN:
             return False
-        largest_variances = (np.linalg.eigvalsh(block)[-1] for block in self._hc3_meat.values())
-        return any(variance > MISLEADING * self.scale for variance in largest_variances)
+        return bool(np.linalg.eigvalsh(self._hc3_meat.own).max() > MISLEADING * self.scale)
 
     @cached_property
     def _hc3_meat(self) -> Meat:
@@ -152,30 +162,33 @@ class Covariance:
 
     @cached_property
     def _correlated(self) -> Correlated:
-        return Correlated.of(self.fit, self.noise)
+        return Correlated.of(self.noise)
 
     @property
     def row_variance(self) -> float:
         """The variance of a new row of weight 1. Correlated residuals understate it."""
-        return self._correlated.row_variance if self.kind == "AR1" else self.scale
+        return self._correlated.row_variance if self.is_correlated else self.scale
 
     @cached_property
     def _meat(self) -> Meat:
-        """The covariance, by pair of blocks i <= j, of the coefficients of orthonormal designs."""
+        """The covariance of the coefficients of orthonormal designs."""
         linear = self._linear
         options = self.options
         if self.kind == "nonrobust" or self._df_resid <= 0:
-            return {(j, j): self.scale * np.eye(linear.width) for j in range(linear.count)}
-        if self.kind == "AR1":
+            return self._classical_meat()
+        if self.is_correlated:
             meat = self._correlated.meat
             if self.noise.is_heteroskedastic:
-                return rescaled(meat, self._hc3_meat, self.scale)
+                return meat.stretched(self._hc3_meat.own / self.scale)
             return meat
         correction = 1.0
         if options.cov_type == "HC1" or options.use_correction:
             correction = self._n / self._df_resid
         parts = self.fit.blocks.rows.fold(self._products, lead=options.maxlags, width=4 * linear.width)
-        return {pair: correction * part for pair, part in gather(parts).items()}
+        return Meat.gather(parts, linear.count, linear.width).times(correction)
+
+    def _classical_meat(self) -> Meat:
+        return Meat(np.tile(self.scale * np.eye(self._linear.width), (self._linear.count, 1, 1)))
 
     def _products(self, chunk: Window) -> list[tuple[int, int, Floats]]:
         """Return, by pair of blocks, the products of the chunk's scores with the weighted ones before."""
@@ -204,34 +217,32 @@ class Covariance:
     def variances(self, block: int, design: Floats) -> Floats:
         """Return the variance of each row of ``design`` (m, width) times one block's coefficients."""
         whitened = design @ self._linear.roots[block]
-        return np.asarray(np.einsum("ij,ij->i", whitened @ self._meat[block, block], whitened))
+        return np.asarray(np.einsum("ij,ij->i", whitened @ self._meat.own[block], whitened))
+
+    def variances_of_sum(self, designs: Mapping[int, Floats]) -> Floats:
+        """Return the variance of each row's sum, over some blocks, of its design times their coefficients."""
+        whitened = {block: designs[block] @ self._linear.roots[block] for block in sorted(designs)}
+        total = np.sum([self.variances(block, design) for block, design in designs.items()], axis=0)
+        for i, j in combinations(whitened, 2):
+            total += 2 * np.einsum("ij,ij->i", whitened[i] @ self._meat.between(i, j), whitened[j])
+        return np.asarray(total)
 
     def of(self, contrasts: Floats) -> Floats:
         """Return the covariance of ``contrasts`` (m, count * width) times the user's coefficients."""
         linear = self._linear
         by_block = contrasts.reshape(len(contrasts), linear.count, linear.width).transpose(1, 0, 2)
-        whitened = by_block @ linear.transform @ linear.roots
-        involved = [np.flatnonzero(block.any(axis=1)) for block in whitened]
-        total = np.zeros((len(contrasts), len(contrasts)))
-        for (i, j), meat in self._meat.items():
-            a = involved[i]
-            b = involved[j]
-            block = whitened[i, a] @ meat @ whitened[j, b].T
-            total[np.ix_(a, b)] += block
-            if i != j:
-                total[np.ix_(b, a)] += block.T
-        return total
+        return self._meat.of(by_block @ linear.transform @ linear.roots)
 
     def noise_variances(self) -> Floats:
         """Return each segment's own residual variance, SSR / rows; if correlated, its long-run variance."""
         fit = self.fit
         lags = self.options.maxlags
-        if self.kind == "AR1":
+        if self.is_correlated:
             lengths = np.diff(fit.edges)
             relative: Floats | float = 1.0
             if self.noise.is_heteroskedastic:
                 relative = fit.segment_ssr / lengths * self._n / fit.ssr
-            # A season averages out over a segment, but not over the few rows that place a break.
+            # Alternating noise averages out over a segment, but not over the few rows that place a break.
             inflation = np.array([max(self.noise.inflation(length), 1.0) for length in lengths])
             return relative * self.row_variance * inflation
 
@@ -254,7 +265,10 @@ class Covariance:
         return np.maximum(own[:-1], own[1:])
 
     def _long_run_ratio(self) -> float:
-        """Return an AR(1)'s long-run variance over its variance; a short kernel alone falls well below it."""
+        """Return an AR(1)'s long-run variance over its variance; a short kernel alone falls well below it.
+
+        This is not read from the `NoiseModel`, because the released intervals under "HAC" are defined by it.
+        """
         product = Series(self.fit).sum(lambda e, lead: lagged(e, lead, 1), 1)[1]
         rho = min(float(product) / self.fit.ssr, LARGEST_CORRELATION) if self.fit.ssr > 0 else 0.0
         return (1 + rho) / (1 - rho)
@@ -283,14 +297,14 @@ class CountCovariance(Covariance):
 
     @property
     def row_variance(self) -> float:
-        return max(self._working.row_variance, self.scale) if self.kind == "AR1" else self.scale
+        return max(self._working.row_variance, self.scale) if self.is_correlated else self.scale
 
     @cached_property
     def _meat(self) -> Meat:
         if self.kind == "nonrobust":
-            return {(j, j): self.scale * np.eye(self._linear.width) for j in range(self._linear.count)}
+            return self._classical_meat()
         scale_ratio = self.scale / self.dispersion if self.options.cov_type == "auto" else 1.0
-        return {pair: scale_ratio * part for pair, part in self._working._meat.items()}
+        return self._working._meat.times(scale_ratio)
 
     def break_variances(self) -> Floats:
         """Allow for overdispersion whatever the errors; it may differ between segments."""

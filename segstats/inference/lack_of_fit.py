@@ -18,7 +18,7 @@ from segstats.arrays import Bools, Floats, Ints
 from segstats.factors.window import Window
 from segstats.inference.break_tests.gls import orthonormal
 from segstats.inference.refitting import AuxiliaryFit, pool
-from segstats.noise.correlated import Correlated, trace
+from segstats.noise.correlated import Correlated
 from segstats.noise.dispersion import is_counted
 from segstats.noise.model import NoiseModel
 from segstats.structures.fit import Fit
@@ -106,14 +106,14 @@ class LackOfFit:
         return cls(fit.k, rows.n, drop, rank - fit.rank, variance, rows.n - rank)
 
     @classmethod
-    def in_noise(cls, fit: Fit, noise_variance: float | None, common: Bools) -> "LackOfFit":
-        """Allow for heteroskedastic or correlated noise.
+    def in_noise(cls, apparent: NoiseModel, noise_variance: float | None, common: Bools) -> "LackOfFit":
+        """Allow for heteroskedastic or correlated noise, if the ``apparent`` noise of a fit shows any.
 
-        The noise is estimated from the residuals within the blocks, because in the fit's own residuals a lack
+        It is then estimated again from the residuals within the blocks, because in the fit's own residuals a lack
         of fit looks like autocorrelation.
         """
+        fit = apparent.fit
         _require_least_squares(fit)
-        apparent = NoiseModel(fit)
         if apparent.kind == "nonrobust":
             return cls.of(fit, noise_variance, common)
         size = _block_size(fit, common)
@@ -131,14 +131,14 @@ class LackOfFit:
             row_variance = estimated.variance
             df_variance = estimated.df_variance * effective_share
         else:
-            correlated = Correlated.of(fine, noise)
-            expected_drop = trace(correlated.meat) - trace(Correlated.of(fine, noise, coarse).meat)
+            correlated = Correlated.of(noise)
+            expected_drop = correlated.meat.trace - Correlated.of(noise, coarse).meat.trace
             variance = expected_drop / (fine.rank - coarse.rank)
             row_variance = correlated.row_variance
             # The slowest of the added terms take most of the drop, so it varies as that of fewer would.
             slowest = row_variance * noise.inflation(fit.blocks.rows.n / fit.k / 2)
             effective_share = min(2 * variance / (variance + slowest), 1.0)
-            df_variance = max(noise.df / 2, 2.0)
+            df_variance = noise.df
         if noise_variance is not None:
             variance *= noise_variance / row_variance
         df = classical.df_drop

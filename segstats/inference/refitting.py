@@ -83,18 +83,18 @@ def unweighted_residuals(fit: Fit, chunk: Window) -> Floats:
 
 def working(fit: Fit, x: Floats, origin: float) -> Floats:
     """Return the working design of ``x``. If the intercept is shared, columns that break are not centred."""
-    return fit.blocks.rows.design.working(x, origin) @ _uncentring(fit)
+    return fit.blocks.rows.design.working(x, origin) @ uncentring(fit)
 
 
 def common_coefficients(fit: Fit, common: Bools) -> Floats:
     """Return the fit's coefficients of the ``common`` columns of `working`."""
-    return np.asarray(np.linalg.solve(_uncentring(fit), fit.coefficients[0])[common])
+    return np.asarray(np.linalg.solve(uncentring(fit), fit.coefficients[0])[common])
 
 
 def working_rows(fit: Fit, factors: Factor) -> Floats:
     """Return, for each span, triangular rows of `working` and the response with the span's cross-products."""
     rows = factors.equivalent_rows()
-    rows[:, :, :-1] = rows[:, :, :-1] @ _uncentring(fit)
+    rows[:, :, :-1] = rows[:, :, :-1] @ uncentring(fit)
     return rows
 
 
@@ -125,7 +125,7 @@ def _norms(columns: Floats) -> Floats:
     return np.asarray(np.maximum(np.linalg.norm(columns, axis=-2, keepdims=True), TINY))
 
 
-def _uncentring(fit: Fit) -> Floats:
+def uncentring(fit: Fit) -> Floats:
     """Return the matrix that adds their means back to the columns that break, if the intercept is shared."""
     matrix = np.eye(fit.blocks.rows.d)
     shared = fit.shared

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self, cast
 
 import numpy as np
@@ -300,11 +300,13 @@ class LabelledFit(ABC):
 
     def _lack_of_fit(self, noise_variance: float | None = None) -> LackOfFit:
         is_auto = self.options.errors.cov_type == "auto"
-        measure = LackOfFit.in_noise if is_auto else LackOfFit.of
+        measure = partial(LackOfFit.of, self.fit)
+        if is_auto:
+            measure = partial(LackOfFit.in_noise, self.covariance.noise)
         if noise_variance is not None:
-            return measure(self.fit, noise_variance, self._held_columns)
+            return measure(noise_variance, self._held_columns)
         if is_auto not in self._lack_of_fit_cache:
-            self._lack_of_fit_cache[is_auto] = measure(self.fit, None, self._held_columns)
+            self._lack_of_fit_cache[is_auto] = measure(None, self._held_columns)
         return self._lack_of_fit_cache[is_auto]
 
     @cached_property

@@ -6,144 +6,140 @@ evidence of a fault large enough to matter refutes errors that the user asked fo
 """
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from segstats.arrays import Floats
-from segstats.factors.window import Window
-from segstats.noise import autoregression
-from segstats.noise.autoregression import Autoregression
+from segstats.noise import posterior
 from segstats.noise.dispersion import shows_noise
 from segstats.noise.moments import ResidualMoments
+from segstats.noise.posterior import Estimate
+from segstats.noise.process import Process
+from segstats.noise.restricted import RestrictedLikelihood
+from segstats.noise.ties import Ties
 from segstats.structures.fit import Fit
 
-MODEST, PLAIN = 0.05, 0.001  # p-values
-MODEST_Z, PLAIN_Z = 1.645, 3.09  # the same, as one-sided normal deviates
-SLIGHT = 0.02  # a smaller correlation changes no error by more than 2%
-FEWEST_DF = 3.0
+MODEST = 0.05  # a p-value
+PLAIN = 0.001
+MODEST_Z = 1.645  # the same, as one-sided normal deviates
+PLAIN_Z = 3.09
+FEWEST_DF = 12  # with fewer degrees of freedom, correlation cannot be told from chance
 
+# The prior probability of white noise beside the AR(1). Segments that are short by design cannot show a
+# slow wander, so there it must not be taken on trust.
+WANDER_PRIOR = 0.5
+SHORT_WANDER_PRIOR = 0.002
 
-class Ties(NamedTuple):
-    """An analysis of variance of the residuals, between and within runs of tied rows."""
+# How many columns' worth of slow noise the search for a jump takes out of the residuals. The place of a real
+# jump is one more parameter. A jump that chance made is the best of many, and takes more.
+REAL_JUMP = 1.0
+CHANCE_JUMP = 4.0
 
-    between: float  # the sum of squares
-    df_between: float
-    within: float  # the variance
-    common: float  # the variance of what a run's rows share
-    mean_weight: float  # of a run
-    pvalue: float
+CORRELATED_KINDS = ("ARMA", "Shared-tie")
 
 
 class NoiseModel:
-    """The noise of ``fit``, whose breaks were ``searched`` for or else given. Parts are read lazily."""
+    """The noise of ``fit``, whose breaks were ``searched`` for or else given. Parts are read lazily.
+
+    Each value of the axis has an AR(1) process plus white noise, and tied rows have more noise of their own.
+    ``is_short`` says that the segments are the short blocks of a test for lack of fit.
+    """
 
     def __init__(self, fit: Fit, searched: bool = True, is_short: bool = False) -> None:
-        self._is_short = is_short
         self.fit = fit
         self._rows = fit.blocks.rows
-        self._searched = (fit.k - 1) * searched
+        self._searched = searched
+        self._is_short = is_short
         self.freedom = self._rows.n - fit.rank
         self._is_readable = self.freedom >= 4 and shows_noise(fit)
 
     @property
     def kind(self) -> str:
         """The errors that suit it."""
-        return (
-            "AR1"
-            if self.is_serial or self.is_clustered
-            else "HC3"
-            if self.is_heteroskedastic
-            else "nonrobust"
-        )
+        if self.is_serial:
+            return "ARMA"
+        if self.is_clustered:
+            return "Shared-tie"
+        return "HC3" if self.is_heteroskedastic else "nonrobust"
 
     @cached_property
     def survey(self) -> ResidualMoments:
-        """The sums from which its correlation and its variance are judged."""
+        """The sums from which its variance is judged, and the diagnostics are computed."""
         return ResidualMoments.of(self.fit)
 
     @cached_property
-    def _estimate(self) -> autoregression.Estimate:
-        return autoregression.estimate(self.fit, self._searched, self._is_short, self.survey)
-
-    @cached_property
-    def is_serial(self) -> bool:
-        """Whether neighbours are correlated. If they merely alternate, classical errors are safe."""
-        if not self._is_readable:
-            return False
-        process, rho, evidence = self._estimate
-        needed = MODEST_Z if rho > 0 or process.order > 1 else PLAIN_Z
-        if self._is_short and rho > 0:  # short segments hide correlation, so lack of evidence says little
-            needed = 0.0
-        return evidence > needed and bool(np.abs(process.correlations[1:]).max() > SLIGHT)
-
-    @property
-    def likeliest(self) -> Autoregression:
-        """The best estimate of `process`, however weak the evidence for it."""
-        return self._estimate.process
-
-    @cached_property
-    def process(self) -> Autoregression:
-        """The correlation between successive values of the axis."""
-        return self._estimate.process if self.is_serial else Autoregression(np.ones(1), self._rows.end)
-
-    @property
-    def rho(self) -> float:
-        """That at lag 1."""
-        return float(self.process.correlations[1]) if self.is_serial else 0.0
-
-    @cached_property
     def ties(self) -> Ties:
-        from scipy.special import fdtrc
-
-        fit = self.fit
-        m = self._rows.end
-        if m == self._rows.n:
-            return Ties(fit.ssr, self.freedom, 0.0, 0.0, 1.0, 1.0)
-
-        def sums(chunk: Window) -> Floats:
-            e = chunk.pooled(fit.residuals(chunk))
-            weights = _run_weights(chunk)
-            slack = 1 - (chunk.pooled(fit.basis(chunk)) ** 2).sum(axis=1)
-            return np.array([e @ e, slack.sum(), slack @ weights, weights.sum()])
-
-        between, df, exposure, weight = self._rows.fold(sums, width=4 * fit.linear.width)
-        df_within = self.freedom - df
-        if df < FEWEST_DF - 0.5 or df_within < 0.5:
-            return Ties(between, df, fit.ssr / max(self.freedom, 1), 0.0, weight / m, 1.0)
-        within = max(fit.ssr - between, 1e-12 * fit.ssr) / df_within
-        common = max(between - df * within, 0.0) / exposure
-        return Ties(between, df, within, common, weight / m, fdtrc(df, df_within, between / df / within))
+        return Ties.of(self.fit, MODEST)
 
     @property
     def is_clustered(self) -> bool:
         """Whether tied rows share some of their noise."""
-        return self._is_readable and bool(self.ties.pvalue < MODEST)
+        return self._is_readable and self.ties.common > 0
 
-    def run_sizes(self, chunk: Window) -> Floats:
-        """Return the standard deviation of each `Window.pooled` row, over that of a typical one."""
-        if not self.is_clustered:
-            return np.ones(int(chunk.pooled_at(len(chunk.y))))
-        within, common, mean_weight = self.ties[2:5]
-        return np.sqrt((within + common * _run_weights(chunk)) / (within + common * mean_weight))
+    @cached_property
+    def _likelihood(self) -> RestrictedLikelihood | None:
+        """None if the residuals are too few or too small to show a correlation."""
+        ties = self.ties
+        if not self._is_readable or ties.df_between < FEWEST_DF or ties.between <= 1e-12 * self.fit.ssr:
+            return None
+        likelihood = RestrictedLikelihood(self.fit, ties.run_sizes)
+        return likelihood if likelihood.freedom >= FEWEST_DF else None
+
+    def _posterior(self, searched: float) -> Estimate:
+        if self._likelihood is None:
+            return Estimate(Process(), float(self.freedom), float(self.freedom), 0.0)
+        prior = SHORT_WANDER_PRIOR if self._is_short else WANDER_PRIOR
+        return posterior.estimate(self._likelihood, self._rows.end, self.fit.k, searched, prior)
+
+    @cached_property
+    def _estimate(self) -> Estimate:
+        return self._posterior(REAL_JUMP if self._searched else 0.0)
+
+    @cached_property
+    def process_under_no_break(self) -> Process:
+        """The process for a test of the breaks, however weak the evidence for it.
+
+        A real break would pass for wander, so the breaks stay in the model. If they are chance ones, they
+        have hidden some of the wander, which is allowed for.
+        """
+        return self._posterior(CHANCE_JUMP).process if self._searched else self._estimate.process
+
+    @property
+    def is_serial(self) -> bool:
+        """Whether neighbours are correlated. If they merely alternate, classical errors are safe."""
+        evidence = self._estimate.evidence
+        if self._estimate.process.phi <= 0:
+            return evidence > PLAIN_Z
+        # Short segments hide correlation, so there a lack of evidence says little.
+        return evidence > (0.0 if self._is_short else MODEST_Z)
+
+    @property
+    def process(self) -> Process:
+        """The noise of successive values of the axis. Unless it `is_serial`, it is white, of variance 1."""
+        return self._estimate.process if self.is_serial else Process()
+
+    @property
+    def rho(self) -> float:
+        """The correlation at lag 1."""
+        return self.process.rho
 
     def inflation(self, rows: float) -> float:
         """Return roughly how many times too small the classical variance of a mean of so many rows is."""
-        serial = self.process.inflation(max(rows * self._rows.end / self._rows.n, 1.0))
+        serial = self.process.inflation(rows * self._rows.end / self._rows.n)
         if not self.is_clustered:
             return serial
         return serial * self.ties.between / self.ties.df_between / (self.fit.ssr / self.freedom)
 
-    @cached_property
+    @property
     def df(self) -> float:
-        """The number of independent rows that the residuals are worth."""
-        if self.kind != "AR1":
-            return float(self.freedom)
-        units = self.ties.df_between
-        process = self.process
-        long_run = 1 / (process.start[0] * process.filter.sum() ** 2)
-        # Each further lag that is estimated makes the long-run variance less certain.
-        return float(max(units / (max(long_run, 1.0) + max(process.order - 1, 0)), min(2.0, units)))
+        """The degrees of freedom of the errors that suit it."""
+        if self.is_serial:
+            return self._estimate.df
+        return float(self.ties.df_between if self.is_clustered else self.freedom)
+
+    @property
+    def local_df(self) -> float:
+        """Those of a knot's place, which depends on shorter lags than a slope does."""
+        return self._estimate.local_df if self.is_serial else self.df
 
     @cached_property
     def heteroskedasticity_pvalue(self) -> float:
@@ -167,7 +163,7 @@ class NoiseModel:
             return 1.0
         statistic = n * (by_segment + scores**2 @ (1 / values[values > 1e-10])) / spread
         # The squares of correlated noise are correlated too, and so wander by chance.
-        wander = 2 * (self.process.correlations**2).sum() - 1
+        wander = self.process.squared().inflation(self._rows.end)
         if self.is_clustered:
             wander *= 1 + (n / self._rows.end - 1) * (1 - self.ties.within * self.freedom / fit.ssr) ** 2
         return float(chdtrc(fit.k - 1 + len(scores), statistic / wander))
@@ -181,9 +177,3 @@ class NoiseModel:
     def is_plainly_correlated(self) -> bool:
         is_serial = self.is_serial and self._estimate.evidence > PLAIN_Z
         return is_serial or (self.is_clustered and bool(self.ties.pvalue < PLAIN))
-
-
-def _run_weights(chunk: Window) -> Floats:
-    """Return the total weight of each run of ties."""
-    roots = np.ones(len(chunk.y)) if chunk.weights is None else np.sqrt(chunk.weights)
-    return np.asarray(chunk.pooled(roots) ** 2, float)

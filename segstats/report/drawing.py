@@ -62,7 +62,7 @@ class Drawing:
             breaks=breaks,
             alpha=self._alpha,
             errors=errors,
-            is_wandering=kind == "AR1",
+            is_wandering=subject.covariance.is_correlated,
             is_descriptive=search.is_descriptive,
         )
 

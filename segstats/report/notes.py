@@ -126,7 +126,11 @@ def advice(fit: Description) -> list[str]:
 def _refutation(fit: Description) -> str:
     """Say why the residuals refute the fit's errors, and what to do about it."""
     is_correlated = fit.errors.rho != 0
-    cause = "The residuals are autocorrelated" if is_correlated else "The noise variance is not constant"
+    cause = "The noise variance is not constant"
+    if is_correlated:
+        cause = "The residuals are autocorrelated"
+    elif fit.errors.noise.is_clustered:
+        cause = "Tied rows share some of their noise"
     refit = 'cov_type="auto"'
     if _is_overdispersed(fit):
         family = fit.subject.family.name
@@ -178,8 +182,20 @@ def allowance(fit: Description) -> str | None:
     elif errors.kind.startswith("HC"):
         allowed = "changing variance"
     else:
-        allowed = f"autocorrelation ({errors.rho:.2f} at lag 1)"
+        allowed = _correlation_in_words(fit)
     return f"{errors.kind} errors allow for {allowed}."
+
+
+def _correlation_in_words(fit: Description) -> str:
+    """Say how the rows' noise is correlated."""
+    noise = fit.errors.noise
+    parts = []
+    if noise.is_serial:
+        slow = ", from a wander under white noise" if noise.process.white else ""
+        parts.append(f"autocorrelation ({noise.rho:.2f} at lag 1{slow})")
+    if noise.is_clustered:
+        parts.append("noise that tied rows share")
+    return " and for ".join(parts)
 
 
 def remarks(fit: Description) -> list[str]:

@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 from segstats import JoinpointRegression, SegmentedRegression
 from segstats.factors.memory import Memory
 from segstats.inference.break_tests.gls import GlsSupF, NoBreakFit, Whitening
-from segstats.noise.autoregression import levinson
+from segstats.noise.process import Process
 
 N = 120
 T = np.arange(N)
@@ -29,16 +29,28 @@ def ssr(y, *columns):
     return sm.OLS(y, np.column_stack(columns)).fit().ssr
 
 
-def test_correlated_errors_are_the_dense_sandwich():
-    y = ar(np.random.default_rng(0), 0.7)
-    results = levels(y).fit(breakpoints=[50], cov_type="auto")
+def dense(process, n):
+    return process.wander * toeplitz(process.phi ** np.arange(n)) + process.white * np.eye(n)
+
+
+@pytest.mark.parametrize("white", [0, 1.5])
+def test_correlated_errors_are_the_dense_sandwich(white):
+    rng = np.random.default_rng(0)
+    results = SegmentedRegression(ar(rng, 0.9) + white * rng.normal(size=N), sm.add_constant(T)).fit(
+        breakpoints=[50, 54, 90], cov_type="auto"
+    )
     errors = results._fitted.covariance
-    x, near = np.column_stack([T < 50, T >= 50]) * 1.0, errors.noise.process.correlations
-    omega, solve = toeplitz(np.pad(near, (0, N - len(near)))), np.linalg.pinv(x)
-    variance = results.ssr / np.trace((np.eye(N) - x @ solve) @ omega)
-    assert (results.cov_type, errors.kind) == ("auto", "AR1")
-    np.testing.assert_allclose(results.cov_params(), variance * solve @ omega @ solve.T, rtol=1e-8)
-    assert results.t_test([1, -1]).df_denom == errors.df < results.df_resid / 2
+    segment = np.searchsorted([50, 54, 90], T, "right")
+    x = np.hstack([sm.add_constant(T) * (segment == j)[:, None] for j in range(4)])
+    omega = dense(errors.noise.process, N)
+    solve = np.linalg.pinv(x)
+    omega *= max(results.ssr / np.trace((np.eye(N) - x @ solve) @ omega), 1)
+    expected = solve @ omega @ solve.T
+    assert (results.cov_type, errors.kind) == ("auto", "ARMA")
+    np.testing.assert_allclose(results.cov_params(), expected, rtol=1e-7)
+    jump = np.array([-1, -50, 1, 50, 0, 0, 0, 0])
+    assert results.jumps()["std_err"].iloc[0] == pytest.approx(np.sqrt(jump @ expected @ jump))
+    assert results.t_test(jump).df_denom == errors.df < results.df_resid / 2
     np.testing.assert_allclose(pickle.loads(pickle.dumps(results)).bse, results.bse)
 
 
@@ -70,17 +82,14 @@ def test_errors_do_not_depend_on_the_chunks(monkeypatch):
     np.testing.assert_allclose(model.fit(breakpoints=[100, 210], cov_type="auto").cov_params(), whole, 1e-6)
 
 
+@pytest.mark.parametrize("process", [Process(0.6, 1.0, 0.0), Process(0.99, 4.0, 1.0)])
 @pytest.mark.parametrize("bends", [False, True])
-def test_whitened_scan_is_generalised_least_squares(bends):
-    y, moments = ar(np.random.default_rng(3), 0.6), np.array([1.0, 0.6, 0.5])
-    filters, variances = levinson(moments)
-    table = np.array([np.pad(each, (0, 3 - len(each))) for each in filters]) / np.sqrt(variances)[:, None]
-    while len(moments) < N:
-        moments = np.append(moments, -filters[2][1:] @ moments[:-3:-1])
-    white, splits = np.linalg.inv(np.linalg.cholesky(toeplitz(moments))), np.array([5, 6, 40, 100])
-    scan = GlsSupF(
-        NoBreakFit(JoinpointRegression(y).fit(1)._fitted.fit, 0, 0, bends), splits, Whitening(table)
-    )
+def test_whitened_scan_is_generalised_least_squares(bends, process):
+    y = ar(np.random.default_rng(3), 0.6)
+    white = np.linalg.inv(np.linalg.cholesky(dense(process, N)))
+    splits = np.array([5, 6, 40, 100])
+    null = NoBreakFit(JoinpointRegression(y).fit(1)._fitted.fit, 0, 0, bends)
+    scan = GlsSupF(null, splits, Whitening(process))
     x = np.column_stack([np.ones(N), T])
     for split, statistic in zip(splits, scan.statistics, strict=True):
         added = np.minimum(T - split, 0)[:, None] if bends else x * (split > T)[:, None]

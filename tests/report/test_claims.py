@@ -60,7 +60,7 @@ def test_refuted_errors_give_way_in_plots_and_pages():
     bands = [results.plot().axes[0].collections[0].get_paths()[0].vertices for results in (plain, sound)]
     np.testing.assert_allclose(*bands)
     assert np.ptp(bands[0][:, 1]) > 2 * np.ptp(plain.conf_int()[0])
-    assert "95% band (AR1 errors)" in key(plain.plot()) and "95% band" in key(sound.plot())
+    assert "95% band (ARMA errors)" in key(plain.plot()) and "95% band" in key(sound.plot())
     before, after = parse(plain.to_html()), parse(sound.to_html())
     assert before.li.text == after.li.text
     assert "in place of the fit's nonrobust" in before.text and "Refit" not in after.text

@@ -9,6 +9,7 @@ import numpy as np
 
 from segstats.arrays import Floats, Ints
 from segstats.factors.window import Window
+from segstats.structures.fit import Fit
 from segstats.structures.pure import PureChangeFit
 
 LEAST_VARIANCE_RATIO = 1e-8  # between the two sides of a break
@@ -20,7 +21,7 @@ def profile_threshold(alpha: float) -> float:
     return float(-2 * np.log(1 - np.sqrt(1 - alpha)))
 
 
-def allowed_positions(fit: PureChangeFit, j: int, min_size: int) -> tuple[int, int]:
+def allowed_positions(fit: Fit, j: int, min_size: int) -> tuple[int, int]:
     """Return the first and last position that break j (from 1) can take while its neighbours stay."""
     start, at, stop = fit.edges[j - 1 : j + 2]
     first_row = min(start + min_size, at)

@@ -4,11 +4,15 @@ An interval holds every value at which some fit's SSR is within a cut-off of the
 the SSR is still within the cut-off at the last place that the knot can take.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from segstats.arrays import Bools, Floats
 from segstats.inference.break_intervals.cutoff import cutoff
 from segstats.inference.break_intervals.superfluous import find_superfluous
+from segstats.inference.break_intervals.whitened import WhitenedRegression
+from segstats.noise.model import NoiseModel
 from segstats.structures.continuous.fit import ContinuousFit
 from segstats.structures.continuous.profile import ProfileRegression
 
@@ -24,11 +28,11 @@ class KnotProfile:
     It goes wherever the lines have a row on each side, whatever ``min_size`` the search kept to.
     """
 
-    def __init__(self, fit: ContinuousFit, j: int) -> None:
+    def __init__(self, fit: ContinuousFit, j: int, regression: ProfileRegression | None = None) -> None:
         self._fit = fit
         self._j = j
         self._at = fit.knots[j]
-        self._regression = ProfileRegression(fit, j)
+        self._regression = regression or ProfileRegression(fit, j)
         rows = fit.blocks.rows
         start, stop = rows.position_at(fit.edges[[j, j + 2]])
         self._places = np.diff(rows.position_at(np.delete(fit.edges, j + 1)))
@@ -96,17 +100,19 @@ class KnotProfile:
             outside = tried[sides, np.maximum(first - 1, 0)]
         return within, is_open
 
-    def slope_limits(self, rises: Floats) -> Floats:
-        """Return (2, 3) limits of the slope before, the slope after and the change, each with its own rise.
+    def slope_limits(self, cutoff: float, variances: Floats) -> Floats:
+        """Return (2, 3) limits of the slope before, the slope after and the change.
 
-        They span every fit, with the knot anywhere, whose SSR is within that rise of the estimate's.
+        They span every fit, with the knot anywhere, whose SSR is within ``cutoff`` of the estimate's, in
+        units of each one's own noise variance.
         """
+        rises = cutoff * variances
         low, high = self.interval(float(rises.max()), zooms=1)[0]
         knots = np.union1d(
             np.linspace(low, high, GRID), self._knots[(low <= self._knots) & (self._knots <= high)]
         )
         fits = self._regression(knots)
-        slack = rises - (fits.ssr - fits.ssr[knots.searchsorted(self._at)])[:, None]
+        slack = rises - (fits.ssr - self._least)[:, None]
         half = np.sqrt(np.maximum(slack, 0) * fits.variances)
         lower = np.where(slack >= 0, fits.slopes - half, np.inf)
         upper = np.where(slack >= 0, fits.slopes + half, -np.inf)
@@ -120,6 +126,30 @@ class KnotProfile:
                     is_endless = (slack[end, column] >= 0) & np.array([change < width, change > -width])
                     limits[is_endless, column] = np.array([-np.inf, np.inf])[is_endless]
         return limits
+
+
+class WhitenedKnotProfile(KnotProfile):
+    """The profile under correlated noise. Its least value need not lie at the least-squares estimate.
+
+    ``variance`` is the unit in which its SSR rises, and is at least ``least_variance``.
+    """
+
+    def __init__(self, fit: ContinuousFit, j: int, noise: NoiseModel, least_variance: float) -> None:
+        regression = WhitenedRegression(fit, j, noise)
+        super().__init__(fit, j, regression)
+        self.variance = max(regression.variance, least_variance)
+        self._least = self._ssr.min()
+
+    def __call__(self, knots: Floats) -> Floats:
+        return self._regression(knots).ssr
+
+    def interval(self, rise: float, zooms: int = ZOOMS) -> tuple[Floats, Bools]:
+        (lower, upper), is_open = super().interval(rise, zooms)
+        return np.array([min(lower, self._at), max(upper, self._at)]), is_open
+
+    def slope_limits(self, cutoff: float, variances: Floats) -> Floats:
+        """Whitened rows have one variance, whatever the slope."""
+        return super().slope_limits(cutoff, np.full(len(variances), self.variance))
 
 
 def knot_limits(
@@ -148,7 +178,7 @@ def knot_limits(
 
 
 def slope_limits(
-    fit: ContinuousFit, profiles: list[KnotProfile], cutoffs: Floats, variances: Floats, errors: Floats
+    fit: ContinuousFit, profiles: Sequence[KnotProfile], cutoffs: Floats, variances: Floats, errors: Floats
 ) -> Floats:
     """Return the limits (2, 2k - 1) of the slopes and then their changes, over every knot's profile.
 
@@ -158,8 +188,8 @@ def slope_limits(
     k = fit.k
     estimates, unit = _wald(fit)
     noise = np.divide(errors**2, unit, out=np.zeros(len(unit)), where=errors > 0)
-    rises = cutoffs[:, None] * np.column_stack([noise[: k - 1], noise[1:k], noise[k:]])
-    own = np.array([profile.slope_limits(rise) for profile, rise in zip(profiles, rises, strict=True)])
+    beside = np.column_stack([noise[: k - 1], noise[1:k], noise[k:]])
+    own = np.array([profile.slope_limits(cutoffs[j], beside[j]) for j, profile in enumerate(profiles)])
     before, after, changes = own.transpose(2, 1, 0)
     slopes = _span([np.column_stack([before, after[:, -1]]), np.column_stack([before[:, 0], after])])
     # What a slope's other knot adds to its interval, it adds to this change's.

@@ -3,9 +3,7 @@
 Each fitted break is tested against one piece between its neighbours, with a p-value that allows for the
 search (Andrews 1993; Bai and Perron 1998). Shared terms keep one coefficient throughout.
 
-The noise is estimated with the break in the model, since a real break would pass for autocorrelation. But a
-spurious break absorbs low-frequency noise, so as much as chance could have put into it is added back to
-the autocovariances before the rows are whitened.
+The noise is the `NoiseModel`'s, estimated with the break in the model.
 """
 
 import numpy as np
@@ -14,16 +12,13 @@ from segstats.arrays import Floats, Ints
 from segstats.inference.break_tests.glm import GlmNoBreakFit
 from segstats.inference.break_tests.gls import GlsSupF, NoBreakFit, Whitening
 from segstats.inference.refitting import AuxiliaryFit
-from segstats.noise.autoregression import levinson
 from segstats.noise.dispersion import is_counted
-from segstats.noise.innovations import lagged
 from segstats.noise.model import NoiseModel
 from segstats.noise.resampling import simulate
 from segstats.structures.fit import Fit
 
 GRID = 300  # the most splits that a simulated series is searched over
 BUDGET = 4_000_000  # numbers for all the splits' columns; wide designs get fewer splits
-SPURIOUS_GAIN = 8.0  # about the gain of the best chance break, in long-run variances
 FEW_DEGREES = 24  # with fewer degrees of freedom, rows count as independent unless they are plainly not
 PERFECT = 1e12  # a larger statistic means that the break leaves only rounding error
 
@@ -45,7 +40,7 @@ def one_more(
     scans = list[GlsSupF]()
     rivals = 1.0
     for j, null in nulls.items():
-        whitening = _whitening(null, found[j][1], noise, cov_type)
+        whitening = _whitening(null, noise, cov_type)
         scan, missed = _scan(null, splits[j], found[j][1], whitening)
         scans.append(scan)
         rivals = max(rivals, missed)
@@ -73,7 +68,7 @@ class EachBreak:
         """Return break j's null model, its noise, and the test of that one place."""
         null = _no_break_fit(self._fit, j, j + 1, self._knots is not None)
         row = self._fit.edges[j + 1 : j + 2]
-        whitening = _whitening(null, int(row[0]), self._noise, self._cov_type, self._min_size is not None)
+        whitening = _whitening(null, self._noise, self._cov_type)
         knot = None if self._knots is None else self._knots[j : j + 1]
         return null, whitening, null.search(row, whitening, knot)
 
@@ -125,26 +120,27 @@ def _no_break_fit(fit: Fit, first: int, last: int, bends: bool) -> NoBreakFit:
 def _locate(null: NoBreakFit, splits: Ints) -> tuple[float, int]:
     """Return the largest classical statistic and its row, by ever finer grids."""
     while True:
-        chosen = _thinned(null, len(splits), 0)
+        chosen = _thinned(null, len(splits))
         scan = null.search(splits[chosen], Whitening())
         if len(chosen) == len(splits):
             return float(scan.statistics.max()), int(splits[scan.best])
         splits = splits[chosen[max(scan.best - 1, 0)] : chosen[min(scan.best + 1, len(chosen) - 1)] + 1]
 
 
-def _thinned(null: NoBreakFit, count: int, order: int) -> Ints:
+def _thinned(null: NoBreakFit, count: int) -> Ints:
     """Return evenly spaced indices among ``count`` splits, as many as `GRID` and `BUDGET` allow."""
     each = BUDGET / len(null.changing)
-    fitting = max(each / len(null.columns), np.sqrt(each / (null.columns.shape[1] + 1 + order)), 20)
+    fitting = max(each / len(null.columns), np.sqrt(each / (null.columns.shape[1] + 1)), 20)
     return np.linspace(0, count - 1, int(min(GRID, count, fitting))).round().astype(np.int64)
 
 
 def _scan(null: NoBreakFit, splits: Ints, row: int, whitening: Whitening) -> tuple[GlsSupF, float]:
     """Search a grid and ``row``. Also return how many times more chances all the splits would give."""
-    grid = np.union1d(splits[_thinned(null, len(splits), len(whitening.filters) - 1)], [row])
+    grid = np.union1d(splits[_thinned(null, len(splits))], [row])
     # In noise near a random walk each row's step is a new chance; otherwise neighbours share theirs.
-    last = whitening.filters[-1]
-    sharpness = 0.0 if null.bends else min(abs(1 - last.sum() / last[0]), 1.0) ** 4
+    sharpness = 0.0
+    if whitening.process is not None and not null.bends:
+        sharpness = max(whitening.process.phi, 0.0) ** 4
     return null.search(grid, whitening), max(len(splits) / len(grid), 1.0) ** sharpness
 
 
@@ -180,46 +176,23 @@ def _pvalue(
     return simulate(draw, observed, replications, max(scan.size for scan in scans), fit.blocks.meter)
 
 
-def _whitening(
-    null: NoBreakFit, row: int, noise: NoiseModel | None, cov_type: str, searched: bool = True
-) -> Whitening:
-    """Return what ``cov_type`` allows for of the ``noise``, which was read with a break before ``row``."""
+def _whitening(null: NoBreakFit, noise: NoiseModel | None, cov_type: str) -> Whitening:
+    """Return what ``cov_type`` allows for of the ``noise``."""
     if noise is None or cov_type == "nonrobust":
         return Whitening()
     if cov_type.startswith("HC"):
         return Whitening(is_heteroskedastic=True, pools=False)
     is_heteroskedastic = cov_type == "HAC" or noise.is_heteroskedastic
     ties = noise.ties
-    is_serial = ties.df_between >= FEW_DEGREES or noise.is_plainly_correlated
-    filters = np.ones((1, 1))
-    if is_serial and not noise.fit.is_noiseless:
-        filters = _filters(null, row, noise, searched)
+    process = None
+    if (
+        ties.df_between >= FEW_DEGREES or noise.is_plainly_correlated
+    ) and noise.process_under_no_break.phi > 0:
+        process = noise.process_under_no_break
     sizes = None
-    if noise.is_clustered or (len(filters) > 1 and ties.within > 0):
-        sizes = noise.run_sizes(null.window) * np.sqrt(max(ties.between / ties.df_between / ties.within, 1.0))
+    if noise.is_clustered or (process is not None and ties.within > 0):
+        between = max(ties.between / ties.df_between, process.variance if process else 0.0)
+        sizes = ties.run_sizes(null.window) * np.sqrt(max(between / ties.within, 1.0))
     is_white = noise.kind == "nonrobust" and not is_heteroskedastic
-    return Whitening(
-        filters, sizes, max(noise.inflation(len(null.columns)), 1.0), is_heteroskedastic, is_white
-    )
-
-
-def _filters(null: NoBreakFit, row: int, noise: NoiseModel, searched: bool) -> Floats:
-    """Return the whitening filter of each order, which keeps the noise's variance."""
-    process = noise.process if noise.is_serial else noise.likeliest
-    if not process.order:
-        return np.ones((1, 1))
-    absorbed = null.window.pooled(null.columns[:, -1] - null.residuals_with(row))
-    chance = 0.0
-    if searched:
-        inflation = max(process.inflation(len(absorbed)), 1.0)
-        chance = SPURIOUS_GAIN * inflation * noise.ties.between / noise.ties.df_between
-    lags = np.arange(process.order + 1)
-    # Scaled so that the ends of the span do not read as steps.
-    slow = lagged(absorbed, 0, process.order) * len(absorbed) / np.maximum(len(absorbed) - lags, 1)
-    share = min(chance / max(slow[0], 1e-300), 1.0)
-    moments = noise.ties.between * process.start / process.start[0] + share * slow
-    if process.order == 1 and moments[1] <= 0:
-        return np.ones((1, 1))
-    filters, variances = levinson(moments / moments[0])
-    table = np.array([np.pad(each, (0, len(filters) - len(each))) for each in filters])
-    return np.asarray(table / np.sqrt(variances)[:, None])
+    inflation = max(noise.inflation(len(null.columns)), 1.0)
+    return Whitening(process, sizes, inflation, is_heteroskedastic, is_white)

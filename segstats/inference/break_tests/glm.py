@@ -140,7 +140,7 @@ class GlmNoBreakFit(NoBreakFit):
         noise = replace(noise, pools=noise.pools and len(self._y) < FEW_ROWS)
         whitened = GlsSupF(self, splits, noise, knots)
         unwhitened = whitened
-        if len(noise.filters) > 1 or noise.sizes is not None:
+        if noise.process is not None or noise.sizes is not None:
             unwhitened = GlsSupF(self, splits, Whitening(pools=noise.pools), knots)
         if knots is None:
             knots = self.knots(splits) if self.bends else np.zeros(len(splits))

@@ -1,28 +1,31 @@
 """The supF statistic (Andrews 1993) by feasible generalised least squares (GLS), with shared terms.
 
-The rows are first whitened by an autoregressive filter, as in the Prais-Winsten transformation, so that the
-test is a classical one. The filter looks only backwards, so a column that stops at a split is the whitened
-column up to there, followed by a transient a few rows long. Between splits, the rows are replaced by their
-QR factor, so a simulated series costs the same at any n.
+The rows are first whitened by the noise's filter, so that the test is a classical one. The filter looks only
+backwards, so a column that stops at a split is the whitened column up to there, followed by a transient that
+fades in the same way whatever the column. Between splits, the rows are replaced by their QR factor, so a
+simulated series costs the same at any n.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from segstats.arrays import Floats, Ints
 from segstats.factors.window import Window
 from segstats.inference.refitting import pool, working
+from segstats.noise.process import Process, recursion
 from segstats.structures.fit import Fit
+
+FADED = 1e-30  # a smaller share of a transient is dropped, before it underflows
 
 
 @dataclass(frozen=True)
 class Whitening:
     """How to make the noise of a span of rows independent. By default it is so already."""
 
-    # Row i is the filter for position i, and the last row is for all later positions.
-    filters: Floats = field(default_factory=lambda: np.ones((1, 1)))
+    process: Process | None = None  # of the pooled rows, if they are correlated; only its shape matters
     sizes: Floats | None = None  # the deviation of each run of ties, over that within a run
     inflation: float = 1.0  # of the variance of what other rows say about shared terms
     is_heteroskedastic: bool = False
@@ -74,17 +77,6 @@ class NoBreakFit:
         rows = self.fit.blocks.rows
         return rows.value_at(splits) - rows.design.centres[1]
 
-    def residuals_with(self, split: int, knot: float | None = None) -> Floats:
-        """Return the residuals with a break before this row."""
-        added = self.columns[:, self.changing] * (np.arange(self.start, self.stop) < split)[:, None]
-        if self.bends:
-            if knot is None:
-                knot = self.knots(np.array([split]))[0]
-            added = added @ np.array([[-knot], [1.0]])
-        both = np.vstack([self.columns, self.others])
-        basis = orthonormal(np.hstack([both[:, :-1], np.pad(added, ((0, len(self.others)), (0, 0)))]))
-        return np.asarray(both[:, -1] - basis @ (basis.T @ both[:, -1]))[: len(added)]
-
 
 class GlsSupF:
     """The F statistic of a break before each of these rows of the null model, and draws of the largest."""
@@ -93,15 +85,14 @@ class GlsSupF:
         self.splits = splits
         self._stretch = null
         self._noise = noise
-        self._places = null.cuts.searchsorted(splits - null.start)
-        pooled = null.window.pooled(null.columns)
-        self._scaled = pooled if noise.sizes is None else pooled / noise.sizes[:, None]
-        change = np.repeat(self._filtered() - pooled, np.diff(null.cuts), axis=0)
-        self._white = np.column_stack([null.shares, null.columns + null.shares[:, None] * change])
-        rows, places = self._compress()
+        places = null.cuts.searchsorted(splits - null.start)
+        marks = np.union1d(places, [0, len(null.cuts) - 1])
+        self._cells = [slice(start, stop) for start, stop in pairwise(null.cuts[marks])]
+        self._white, transients = _whiten(null, noise, marks)
+        rows, cells = self._compress()
         if null.bends and knots is None:
             knots = null.knots(splits)
-        added = self._added(rows, places, knots)
+        added = self._added(rows, cells, marks.searchsorted(places), transients, knots)
         others = null.others / np.sqrt(noise.inflation)
         rows = np.vstack([rows[:, 1:], others])
         added = np.pad(added, ((0, 0), (0, len(others)), (0, 0)))
@@ -116,38 +107,26 @@ class GlsSupF:
         self.best = int(self.statistics.argmax())
         self.size = len(rows) + self._directions.shape[1]
 
-    def _filtered(self) -> Floats:
-        filters = self._noise.filters
-        scaled = self._scaled
-        white = np.array([np.convolve(column, filters[-1])[: len(column)] for column in scaled.T]).T
-        for i in range(min(len(filters) - 1, len(scaled))):
-            white[i] = filters[i, i::-1] @ scaled[: i + 1]
-        return white
-
     def _compress(self) -> tuple[Floats, Ints]:
-        """Return few rows with the same cross-products between splits and transients, and their places."""
-        cuts = self._stretch.cuts
+        """Return few rows with the same cross-products in each cell between splits, and the cell of each."""
         width = self._white.shape[1]
-        transients = (self._places[:, None] + np.arange(len(self._noise.filters))).ravel()
-        marks = np.union1d(np.minimum(transients, len(cuts) - 1), [0, len(cuts) - 1])
-        self._cells = [slice(a, b) for a, b in pairwise(cuts[marks])]
         parts = [self._white[cell] for cell in self._cells]
         parts = [_triangle(part) if len(part) > width else part for part in parts]
-        return np.vstack(parts), np.repeat(marks[:-1], [len(part) for part in parts])
+        return np.vstack(parts), np.repeat(np.arange(len(parts)), [len(part) for part in parts])
 
-    def _added(self, rows: Floats, places: Ints, knots: Floats | None) -> Floats:
-        """Return the whitened columns (splits, rows, columns) that each break adds."""
-        filters = self._noise.filters
-        changing = self._stretch.changing
-        after = places - self._places[:, None]
-        order = len(filters) - 1
-        added = (after < 0)[:, :, None] * rows[:, 1 + changing]
-        source = self._scaled[:, changing]
-        split, row = np.nonzero((after >= 0) & (after < order))
-        for lag in range(1, order + 1):
-            weights = filters[np.minimum(places[row], order), lag] * (lag > after[split, row]) * rows[row, 0]
-            added[split, row] += weights[:, None] * source[np.maximum(places[row] - lag, 0)]
-        return added if knots is None else added[:, :, 1:] - knots[:, None, None] * added[:, :, :1]
+    def _added(
+        self, rows: Floats, cells: Ints, firsts: Ints, transients: "_Transients", knots: Floats | None
+    ) -> Floats:
+        """Return the whitened columns (splits, rows, columns) that a break before each of ``firsts`` adds."""
+        added = (cells < firsts[:, None])[:, :, None] * rows[:, 1 + self._stretch.changing]
+        if self._noise.process is not None:
+            is_first = np.arange(len(self._cells))[:, None] == firsts
+            remaining = recursion(is_first.astype(float), transients.decays)
+            remaining[np.abs(remaining) < FADED] = 0.0
+            added += (remaining[cells].T * rows[:, 0])[:, :, None] * transients.sizes[firsts, None, :]
+        if knots is None:
+            return added
+        return added[:, :, 1:] - knots[:, None, None] * added[:, :, :1]
 
     def _set_directions(self, added: Floats) -> None:
         """Keep an orthonormal basis of what each break adds to the design."""
@@ -195,6 +174,39 @@ class GlsSupF:
             series[:, rows] = series[:, rows] @ root
         more_ssr = rng.chisquare(max(self._dropped + self._other_df, 1e-9), count)
         return np.asarray(self._statistics(series, more_ssr).max(axis=1))
+
+
+class _Transients(NamedTuple):
+    """What is left of each whitened column that may break, after the column stops at the start of a cell."""
+
+    sizes: Floats  # (cells, columns) at the cell's first value
+    decays: Floats  # (cells,) the share that lasts from the first value of the cell before to this one's
+
+
+def _whiten(null: NoBreakFit, noise: Whitening, marks: Ints) -> tuple[Floats, _Transients]:
+    """Whiten the null model's columns, and put before them the shape of a transient within each cell.
+
+    The cells lie between ``marks``, which count pooled rows. The noise keeps its variance.
+    """
+    pooled = null.window.pooled(null.columns)
+    white = pooled if noise.sizes is None else pooled / noise.sizes[:, None]
+    starts = marks[:-1]
+    shape = np.zeros(len(pooled))
+    transients = _Transients(np.zeros((len(starts), len(null.changing))), np.zeros(len(starts)))
+    if noise.process is not None:
+        deviations, gains = noise.process.innovation_steps(len(pooled))
+        scaled = white * (np.sqrt(noise.process.variance) / deviations)[:, None]
+        differences = scaled.copy()
+        differences[1:] -= noise.process.phi * scaled[:-1] * (deviations[:-1] / deviations[1:])[:, None]
+        white = recursion(differences, gains)
+        shape[starts] = 1.0
+        shape = recursion(shape[:, None], np.where(shape, 0.0, gains))[:, 0]
+        shape[np.abs(shape) < FADED] = 0.0
+        sizes = (white[starts] - scaled[starts])[:, null.changing]
+        transients = _Transients(sizes, shape[starts - 1] * gains[starts])
+    # Each run of ties keeps its rows' deviations from its mean, and only the mean is replaced.
+    changes = np.repeat(np.column_stack([shape, white - pooled]), np.diff(null.cuts), axis=0)
+    return np.pad(null.columns, ((0, 0), (1, 0))) + null.shares[:, None] * changes, transients
 
 
 def _triangle(rows: Floats) -> Floats:

@@ -14,7 +14,6 @@ from segstats.inference.covariance import Covariance
 from segstats.structures.fit import Fit
 
 ROUNDING = 1e-13  # a sum so much smaller than its terms is zero
-CORRELATED = ("HAC", "AR1")  # the errors under which one block's estimates depend on another's
 
 
 class WaldInterval(NamedTuple):
@@ -84,15 +83,7 @@ class Contrast:
 
     def errors(self, covariance: Covariance) -> Floats:
         """Return the standard errors; NaN where the `estimates` are."""
-        blocks = list(self.gradients)
-        linear = covariance.fit.linear
-        if len(blocks) == 1 or covariance.kind not in CORRELATED:
-            variances = np.sum([covariance.variances(j, self.gradients[j]) for j in blocks], axis=0)
-        else:
-            # `Covariance.of` weighs the user's coefficients, and the gradients weigh the working ones.
-            picked = np.kron(np.equal.outer(blocks, range(linear.count)), np.linalg.inv(linear.transform))
-            rows = np.hstack(list(self.gradients.values()))
-            variances = np.einsum("ij,ij->i", rows @ covariance.of(picked), rows)
+        variances = covariance.variances_of_sum(self.gradients)
         return np.where(np.isnan(self.estimates(covariance.fit)), np.nan, np.sqrt(np.maximum(variances, 0)))
 
     def interval(self, covariance: Covariance, critical: float) -> WaldInterval:

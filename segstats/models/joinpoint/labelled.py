@@ -1,5 +1,6 @@
 """Continuous lines, with the user's labels."""
 
+from collections.abc import Sequence
 from typing import cast
 
 import numpy as np
@@ -9,12 +10,18 @@ from segstats.arrays import Floats, Ints
 from segstats.data.axis import Axis
 from segstats.data.options import choice
 from segstats.data.times import period_starts
-from segstats.inference.break_intervals.knots import KnotProfile, knot_limits, slope_limits
+from segstats.inference.break_intervals.knots import (
+    KnotProfile,
+    WhitenedKnotProfile,
+    knot_limits,
+    slope_limits,
+)
 from segstats.inference.break_tests.each_break import EachBreak
 from segstats.models.choosing import SearchOutcome
 from segstats.models.fit_options import FitOptions
 from segstats.models.labelled import LabelledFit
 from segstats.models.model import Model
+from segstats.noise.dispersion import least_dispersion
 from segstats.report.subject import Wording
 from segstats.structures.continuous.fit import ContinuousFit
 
@@ -41,6 +48,7 @@ class LabelledLines(LabelledFit):
         self._knots = cast(Floats, self.fit.knots)
         self._rows = self.fit.blocks.rows
         self._profiles: dict[int, KnotProfile] = {}
+        self._whitened: list[WhitenedKnotProfile] = []
         self._shared = list(self.data.x_names)
         if self.season:
             self._shared += self.season.names
@@ -116,13 +124,27 @@ class LabelledLines(LabelledFit):
             self._profiles[j] = KnotProfile(self._fit, j)
         return self._profiles[j]
 
-    def _cutoffs(self, alpha: float, variances: Floats) -> Floats:
-        """Return by how many noise variances the SSR may rise as each knot moves."""
-        plain = self.critical(alpha) ** 2
-        df = self.covariance.df if self.options.errors.use_t else np.inf
-        if not self._fit.estimated:
-            return np.full(len(variances), plain)
-        return np.array([self._profile(j).cutoff(noise, alpha, df) for j, noise in enumerate(variances)])
+    def _knot_profiles(self, alpha: float) -> tuple[Sequence[KnotProfile], Floats, Floats]:
+        """Return the knots' profiles, by how many noise variances each may rise, and those variances."""
+        knots = range(self.fit.k - 1)
+        profiles: Sequence[KnotProfile]
+        df = self.covariance.df
+        if self.covariance.is_whitened:
+            if not self._whitened:
+                noise = self.covariance.noise
+                least = least_dispersion(self.fit)
+                self._whitened = [WhitenedKnotProfile(self._fit, j, noise, least) for j in knots]
+            profiles = self._whitened
+            df = self.covariance.noise.local_df
+            variances = np.array([profile.variance for profile in self._whitened])
+        else:
+            profiles = [self._profile(j) for j in knots]
+            variances = self.covariance.break_variances()
+        cutoffs = np.full(len(knots), self.critical(alpha) ** 2)
+        if self._fit.estimated:
+            df = df if self.options.errors.use_t else np.inf
+            cutoffs = np.array([profiles[j].cutoff(variances[j], alpha, df) for j in knots])
+        return profiles, cutoffs, variances
 
     def _slope_tables(self, alpha: float, method: str) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Tabulate the slopes and their changes."""
@@ -132,10 +154,10 @@ class LabelledLines(LabelledFit):
         table = self.combine(matrix, alpha, pd.Index([*range(k), *range(k - 1)]))
         if method == "profile" and self._fit.estimated and k > 1:
             errors = table["std_err"].to_numpy()
-            variances = self.covariance.break_variances()
-            profiles = [self._profile(j) for j in range(k - 1)]
-            cutoffs = self._cutoffs(alpha, variances)
+            profiles, cutoffs, variances = self._knot_profiles(alpha)
             limits = slope_limits(self._fit, profiles, np.nan_to_num(cutoffs), variances, errors)
+            if self.covariance.is_whitened:  # only Wald's limits allow for the doubt about the slowest noise
+                limits = np.array([np.fmin(limits[0], table["lower"]), np.fmax(limits[1], table["upper"])])
             # Without a standard error, Wald's limits stand unless the rows leave the slope free.
             keeps_wald = np.isnan(errors) | ((errors == 0) & np.isfinite(limits))
             table[LIMITS] = np.where(keeps_wald, table[LIMITS].T, limits).T
@@ -189,10 +211,10 @@ class LabelledLines(LabelledFit):
             limits = np.clip([knots - half, knots + half], first, last)
             is_open = limits == np.array([[first], [last]])
         else:
-            variances = self.covariance.break_variances()
-            rises = self._cutoffs(alpha, variances) * variances
+            profiles, cutoffs, variances = self._knot_profiles(alpha)
+            rises = cutoffs * variances
             found = [
-                self.likelihood.knot_interval(self.fit, j, rise, self._profile)
+                self.likelihood.knot_interval(self.fit, j, rise, profiles.__getitem__)
                 for j, rise in enumerate(rises)
             ]
             limits, is_open = knot_limits(self._fit, found, rises)

@@ -13,6 +13,7 @@ from segstats.data.outliers import places
 from segstats.data.shared import shared_names
 from segstats.factors.window import Window
 from segstats.inference.break_intervals import jumps as intervals
+from segstats.inference.break_intervals import whitened
 from segstats.models.choosing import SearchOutcome
 from segstats.models.fit_options import FitOptions
 from segstats.models.labelled import LabelledFit
@@ -115,8 +116,14 @@ class LabelledJumps(LabelledFit):
 
     def _profile_limits(self, alpha: float) -> list[tuple[float, float]]:
         """Return each break's first and last row by the profile likelihood."""
-        rises = intervals.profile_threshold(alpha) * self.covariance.break_variances()
+        threshold = intervals.profile_threshold(alpha)
         min_size = self.search.min_size
+        # The working regression of counts is no guide to the deviance on the far side of a jump.
+        if self.covariance.is_whitened and self.family.is_least_squares:
+            noise = self.covariance.noise
+            breaks = range(self.fit.k - 1)
+            return [whitened.jump_interval(self.fit, j, noise, min_size, threshold) for j in breaks]
+        rises = threshold * self.covariance.break_variances()
         return [self.likelihood.jump_interval(self.fit, j, min_size, rise) for j, rise in enumerate(rises)]
 
     def steps(self, alpha: float) -> pd.DataFrame:

@@ -103,15 +103,17 @@ class ProfileRegression:
         columns[:, :, :3] *= self.free[:, None]
         return columns
 
-    def __call__(self, knots: Floats) -> ProfileFits:
-        """Fit at each of these sorted knots."""
+    def _cross_products(self, knots: Floats) -> tuple[Floats, Floats]:
+        """Return (m, 4, 4) those of the level, the slopes and the response, less what the covariates explain.
+
+        Also return (m, 4) the columns' sums of squares before that.
+        """
         start, stop = self._fit.edges[[self._j, self._j + 2]]
         cuts = np.clip(self._rows.rows_below(knots), start + 1, stop - 1)
         edges, places = np.unique(np.concatenate([[start], cuts, [stop]]), return_inverse=True)
         spans = self._fit.blocks.factors(edges).equivalent_rows()
         places = places[1:-1] - 1
 
-        # The cross-products of the level, the slopes and the response, with the covariates partialled out.
         gram = np.zeros((len(knots), 4, 4))
         shared = np.zeros((len(knots), 4, len(self._score)))
         shared[:, 3] = self._score
@@ -121,7 +123,11 @@ class ProfileRegression:
             shared += columns @ covariates[places]
         sizes = np.einsum("mii->mi", gram).copy()
         shared = shared @ self._whiten
-        gram -= shared @ shared.transpose(0, 2, 1)
+        return gram - shared @ shared.transpose(0, 2, 1), sizes
+
+    def __call__(self, knots: Floats) -> ProfileFits:
+        """Fit at each of these sorted knots."""
+        gram, sizes = self._cross_products(knots)
 
         # Solve the normal equations, scaled to a unit diagonal.
         norms = np.sqrt(np.where(sizes[:, :3] > 0, sizes[:, :3], np.inf))
