@@ -58,8 +58,13 @@ def choose(structure: Structure[F], max_k: int | None, criterion: str) -> Choice
 def _wants_more(path: Path[F], criterion: str) -> bool:
     """Say whether a k beyond the last could plausibly be better."""
     near_edge = len(path.fits) - 1
-    if path.best("evidence" if criterion == "auto" else criterion) >= near_edge:
-        return True
+    if criterion != "auto":
+        if path.best(criterion) >= near_edge:
+            return True
+    elif path.best("proposal") >= near_edge:
+        # Ever more pieces follow a smooth curve ever better, but their breaks are not established.
+        if path.verdicts(path.fits[path.best("proposal") - 1]).is_established.mean() > 0.5:
+            return True
     if path.best("bic") < near_edge:
         return False
     return path.structure.is_cheap or criterion in ("bic", "lwz") or path.is_overdifferenced

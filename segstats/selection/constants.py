@@ -1,25 +1,31 @@
-"""Every constant of the default rule. ``paper/calibration`` shows what changing each one costs."""
+"""Every constant of the default rule. ``paper/calibration`` measures what changing each one costs."""
 
-# The chance of a false break that the rule allows, after the search. It is the customary level.
+# The chance of a false break that a test allows, after the search. It is the customary level.
 LEVEL = 0.05
 
-# What a parameter of the noise costs, in -2 ln L. This is Akaike's price: correlation is the usual state of
-# real series, so it should need less evidence than a break does.
-NOISE_PRICE = 2.0
+# So many breaks each pay the price of a lone one, since wander can mimic a few. Further ones pay less.
+FULL_PRICE_BREAKS = 4
 
-# The numbers of polynomial terms that the smooth rival tries. Each term costs what it does in BIC.
-SMOOTH_TERMS = (0, 1, 2, 3, 5, 8, 12)
+# Free lines follow a wander far better than levels do, so their search counts as so many times more tries.
+LINE_TRIES = 5.0
+
+# With fewer distinct values of the axis, correlation cannot be told from a change, and is not considered.
+FEWEST_VALUES = 12
+
+# Correlated noise costs nothing, since it is the usual state of real series. A variance that tied rows share
+# costs TIE_PRICE in -2 ln L. A smooth curve costs CURVE_PRICE, and BIC's price for each of its terms.
+TIE_PRICE = 3.0
+CURVE_PRICE = 3.0
+CURVE_TERMS = (0, 1, 2, 4, 7, 12)  # the numbers that are tried
 
 # A stretch of rows counts as more volatile than the rest if the mean square of so many innovations
 # around it is over so many times the usual one. Below that, chance would decide.
 VOLATILITY_WINDOW = 21
 VOLATILE = 1.5
 
-# A piece of a description must lower ln(MSE + INVISIBLE × the variance) by PIECE_WORTH, and by
-# COEFFICIENT_WORTH for each of its coefficients. A misfit under that floor is too small to see in a plot.
+# A description minimises ln(MSE + INVISIBLE × the variance): a misfit under that floor hardly shows in a plot.
+# Each parameter must lower it by PARAMETER_WORTH. A piece must also beat correlated noise, or else lower it
+# by WANDER_WORTH more than its parameters must.
 INVISIBLE = 0.02
-PIECE_WORTH = 0.22
-COEFFICIENT_WORTH = 0.08
-
-# What a parameter costs, on the same scale, when levels, lines and joined lines compete as descriptions.
-PARAMETER_WORTH = 0.1
+PARAMETER_WORTH = 0.08
+WANDER_WORTH = 0.16

@@ -14,11 +14,17 @@ from segstats.selection import constants, prices
 from segstats.structures.fit import Fit
 
 
-def scores(fits: Sequence[Fit], losses: Floats, min_size: int) -> Floats:
-    """Return the criterion for fits with 1, 2, ... segments, from their ``losses``. One segment scores 0."""
-    visible = np.log(losses + constants.INVISIBLE * losses[0])
-    beyond_worth = -np.diff(visible) - _worth(fits[0])
-    beyond_chance = -np.diff(np.log(losses)) - prices.chance_falls(fits[0], len(fits) - 1, min_size)
+def scores(fits: Sequence[Fit], losses: Floats, min_size: int, inflations: Floats | float = 1.0) -> Floats:
+    """Return the criterion for fits with 1, 2, ... segments, from their ``losses``. One segment scores 0.
+
+    For each fit from the second, ``inflations`` say how many times more its residuals' correlation lets a
+    chance break gain.
+    """
+    chance = prices.chance_falls(fits[0], len(fits) - 1, min_size)
+    worth = constants.PARAMETER_WORTH * (1 + min(prices.added_columns(fits[0]), 2))
+    worth = np.clip(chance * inflations, worth, worth + constants.WANDER_WORTH)
+    beyond_worth = -np.diff(np.log(losses + constants.INVISIBLE * losses[0])) - worth
+    beyond_chance = -np.diff(np.log(losses)) - chance
     return np.append(0.0, -np.cumsum(np.minimum(beyond_worth, beyond_chance)))
 
 
@@ -29,7 +35,3 @@ def across_structures(fits: Sequence[Fit]) -> Floats:
     floor = constants.INVISIBLE * float(blocks.ssr(np.array([0, n]))[0]) + max(blocks.noiseless_ssr, 1e-300)
     each = max(constants.PARAMETER_WORTH, 1.5 * np.log(n) / n)
     return np.array([np.log(fit.ssr + floor) + each * fit.parameters for fit in fits])
-
-
-def _worth(fit: Fit) -> float:
-    return constants.PIECE_WORTH + constants.COEFFICIENT_WORTH * min(prices.added_columns(fit), 2)

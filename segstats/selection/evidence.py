@@ -17,7 +17,7 @@ def scores(fits: Sequence[Fit], min_sizes: Sequence[int]) -> Floats:
 
 
 def deviances(fits: Sequence[Fit]) -> Floats:
-    """Return -2 ln L plus the price of the noise, up to a constant, for fits to the same response."""
+    """Return -2 ln L under the likeliest noise, up to a constant, for fits to the same response."""
     blocks = fits[0].blocks
     positions = graded_positions(blocks, fits, 0, blocks.rows.n)
     by_design = {id(fit.blocks): fit.blocks for fit in fits}
@@ -25,19 +25,19 @@ def deviances(fits: Sequence[Fit]) -> Floats:
     residuals = [all_cells[id(fit.blocks)].residuals(fit) for fit in fits]
     cells = all_cells[id(blocks)]
     least = max(blocks.noiseless_ssr / blocks.rows.n, 1e-300)
-    processes = likelihood.grid(blocks.rows.end)
+    processes = likelihood.grid(blocks.rows.end) if len(cells) >= constants.FEWEST_VALUES else likelihood.WHITE
     ties = likelihood.tie_variances(cells, residuals[int(np.argmin([fit.ssr for fit in fits]))])
     means = np.column_stack([each[:, 0] for each in residuals])
     white = likelihood.filtered(cells, means, processes, white_variances=ties)
     within = np.array([np.square(each[:, 1:]).sum() for each in residuals])
-    price = constants.NOISE_PRICE
+    price = constants.TIE_PRICE
     if cells.is_complete:
         values = likelihood.tied_deviance(white.squares, len(cells), within, cells.within_count, least, price)
     else:
         values = likelihood.scale_deviance(white.squares, len(cells), least)
         if cells.within_count and len(by_design) == 1:
             values += likelihood.scale_deviance(within, cells.within_count, least)
-    values += (white.log_determinants + price * likelihood.parameter_counts(processes))[:, None]
+    values += white.log_determinants[:, None]
     return np.asarray(values.min(axis=0))
 
 

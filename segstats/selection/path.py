@@ -13,6 +13,7 @@ from segstats.noise.dispersion import Step, least_dispersion
 from segstats.noise.innovations import Loss, robust_losses
 from segstats.selection import describing, evidence
 from segstats.selection.screening import MANY_ROWS, least_losses
+from segstats.selection.verdicts import Verdicts, judge
 from segstats.structures.fit import log_likelihood
 from segstats.structures.structure import F, Structure
 
@@ -38,6 +39,7 @@ class Path(Generic[F]):
         self._scores: dict[str, Floats] = {}
         self._refined = {1}
         self._searched = set[int]()
+        self._verdicts: dict[F, Verdicts] = {}
 
     def refined(self, k: int) -> F:
         """Return the fit with k segments, moved to its local optimum."""
@@ -52,6 +54,14 @@ class Path(Generic[F]):
             self._searched.add(k)
             self._replace(k, self.structure.best(k, self.fits[k - 1]))
         return self.fits[k - 1]
+
+    def verdicts(self, fit: F) -> Verdicts:
+        """Test the breaks of a fit of this structure, unless one with the same breaks has been tested."""
+        for known, verdicts in self._verdicts.items():
+            if np.array_equal(known.edges, fit.edges) and np.isclose(known.deviance, fit.deviance, 1e-6, 0.0):
+                return verdicts
+        self._verdicts[fit] = judge(fit, self.structure.min_size)
+        return self._verdicts[fit]
 
     def settle(self, criterion: str, improve: Callable[[int], F]) -> F:
         """Return the best fit by a criterion, once it is still the best after ``improve``.
@@ -129,24 +139,42 @@ class Path(Generic[F]):
     @property
     def evidence(self) -> Floats:
         """-2 ln L under the likeliest noise, plus the price of the breaks."""
-        return evidence.scores(self.fits, [self.structure.min_size] * len(self.fits))
+        return self._evidence(len(self.fits))
+
+    def _evidence(self, most: int) -> Floats:
+        return evidence.scores(self.fits[:most], [self.structure.min_size] * most)
+
+    @property
+    def proposal(self) -> Floats:
+        """The evidence, up to the k that BIC chooses. BIC takes the noise as white, so it errs upwards."""
+        most = self.best("bic")
+        return self._evidence(most) if most > 1 else np.zeros(1)
+
+    @property
+    def plain_description(self) -> Floats:
+        """The log of the visible misfit, plus the price of the pieces."""
+        return describing.scores(self.fits, self._ssr, self.structure.min_size)
 
     @property
     def description(self) -> Floats:
-        """The log of the visible misfit, plus the price of the pieces."""
-        scores = describing.scores(self.fits, self._ssr, self.structure.min_size)
-        most = int(scores.argmin()) + 1
-        if most > 1:
-            scores += self._outliers_part(most)
-        return scores
+        """The same, less what the pieces gain by isolating outliers or by tracing short-lived noise."""
+        plain = self.scores("plain_description")
+        most = self.best("plain_description")
+        if most == 1:
+            return plain
+        losses, inflations = self._guarded_losses(most)
+        guarded = describing.scores(self.fits[:most], losses, self.structure.min_size, inflations)
+        lost = np.maximum.accumulate(guarded - plain[:most])
+        return plain + np.append(lost, np.full(len(self.fits) - most, lost[-1]))
 
-    def _outliers_part(self, most: int) -> Floats:
-        """Return how much of each fit's gain up to ``most`` segments is lost under the Huber loss."""
-        fits = self.fits[:most]
-        huber = np.maximum([loss.huber for loss in robust_losses(fits, False)], self._floor)
-        plain = describing.scores(fits, self._ssr[:most], self.structure.min_size)
-        lost = np.maximum.accumulate(describing.scores(fits, huber, self.structure.min_size) - plain)
-        return np.append(lost, np.full(len(self.fits) - most, lost[-1]))
+    def _guarded_losses(self, most: int) -> tuple[Floats, Floats | float]:
+        """Return the first fits' Huber losses and, from the second, the variance inflation of an AR(1)."""
+        losses = robust_losses(self.fits[:most], False)
+        huber = np.maximum([loss.huber for loss in losses], self._floor)
+        if self._blocks.rows.end < self._n:  # tied rows have no order, and may share their noise
+            return huber, np.inf
+        correlations = np.clip([loss.rho for loss in losses[1:]], 0.0, 0.99)
+        return huber, (1 + correlations) / (1 - correlations)
 
     @property
     def is_overdifferenced(self) -> bool:
@@ -234,13 +262,13 @@ class CountPath(Path[F]):
     def _deviance(self, ssr: Floats) -> Floats:
         return self._n * np.log(ssr)
 
-    @property
-    def evidence(self) -> Floats:
-        penalties = evidence.penalties(self.fits, [self.structure.min_size] * len(self.fits))
-        return self._deviance(self._strict_loss) + penalties
+    def _evidence(self, most: int) -> Floats:
+        penalties = evidence.penalties(self.fits[:most], [self.structure.min_size] * most)
+        return self._deviance(self._strict_loss[:most]) + penalties
 
-    def _outliers_part(self, most: int) -> Floats:
-        return np.zeros(len(self.fits))  # an outlier raises the dispersion by which its own segment is judged
+    def _guarded_losses(self, most: int) -> tuple[Floats, Floats | float]:
+        # An outlier raises the dispersion by which its own segment is judged, so the loss needs no guard.
+        return self._ssr[:most], np.inf
 
     def columns(self, has_season: bool) -> dict[str, Floats]:
         deviance = np.array([fit.deviance for fit in self.fits])

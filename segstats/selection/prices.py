@@ -1,7 +1,7 @@
 """What a break must gain to be more than the best of many chance ones.
 
 Under independent normal noise, the ratio of two nested sums of squares has a beta law. Bonferroni's bound
-allows for the places that the search tried. The j-th strongest break is tested at j times the level, as in
+allows for the places that the search tried. After the first few, the level grows with a break's rank, as in
 Benjamini and Hochberg (1995), so that hundreds of clear breaks do not each face the price of a lone one.
 """
 
@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from segstats.arrays import Floats
+from segstats.arrays import Floats, Ints
 from segstats.selection import constants
 from segstats.structures.fit import Fit
 
@@ -25,7 +25,9 @@ def tries(fit: Fit, places: float) -> float:
     Neighbouring bends fit almost alike, so their number grows only as a logarithm (Davies 1987).
     """
     places = max(places, 1.0)
-    return min(2 + 1.5 * math.log(places), places) if fit.is_joined else places
+    if fit.is_joined:
+        return min(2 + 1.5 * math.log(places), places)
+    return places * constants.LINE_TRIES if added_columns(fit) > 1 else places
 
 
 def log_ratios(count: int, freedom: float, added: int, tries: float) -> Floats:
@@ -37,7 +39,7 @@ def log_ratios(count: int, freedom: float, added: int, tries: float) -> Floats:
 
     ranks = np.arange(1, count + 1)
     left = freedom - ranks * added
-    levels = constants.LEVEL * np.minimum(ranks / tries, 1.0)
+    levels = constants.LEVEL / _multiplicity(ranks, tries)
     with np.errstate(all="ignore"):
         return np.where(left > 0, -np.log(betaincinv(left / 2, added / 2, levels)), np.inf)
 
@@ -49,11 +51,16 @@ def chance_falls(fit: Fit, count: int, min_size: int) -> Floats:
     return log_ratios(count, source.n - source.d, added_columns(fit), tries(fit, places))
 
 
-def pvalues(falls: Floats, ranks: Floats, freedom: float, added: int, tries: float) -> Floats:
+def pvalues(falls: Floats, ranks: Ints, freedom: float, added: int, tries: float) -> Floats:
     """Return the levels at which breaks of these ``ranks`` would just earn these falls in ln SSR."""
     from scipy.special import betainc
 
     left = freedom - ranks * added
     with np.errstate(all="ignore"):
         tails = betainc(left / 2, added / 2, np.exp(-np.maximum(falls, 0.0)))
-    return np.where(left > 0, np.minimum(tails * np.maximum(tries / ranks, 1.0), 1.0), np.nan)
+    return np.where(left > 0, np.minimum(tails * _multiplicity(ranks, tries), 1.0), np.nan)
+
+
+def _multiplicity(ranks: Ints, tries: float) -> Floats:
+    """Return by how much the level is divided for breaks of these ranks."""
+    return np.asarray(np.maximum(tries / np.maximum(ranks + 1 - constants.FULL_PRICE_BREAKS, 1), 1.0))

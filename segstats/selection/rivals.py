@@ -34,7 +34,7 @@ class Rivals:
         self._added = added_columns(fit)
         base = cells.about(cells.origins[len(cells) // 2])
         self._base = base.shape[2] - 1
-        self.terms = [terms for terms in constants.SMOOTH_TERMS if 4 * terms <= len(cells)]
+        self.terms = [terms for terms in constants.CURVE_TERMS if 4 * terms <= len(cells)]
         self._first_break = self._base + self.terms[-1]
         self._count = len(breaks)
         changes = [_break_columns(fit, cells, j) for j in breaks]
@@ -51,9 +51,10 @@ class Rivals:
         residuals = _residuals(flat[:, with_breaks], flat[:, -1]).reshape(len(cells), -1)
         without = _residuals(flat[:, : self._base], flat[:, -1]).reshape(len(cells), -1)
         ties = likelihood.tie_variances(cells, residuals)
-        variances = _volatility(cells, residuals[:, 0], cells.segments(fit), ties, self._least)
         both = np.column_stack([residuals[:, 0], without[:, 0]])
-        processes = _likely_processes(cells, both, variances, ties, self._least)
+        processes, likeliest = _likely_processes(cells, both, ties, self._least)
+        innovations = likelihood.filtered(cells, both[:, :1], likeliest, white_variances=ties).innovations
+        variances = _volatility(innovations.ravel() ** 2, cells.segments(fit), self._least)
         white = likelihood.filtered(
             cells, columns[:, 0], processes, variances=variances, white_variances=ties, keeps_all=True
         )
@@ -78,7 +79,6 @@ class Rivals:
         self._factors = _triangle(np.concatenate(parts, axis=1))
         pivots = np.abs(np.diagonal(self._factors, axis1=1, axis2=2)[:, : self._base])
         self._noise_scores = white.log_determinants + 2 * np.log(pivots).sum(axis=1)
-        self._noise_scores += constants.NOISE_PRICE * likelihood.parameter_counts(processes)
 
     def _within_weights(
         self, residuals: Floats, processes: Floats, variances: Floats, ties: Floats | float
@@ -104,15 +104,15 @@ class Rivals:
         return [*range(self._base + terms), *changes]
 
     def _scores(self, squares: Floats) -> Floats:
-        """Return -2 ln L plus the price of the noise, from sums of ``squares`` (g, ...)."""
+        """Return -2 ln L under each noise, from sums of ``squares`` (g, ...)."""
         rest = self._rest * self._cells.is_complete
         within = self._within * self._cells.is_complete
-        price = constants.NOISE_PRICE
+        price = constants.TIE_PRICE
         deviance = likelihood.tied_deviance(squares, self._between, within, rest, self._least, price)
         return np.asarray((deviance.T + self._noise_scores).T)
 
     def _smooth_price(self, terms: int) -> float:
-        return float(terms * np.log(self.freedom + self._base))
+        return float(constants.CURVE_PRICE + terms * np.log(self.freedom + self._base)) if terms else 0.0
 
     def scores(self, subsets: Sequence[Sequence[int]], terms: int) -> Floats:
         """Return the score of each subset, all of one size, with so many smooth ``terms``."""
@@ -168,41 +168,40 @@ def _smooth_columns(cells: Cells, terms: int) -> Floats:
 
 
 def _likely_processes(
-    cells: Cells, residuals: Floats, variances: Floats, ties: Floats | float, least: float
-) -> Floats:
-    """Return white noise, and the processes that suit the ``residuals`` (m, 2) with and without breaks."""
+    cells: Cells, residuals: Floats, ties: Floats | float, least: float
+) -> tuple[Floats, Floats]:
+    """Return the processes worth trying, and the likeliest with breaks.
 
-    def best(processes: Floats, count: int) -> Floats:
-        white = likelihood.filtered(cells, residuals, processes, variances=variances, white_variances=ties)
+    ``residuals`` (m, 2) are those with the breaks and without them.
+    """
+    if len(cells) < constants.FEWEST_VALUES:
+        return likelihood.WHITE, likelihood.WHITE
+
+    def scores(processes: Floats) -> Floats:
+        white = likelihood.filtered(cells, residuals, processes, white_variances=ties)
         squares = white.squares @ np.array([1 - RESTORED_SHARES, RESTORED_SHARES])
-        scores = likelihood.scale_deviance(squares, len(cells), least) + white.log_determinants[:, None]
-        return processes[np.unique(scores.argsort(axis=0)[:count])]
+        return likelihood.scale_deviance(squares, len(cells), least) + white.log_determinants[:, None]
 
-    coarse = likelihood.grid(cells.lengths.sum())
+    coarse = likelihood.grid(cells.lengths.sum())[1:]
+    coarse_scores = scores(coarse)
+    fine = likelihood.refined(coarse[np.unique(coarse_scores.argmin(axis=0))])
+    best = scores(fine).argmin(axis=0)
     # Fitted levels take the slowest part out of the noise, so the longest memory is always tried.
-    longest = coarse[coarse[:, 0] == coarse[-1, 0]]
-    return np.vstack([likelihood.WHITE, best(likelihood.refined(best(coarse[1:], 1)), 2), best(longest, 1)])
+    is_longest = coarse[:, 0] == coarse[-1, 0]
+    longest = coarse[is_longest][np.unique(coarse_scores[is_longest].argmin(axis=0))]
+    return np.vstack([likelihood.WHITE, fine[np.unique(best)], longest]), fine[best[:1]]
 
 
-def _volatility(
-    cells: Cells, residuals: Floats, segments: Ints, ties: Floats | float, least: float
-) -> Floats:
+def _volatility(squares: Floats, segments: Ints, least: float) -> Floats:
     """Return each cell's variance over the usual one, where it is plainly larger, and otherwise 1.
 
-    It is that of the innovations nearby or, if larger, in the cell's segment. So neither a volatile stretch
-    nor a short segment around a spike counts as strong evidence.
+    It is the mean of the squared innovations nearby or, if larger, in the cell's segment. So neither a
+    volatile stretch nor a short segment around a spike counts as strong evidence.
     """
-    processes = likelihood.grid(cells.lengths.sum())
-    white = likelihood.filtered(cells, residuals[:, None], processes, white_variances=ties)
-    scores = likelihood.scale_deviance(white.squares[:, 0], len(cells), least) + white.log_determinants
-    best = processes[[scores.argmin()]]
-    squares = (
-        likelihood.filtered(cells, residuals[:, None], best, white_variances=ties).innovations.ravel() ** 2
-    )
     # A segment's first innovation holds the error in the size of its jump.
     is_counted = np.append(False, segments[1:] == segments[:-1]).astype(float)
     window = np.ones(constants.VOLATILITY_WINDOW)
-    middle = slice(len(window) // 2, len(window) // 2 + len(cells))
+    middle = slice(len(window) // 2, len(window) // 2 + len(squares))
     nearby = np.convolve(squares * is_counted, window)[middle]
     nearby /= np.maximum(np.convolve(is_counted, window)[middle], 1.0)
     own = np.bincount(segments, squares * is_counted) / np.maximum(np.bincount(segments, is_counted), 1.0)

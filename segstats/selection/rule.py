@@ -13,7 +13,7 @@ import numpy as np
 from segstats.arrays import Bools, Floats, Ints
 from segstats.selection import describing, evidence
 from segstats.selection.path import Path
-from segstats.selection.verdicts import Verdicts, judge
+from segstats.selection.verdicts import Verdicts
 from segstats.structures.fit import Fit
 from segstats.structures.pure import PureChangeFit
 from segstats.structures.structure import F
@@ -32,25 +32,22 @@ class Candidate(NamedTuple):
 
 def default_fit(path: Path[F]) -> tuple[F, Verdicts]:
     """Return the fit that the rule chooses on this path, and the verdicts on its breaks."""
-    min_size = path.structure.min_size
-    described = path.settle("description", path.refined)
-    fit = max(described, path.settle("evidence", path.refined), key=lambda each: each.k)
-    while True:
-        verdicts = judge(fit, min_size)
-        fewer = _without_superfluous(path, fit, verdicts.is_established, described)
+    proposed = path.settle("proposal", path.refined)
+    fit = path.refined(max(proposed.k, path.best("plain_description")))
+    while not path.verdicts(fit).is_established.all():
+        described = path.settle("description", path.refined)
+        fewer = _without_superfluous(path, fit, path.verdicts(fit).is_established, described)
         if fewer.k >= fit.k:
             break
         fit = fewer
-    if fit is not path.fits[fit.k - 1]:
-        return fit, verdicts
-    best = path.searched(fit.k)
-    is_same = np.isclose(best.deviance, fit.deviance, rtol=1e-9, atol=0.0)
-    return best, verdicts if is_same else judge(best, min_size)
+    if fit is path.fits[fit.k - 1]:
+        fit = path.searched(fit.k)
+    return fit, path.verdicts(fit)
 
 
 def _without_superfluous(path: Path[F], fit: F, is_established: Bools, described: F) -> F:
     """Return the fit with the ``described`` fit's breaks, and those of ``fit`` that are established."""
-    if is_established.all() or fit.k <= described.k:
+    if fit.k <= described.k:
         return fit
     if fit.is_joined:  # knots move when one is dropped, so only their number carries over
         return path.refined(max(described.k, int(is_established.sum()) + 1))

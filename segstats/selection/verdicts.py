@@ -22,6 +22,7 @@ from segstats.structures.pure import PureChangeFit
 # Breaks are judged in groups of neighbours, which keeps the work linear in their number.
 MOST_BREAKS = 16
 MOST_COLUMNS = 48
+NOISE_PARAMETERS = 2
 
 
 class Verdicts(NamedTuple):
@@ -68,13 +69,15 @@ def _judge_group(fit: Fit, blocks: Blocks, breaks: range, min_size: int, least: 
     rivals = Rivals(fit, cells, breaks, least)
     added = prices.added_columns(fit)
     tries = prices.tries(fit, cells.lengths.sum() * (1 - 2 * min_size / (stop - start)) + 1)
-    each = rivals.freedom * prices.log_ratios(len(breaks), rivals.freedom, added, tries)
+    # The two parameters of the correlation are estimated too, which matters on short series.
+    freedom = rivals.freedom - NOISE_PARAMETERS * (len(cells) >= constants.FEWEST_VALUES)
+    each = rivals.freedom * prices.log_ratios(len(breaks), freedom, added, tries)
     kept, margins = _best_subset(rivals, np.append(0.0, np.cumsum(each)))
     ranks = np.where(kept, kept.sum(), kept.sum() + 1)
     with np.errstate(invalid="ignore"):
         statistics = np.maximum(margins + each[ranks - 1], 0.0)
     return np.array(
-        [statistics, prices.pvalues(statistics / rivals.freedom, ranks, rivals.freedom, added, tries)]
+        [statistics, prices.pvalues(statistics / rivals.freedom, ranks, freedom, added, tries)]
     )
 
 
