@@ -34,6 +34,7 @@ def fit(args: argparse.Namespace, table: pd.DataFrame) -> Results:
         breakpoints=_breakpoints(args.breakpoints, along),
         max_k=args.max_k,
         criterion=args.criterion or "auto",
+        penalty=args.penalty,
         cov_type=args.cov_type or "nonrobust",
         progress=False if args.by else None,
         **slopes,

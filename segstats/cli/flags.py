@@ -22,6 +22,7 @@ NOT_WITH_AUTO = (
     "max_k",
     "min_size",
     "criterion",
+    "penalty",
     "cov_type",
     "breakpoints",
     "slopes",
@@ -124,6 +125,12 @@ def _add_fit_flags(parser: argparse.ArgumentParser) -> None:
     add("--max-k", type=int, metavar="K", help="the most segments to try when choosing")
     add("--min-size", type=float, metavar="M", help="the fewest rows in a segment, or a share below 1")
     add("--criterion", choices=CRITERIA, metavar="RULE", help=f"what chooses k: {', '.join(CRITERIA)}")
+    add(
+        "--penalty",
+        type=float,
+        metavar="B",
+        help="in place of -k, the SSR or deviance that a break must save",
+    )
     add("--cov-type", choices=COV_TYPES, default="nonrobust", metavar="TYPE", help=", ".join(COV_TYPES))
 
 
@@ -198,6 +205,8 @@ def validate(args: argparse.Namespace) -> None:
         raise ValueError("--max-k serves to choose the number of segments. Leave out it or -k.")
     if args.k is not None and args.criterion is not None:
         raise ValueError("--criterion serves to choose the number of segments. Leave out it or -k.")
+    if args.k is not None and args.penalty is not None:
+        raise ValueError("--penalty settles the number of segments. Leave out either it or -k.")
     if args.file and args.report and _resolved(args.file) == _resolved(args.report):
         raise ValueError("--report would overwrite FILE. Give the report another name.")
     if args.file is None:

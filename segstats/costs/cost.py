@@ -16,6 +16,7 @@ subclasses `Cost`, sets ``rows`` and defines ``__call__``. The other members hav
 
     found = exact_dp(AbsoluteDeviation(y), k=3, min_size=2)  # from search.dynamic_programming
     found.edges, found.cost, found.is_optimal
+    penalised(AbsoluteDeviation(y), penalty=10.0, min_size=2)  # from search.penalised, for any k
 """
 
 from abc import abstractmethod
@@ -24,6 +25,7 @@ from typing import Protocol
 import numpy as np
 
 from segstats.arrays import Floats, Ints
+from segstats.costs.partitioning import Partitioning
 from segstats.costs.table import Cells, Table
 
 
@@ -95,5 +97,12 @@ class Cost(Protocol):
         """Return the table of dynamic programming over single positions, if there is a faster way to fill it.
 
         With None, the table is filled by calling this cost.
+        """
+        return None
+
+    def fast_partitioning(self, rows: Ints, penalty: float, min_size: int) -> Partitioning | None:
+        """Return the penalised recursion over the positions at these rows, if it has a faster form.
+
+        With None, it is run by PELT, which calls this cost.
         """
         return None

@@ -130,7 +130,8 @@ class Scorer:
         deviances = np.empty(count)
         parameters = np.empty((count, p))
         scratch = _scratch(self.rows.d, p)
-        batch_size = int(SLICE / self.row_work / self.rows.n) + 1
+        longest = int((edges[:, -1] - edges[:, 0]).max(initial=1))
+        batch_size = int(SLICE / self.row_work / longest) + 1
         for first in range(0, count, batch_size):
             batch = slice(first, first + batch_size)
             batch_maps = maps if len(maps) == 1 else maps[batch]

@@ -10,6 +10,8 @@ import numpy as np
 
 from segstats.arrays import Floats, Ints
 from segstats.costs.cost import Cost
+from segstats.costs.least_squares_partitioning import FactorPelt, Fpop
+from segstats.costs.partitioning import Partitioning
 from segstats.costs.table import Cells, Table
 from segstats.factors.blocks import Blocks
 from segstats.factors.factor import Factor
@@ -31,6 +33,8 @@ class LeastSquares(Cost):
         self.rows = blocks.rows
 
     def __call__(self, starts: Ints, stops: Ints) -> Floats:
+        if len(starts) and np.array_equal(starts[1:], stops[:-1]):  # adjacent spans take one call
+            return self.blocks.ssr(self.rows.row_at(np.append(starts, stops[-1])))
         spans = self.rows.row_at(np.column_stack([starts, stops]))
         return np.array([self.blocks.ssr(edges)[0] for edges in spans])
 
@@ -43,6 +47,11 @@ class LeastSquares(Cost):
             rank = min(rows.d, rows.n // len(cells.lo) + 1)
             self.blocks.meter.report(0, operations(cells.first, cells.last, rows.d, rank))
         return self.forward_table(self.blocks.factors(cells.lo), cells, min_size)
+
+    def fast_partitioning(self, rows: Ints, penalty: float, min_size: int) -> Partitioning:
+        if self.blocks.rows.d == 1:
+            return Fpop(self.blocks, rows, penalty, min_size)
+        return FactorPelt(self.blocks, rows, penalty, min_size)
 
     def forward_table(self, parts: Factor, cells: Cells, min_size: int) -> Table:
         """Fill the table over ``cells``, leaving out the rows inside each cell that holds a break.

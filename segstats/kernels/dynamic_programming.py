@@ -27,7 +27,7 @@ def scratch_for(d: int) -> tuple[Floats | None, Floats]:
 
 
 @kernel(inline=True)
-def _cheapest(before: Floats, cost: Floats, start: int, stop: int, guess: int) -> int:
+def cheapest(before: Floats, cost: Floats, start: int, stop: int, guess: int) -> int:
     """Return the lane in ``start`` to ``stop`` with the least ``before + cost``.
 
     Counting the lanes that beat a guess vectorises, and the last answer is nearly always still right.
@@ -98,7 +98,7 @@ def sweep(
                 break
             reach = min(far_enough, last[j - 1] + 1)
             if first[j - 1] < reach:
-                a = _cheapest(best[j - 1], cost, first[j - 1], reach, previous[j, c - 1])
+                a = cheapest(best[j - 1], cost, first[j - 1], reach, previous[j, c - 1])
                 best[j, c] = best[j - 1, a] + cost[a]
                 previous[j, c] = a
                 steps += reach - first[j - 1]
@@ -137,6 +137,6 @@ def relax(
         if reach[c] <= start:
             continue
         for j in range(len(after)):
-            a = _cheapest(before[j], cost, start, reach[c], guesses[j])
+            a = cheapest(before[j], cost, start, reach[c], guesses[j])
             guesses[j] = a
             after[j, column + c] = min(after[j, column + c], before[j, a] + cost[a])

@@ -1,53 +1,76 @@
-"""Compile a kernel that only other kernels call no further than is needed to link it into them.
+"""Faster compiling and calling, through members of numba that are not documented.
 
-numba optimises every function and makes machine code of it, and then does both again inside each caller.
-Doing so once, for the outermost kernel, saves about a third of the first run. It leans on members of numba
-that are not documented, so without them the kernels compile in the usual way.
+They are used only on the versions of numba in `TESTED`, since a private member may keep its name and change
+its meaning. On any other version the kernels compile in the plain way, and give the same answers more slowly.
+To admit a version, add it there and run the tests.
+
+* The options ``_nrt`` and ``no_cfunc_wrapper`` drop reference counting and a wrapper that nothing calls.
+* numba optimises every function and makes machine code of it, and then does both again inside each caller.
+  Doing so once, for the outermost kernel, saves about a third of the first run.
 """
 
+from functools import cache
 from typing import Any, ClassVar
 
-from numba.core import codegen, compiler
+import numba
 
-Library: Any = getattr(codegen, "JITCodeLibrary", object)
-OVERRIDDEN = "_optimize_final_module", "_get_module_for_linking"
-
-
-class _Unfinished(Library):
-    """A code library that keeps its LLVM module for the callers, and neither optimises nor emits it."""
-
-    _for_linking: Any = None  # an LLVM module
-
-    def _optimize_final_module(self) -> None:
-        self._for_linking = self._final_module.clone()
-        # LLVM may drop the first kind of definition once it is inlined, and emits no code for the second.
-        for module, linkage in (
-            (self._for_linking, "linkonce_odr"),
-            (self._final_module, "available_externally"),
-        ):
-            for function in module.functions:
-                if not function.is_declaration:
-                    function.linkage = linkage
-
-    def _get_module_for_linking(self) -> object:
-        return self._for_linking or super()._get_module_for_linking()
+TESTED = ("0.68",)  # major and minor versions
 
 
-class _Pipeline(compiler.Compiler):
-    """numba asks again for each kind of caller, but a kernel's own options settle what it becomes."""
-
-    _done: ClassVar[dict[object, Any]] = {}
-
-    def compile_extra(self, function: Any) -> Any:
-        key = (function, tuple(self.state.args))
-        if key not in self._done:
-            self.state.library = _Unfinished(self.state.targetctx.codegen(), function.__qualname__)
-            self._done[key] = super().compile_extra(function)
-        return self._done[key]._replace(metadata={})
+def is_tested() -> bool:
+    """Say whether the private members were tested on this version of numba."""
+    return ".".join(numba.__version__.split(".")[:2]) in TESTED
 
 
-def options() -> dict[str, type]:
-    """Return the options for numba's ``jit`` that stop it there."""
-    if all(hasattr(Library, name) for name in OVERRIDDEN):
-        return {"pipeline_class": _Pipeline}
-    return {}
+def outer_options() -> dict[str, object]:
+    """Return the private options of numba's ``jit`` for a kernel that Python calls."""
+    if not is_tested():
+        return {}
+    return {"no_cfunc_wrapper": True, "_nrt": False}
+
+
+def inner_options() -> dict[str, object]:
+    """Return the same for a kernel that another calls, which is compiled only as far as linking needs."""
+    if not is_tested():
+        return {}
+    return outer_options() | {"pipeline_class": _linking_pipeline()}
+
+
+@cache
+def _linking_pipeline() -> type:
+    """Return the compiler that stops there. Its base classes are looked up only on a tested version."""
+    from numba.core.codegen import JITCodeLibrary
+    from numba.core.compiler import Compiler
+
+    class Unfinished(JITCodeLibrary):
+        """A code library that keeps its LLVM module for the callers, and neither optimises nor emits it."""
+
+        _for_linking: Any = None  # an LLVM module
+
+        def _optimize_final_module(self) -> None:
+            self._for_linking = self._final_module.clone()
+            # LLVM may drop the first kind of definition once it is inlined, and emits no code for the second.
+            for module, linkage in (
+                (self._for_linking, "linkonce_odr"),
+                (self._final_module, "available_externally"),
+            ):
+                for function in module.functions:
+                    if not function.is_declaration:
+                        function.linkage = linkage
+
+        def _get_module_for_linking(self) -> object:
+            return self._for_linking or super()._get_module_for_linking()
+
+    class Pipeline(Compiler):
+        """numba asks again for each kind of caller, but a kernel's own options settle what it becomes."""
+
+        _done: ClassVar[dict[object, Any]] = {}
+
+        def compile_extra(self, function: Any) -> Any:
+            key = (function, tuple(self.state.args))
+            if key not in self._done:
+                self.state.library = Unfinished(self.state.targetctx.codegen(), function.__qualname__)
+                self._done[key] = super().compile_extra(function)
+            return self._done[key]._replace(metadata={})
+
+    return Pipeline

@@ -120,3 +120,17 @@ def accumulate(parts: Floats, backwards: bool, total: Floats, degree: int, ssr: 
         part = len(parts) - 1 - i if backwards else i
         merge(total, parts[part], degree, row)
         ssr[part] = total[d, d]
+
+
+@kernel()
+def accumulate_runs(
+    parts: Floats, bounds: Ints, backwards: bool, total: Floats, degree: int, ssr: Floats, row: Floats
+) -> None:
+    """Do `accumulate` afresh for the run of ``parts`` between each two ``bounds``. ``total`` is scratch."""
+    for run in range(len(bounds) - 1):
+        for i in range(total.shape[0]):
+            for j in range(total.shape[1]):
+                total[i, j] = 0.0
+        start = bounds[run]
+        stop = bounds[run + 1]
+        accumulate(parts[start:stop], backwards, total, degree, ssr[start:stop], row)

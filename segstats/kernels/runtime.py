@@ -5,13 +5,13 @@ import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import wraps
+from functools import cache, wraps
 from pathlib import Path
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.extending import overload
 from numpy.typing import NDArray
 
@@ -41,11 +41,12 @@ def kernel(*fastmath: str, inline: bool = False) -> Callable[[Callable[P, Answer
 
     def decorate(function: Callable[P, Answer]) -> Callable[P, Answer]:
         function.__qualname__ += f"_{caching.folder_digest()}"
+        outer = options | linking.outer_options() | {"pipeline_class": _pipeline(lambda: _prepare(compiled))}
         compiled: Callable[P, Answer]
         try:
-            compiled = compiler(cache=True, **options, **_shortcuts())(function)
+            compiled = compiler(cache=True, **outer)(function)
         except RuntimeError:  # no cache folder is writable
-            compiled = compiler(**options, **_shortcuts())(function)
+            compiled = compiler(**outer)(function)
 
         @wraps(function)
         def entry(*arguments: P.args, **keywords: P.kwargs) -> Answer:
@@ -53,55 +54,40 @@ def kernel(*fastmath: str, inline: bool = False) -> Callable[[Callable[P, Answer
 
         # Called from another kernel, it needs no wrapper for Python and no cache, and compiles far sooner.
         register: Callable[..., Callable[..., object]] = overload
-        inner = options | _shortcuts() | linking.options()
+        inner = options | linking.inner_options()
         register(entry, inner, strict=False)(lambda *arguments, **keywords: function)
         return entry
 
     return decorate
 
 
-class _Notice(event.Listener):
-    """Says once that kernels are being compiled, if a person is there to wait for them."""
+def _pipeline(before_compiling: Callable[[], None]) -> type:
+    """Return numba's usual compiler for one kernel, with a call that is made only if the cache lacks it.
 
-    is_due = True
+    numba's event listeners would serve too, but they are global, and hear the code of every other package.
+    """
 
-    def on_start(self, started: event.Event) -> None:
-        if self.is_due and started.data["dispatcher"].py_func.__module__.startswith("segstats."):
-            self.is_due = False
-            if "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty()):
-                print(COMPILING, file=sys.stderr, flush=True)
+    class Pipeline(CompilerBase):
+        def define_pipelines(self) -> list[object]:
+            before_compiling()
+            return [DefaultPassBuilder.define_nopython_pipeline(self.state)]
 
-    def on_end(self, ended: event.Event) -> None:
-        pass
-
-
-class _CacheCleaner(event.Listener):
-    """Clears away old cache files when new ones are about to be written, which costs a warm start nothing."""
-
-    def on_start(self, started: event.Event) -> None:
-        dispatcher = started.data["dispatcher"]
-        if dispatcher.py_func.__module__.startswith("segstats.kernels."):
-            folder = dispatcher.stats.cache_path
-            if folder is not None:
-                caching.remove_stale_files(Path(folder))
-
-    def on_end(self, ended: event.Event) -> None:
-        pass
+    return Pipeline
 
 
-NOTICE = _Notice()
-event.register("numba:compile", NOTICE)
-event.register("numba:compile", _CacheCleaner())
+def _prepare(dispatcher: Any) -> None:
+    """Before a kernel is compiled, say so, and clear away old cache files. A warm start does neither."""
+    _announce()
+    folder = dispatcher.stats.cache_path
+    if folder is not None and dispatcher.py_func.__module__.startswith("segstats.kernels."):
+        caching.remove_stale_files(Path(folder))
 
 
-def _shortcuts() -> dict[str, bool]:
-    """Return those of numba's undocumented options that it still has. Kernels are only slower without."""
-    try:
-        from numba.core.cpu import CPUTargetOptions
-    except ImportError:
-        return {}
-    wanted = {"no_cfunc_wrapper": True, "_nrt": False}
-    return {name: value for name, value in wanted.items() if hasattr(CPUTargetOptions, name)}
+@cache
+def _announce() -> None:
+    """Say once that kernels are being compiled, if a person is there to wait for them."""
+    if "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty()):
+        print(COMPILING, file=sys.stderr, flush=True)
 
 
 def _threads() -> int:

@@ -18,7 +18,7 @@ from segstats.structures.continuous.constraints import Constraints
 
 @dataclass(frozen=True)
 class FitOptions:
-    """What the user asked of ``fit``. If neither ``k`` nor ``breakpoints`` is given, k is chosen."""
+    """What the user asked of ``fit``. Without ``k``, ``breakpoints`` or ``penalty``, k is chosen."""
 
     k: int | None = None
     breakpoints: Axis | None = None
@@ -26,6 +26,7 @@ class FitOptions:
     min_size: float | None = None  # In rows or as a fraction. The default depends on the structure.
     max_k: int | None = None
     criterion: str = "auto"
+    penalty: float | None = None  # What each break costs. It settles k, for pieces that jump.
     errors: CovarianceOptions = field(default_factory=CovarianceOptions)
     merging: Greedy | Bucket | None = None  # The settings of a merging method, for pieces that jump.
     constraints: Constraints | None = None  # The fixed slopes and intercept, for continuous lines.

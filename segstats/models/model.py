@@ -25,6 +25,7 @@ from segstats.models.calls import fit_call_text
 from segstats.models.choosing import SearchOutcome, choose_k
 from segstats.models.fit_options import FitOptions, read_choice, read_options
 from segstats.models.likelihood import Likelihood, likelihood_of
+from segstats.models.penalty import fit_penalised
 from segstats.out_of_core.structure import OutOfCoreStructure
 from segstats.report.progress import watching
 from segstats.report.subject import Search
@@ -148,13 +149,15 @@ class Model(ABC, Generic[R]):
         )
 
     def _search(self, options: FitOptions) -> SearchOutcome:
-        """Fit the given breakpoints, or search for the given k, or choose k."""
+        """Fit the given breakpoints, or search for the given k or penalty, or choose k."""
         blocks = self._blocks()
         with watching(blocks.meter, "Searching", options.progress):
             if options.breakpoints is not None:
                 return self._fit_breakpoints(blocks, options.breakpoints, options)
             if options.k is not None:
                 return self._fit_k(blocks, options.k, options)
+            if options.penalty is not None:
+                return fit_penalised(self._searchable(blocks, options), options.penalty, options)
             return self._choose_k(blocks, options)
 
     def _fit_breakpoints(self, blocks: Blocks, breakpoints: Axis, options: FitOptions) -> SearchOutcome:
@@ -248,7 +251,7 @@ class Model(ABC, Generic[R]):
         """
         from segstats.report.widget import Explorer
 
-        given = sorted({"k", "breakpoints", "slopes"} & set(fit_options))
+        given = sorted({"k", "breakpoints", "slopes", "penalty"} & set(fit_options))
         if given:
             raise TypeError(f"The slider sets the number of segments. Leave out {given[0]}, or use fit.")
         chosen = self.fit(max_k=max_k, **fit_options)

@@ -36,6 +36,7 @@ class Results:
     is_optimal : bool
         True only if no other fit with k segments has a smaller SSR, and that was proved. For a robust fit
         this concerns the kept rows, as do all the measures of fit; the choice of `outliers` is not proved.
+        With a penalty, no fit with any k has a smaller penalised SSR.
     family : str
     deviance : float
         What the search minimises; for least squares, `ssr`.

@@ -35,6 +35,8 @@ def in_brief(subject: Subject) -> str:
     loss = f"{scale.loss} {fit.deviance:.6g}"
     if scale.is_counts:
         loss = f"{subject.family.name} {loss}"
+    if subject.search.penalty is not None:
+        loss += f", penalty {subject.search.penalty:.6g}"
     if subject.is_optimal:
         loss += ", optimum proved"
     return "; ".join([*facts, f"{count(subject.axis.size, 'row')}, {loss}"])
@@ -252,9 +254,15 @@ def _exceptions(fit: Description) -> list[str]:
         notes.append("R-squared is uncentred, since the model has no intercept.")
     if fit.unidentified:
         notes.append(f"Not identified (too few rows, or collinear): {listed(fit.unidentified, 8)}.")
+    penalty = subject.search.penalty
+    if penalty is not None:
+        notes.append(f"The search minimises the {fit.scale.loss_in_words} plus {penalty:.6g} for each break.")
     if not subject.is_optimal and subject.lower_bound > 0:
         loss = "a deviance" if fit.scale.is_counts else "an SSR"
-        notes.append(f"No fit with {fit.k} segments has {loss} below {subject.lower_bound:.8g}.")
+        if penalty is None:
+            notes.append(f"No fit with {fit.k} segments has {loss} below {subject.lower_bound:.8g}.")
+        else:
+            notes.append(f"No fit brings that total below {subject.lower_bound + penalty * (fit.k - 1):.8g}.")
         is_plain = not (fit.scale.is_counts or subject.is_joined or fit.cycles or len(fit.shared))
         if is_plain and not (fit.command or subject.search.aside):
             notes[-1] += " method='exact' finishes the proof, in up to quadratic time."

@@ -30,6 +30,7 @@ class Search(NamedTuple):
     is_descriptive: bool = False  # whether k describes a curve, with breaks that are not established
     limit: str | None = None  # a sentence on what min_size or too few rows kept the choice from trying
     aside: Season | None = None  # a season that the model lacks, set aside to place the breaks
+    penalty: float | None = None  # what each break cost, if that settled k
 
 
 class Wording(NamedTuple):

@@ -34,6 +34,9 @@ def header_table(fit: Description, title: str | None = None) -> Table:
     values = fit.statistics
     errors = fit.errors
     how = "descriptive" if fit.is_descriptive else f"chosen: {fit.criterion}"
+    segments = f"{fit.k} ({how})" if fit.criterion else str(fit.k)
+    if fit.subject.search.penalty is not None:
+        segments += f" (penalty {fit.subject.search.penalty:.6g})"
     method = fit.method
     if fit.subject.is_weighted and not fit.scale.is_counts:
         method += ", weighted"
@@ -43,7 +46,7 @@ def header_table(fit: Description, title: str | None = None) -> Table:
     left = {
         "Dep. Variable": fit.response,
         "Along": fit.along,
-        "Segments": f"{fit.k} ({how})" if fit.criterion else str(fit.k),
+        "Segments": segments,
         "Method": method,
         "Search": notes.optimality(fit),
         "Min. segment size": str(fit.min_size),

@@ -15,15 +15,12 @@ import numpy as np
 
 from segstats.arrays import Floats, Ints
 from segstats.costs.least_squares import SLICE
+from segstats.costs.least_squares_partitioning import PER_PLACE, PER_VISIT, empty_envelope, parabolas
 from segstats.costs.table import Cells
 from segstats.factors.blocks import Blocks
 from segstats.factors.factor import Factor
 from segstats.kernels import functional_pruning as envelope
 from segstats.search.result import Segmentation
-
-PER_VISIT = 50  # operations, as `least_squares.operations` counts them, to visit one piece of the envelope
-PER_PLACE = 1500  # operations to factorise the rows between two places
-FIRST_PIECES = 256  # room for the envelope at first; it is quadrupled whenever it is half full
 
 
 def usual_operations(first: Ints, last: Ints) -> float:
@@ -88,11 +85,8 @@ class FunctionalPruning:
         count = len(factors) + 1
         latest = lo.repeat(sizes).searchsorted(hi.repeat(sizes) - self._min_size, "right")
         latest = np.minimum(latest, np.arange(count)) - 1  # start, for a segment that ends at each place
-        # A parabola is a row of three numbers: its curvature, its lowest point and its value there.
-        parts, shortest = np.zeros((2, count, 3))
-        parts[:-1, 0] = factors.pivots[:, 0]
-        parts[:-1, 1] = factors.triangle()[:, 0, 1]
-        parts[:-1, 2] = factors.ssr
+        parts = parabolas(factors)
+        shortest = np.zeros_like(parts)
         envelope.slide(parts, latest, np.empty_like(parts), shortest)
         roomy = np.flatnonzero(hi - lo >= self._min_size)
         has_wide_cells = count > len(lo)
@@ -109,7 +103,7 @@ class FunctionalPruning:
             stop = int(enter[last[j]]) + 1
             after = np.full(count, np.inf)
             size = 1
-            pieces = np.tile([0.0, 0.0, np.inf, np.inf, 0.0], (FIRST_PIECES, 1))
+            pieces = empty_envelope()
             while end < stop:
                 if self.spent >= self.budget:
                     return

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from segstats.arrays import Floats, Ints
+from segstats.costs.cost import Cost
 from segstats.costs.deviance import SCORED_ROWS, Levels, Regressions
 from segstats.costs.families import Family
 from segstats.costs.irls import Scorer
@@ -16,6 +17,7 @@ from segstats.factors.blocks import Blocks
 from segstats.search import default
 from segstats.search.dynamic_programming import exact_dp
 from segstats.search.local_search import refine
+from segstats.search.penalised import penalised
 from segstats.search.result import Segmentation
 from segstats.search.separable import SeparableSearch
 from segstats.structures.fit import Fit
@@ -89,16 +91,28 @@ class PureChange:
             return fit
         return self.at(refine(self.blocks, unproved(fit), self.min_size))
 
+    def penalised(self, penalty: float, budget: float | None = None) -> PureChangeFit:
+        if budget is None and self.is_cheap:
+            budget = np.inf
+        cost = LeastSquares(self.blocks)
+        return self.at(penalised(cost, penalty, self.min_size, budget, meter=self.blocks.meter))
+
+    def deviance_cost(self, blocks: Blocks, family: Family) -> Cost:
+        if _is_level(blocks):
+            return Levels(blocks.rows, family)
+        return Regressions(Scorer(blocks, family))
+
     def deviance_search(self, blocks: Blocks, family: Family) -> SeparableSearch | None:
-        rows = blocks.rows
-        if rows.d == 1 and rows.design.constant:
-            return SeparableSearch(Levels(rows, family), self.min_size)
-        if rows.n > SCORED_ROWS:
+        if blocks.rows.n > SCORED_ROWS and not _is_level(blocks):
             return None
-        return SeparableSearch(Regressions(Scorer(blocks, family)), self.min_size)
+        return SeparableSearch(self.deviance_cost(blocks, family), self.min_size)
 
     def at(self, found: Segmentation) -> PureChangeFit:
         return PureChangeFit(self.blocks, self.blocks.rows.row_at(found.edges)).with_result(found)
+
+
+def _is_level(blocks: Blocks) -> bool:
+    return blocks.rows.d == 1 and bool(blocks.rows.design.constant)
 
 
 def unproved(fit: Fit) -> Segmentation:

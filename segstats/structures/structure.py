@@ -6,6 +6,7 @@ continuous fit they meet. The choice of k and the results are written against th
 
 from typing import Protocol, TypeVar
 
+from segstats.costs.cost import Cost
 from segstats.costs.families import Family
 from segstats.factors.blocks import Blocks
 from segstats.search.coupled import CoupledSearch
@@ -39,6 +40,16 @@ class Structure(Protocol[F]):
         """Return the local optimum that this fit leads to."""
 
 
+class PenalisedStructure(Structure[F], Protocol[F]):
+    """A `Structure` whose pieces jump, so that one search covers every number of segments."""
+
+    def penalised(self, penalty: float, budget: float | None = None) -> F:
+        """Return the fit with the least ``deviance + penalty * (k - 1)``, if ``budget`` suffices to prove it.
+
+        The budget is that of `search.penalised`.
+        """
+
+
 class LeastSquaresStructure(Structure[F], Protocol[F]):
     """A `Structure` that is fitted by least squares in memory, and that a GLM can therefore be built on."""
 
@@ -47,3 +58,10 @@ class LeastSquaresStructure(Structure[F], Protocol[F]):
 
     def deviance_search(self, blocks: Blocks, family: Family) -> SeparableSearch | CoupledSearch | None:
         """Return the search by the true deviance of the counts in ``blocks``, unless they are too many."""
+
+
+class JumpStructure(LeastSquaresStructure[F], PenalisedStructure[F], Protocol[F]):
+    """A least-squares structure whose pieces jump, on which a GLM can be given a penalty."""
+
+    def deviance_cost(self, blocks: Blocks, family: Family) -> Cost | None:
+        """Return the deviance of one segment of the counts in ``blocks``, unless segments share terms."""

@@ -77,15 +77,36 @@ def test_kernels_depend_on_nothing_outside_their_folder():
     assert {path.parent for path in kernel_files} == {PACKAGE / "kernels"}
 
 
-def test_an_option_that_numba_drops_is_left_out(monkeypatch):
-    monkeypatch.setattr("numba.core.cpu.CPUTargetOptions", type("Options", (), {"_nrt": None}))
-    assert runtime._shortcuts() == {"_nrt": False}
+def test_other_peoples_numba_code_is_neither_heard_nor_harmed():
+    code = """
+import numba, segstats
+from numba.core import event
+from numba.experimental import jitclass
+
+@jitclass([("value", numba.float64)])
+class Box:
+    def __init__(self, value):
+        self.value = value
+
+listeners = [each for kind in event._registered.values() for each in kind]
+print(Box(2.0).value, any(type(each).__module__.startswith("segstats") for each in listeners))
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.stdout.split() == ["2.0", "False"], done.stderr
 
 
-@pytest.mark.parametrize("lacks_a_member", [False, True])
-def test_kernels_link_with_or_without_numbas_undocumented_members(lacks_a_member, monkeypatch):
-    monkeypatch.setattr(linking, "OVERRIDDEN", linking.OVERRIDDEN + ("_gone",) * lacks_a_member)
-    assert lacks_a_member == (not linking.options())
+@pytest.mark.parametrize(
+    ("version", "is_tested"), [("0.68.3", True), ("0.680.0", False), ("1.0.0rc1", False)]
+)
+def test_private_members_are_used_only_on_tested_versions(version, is_tested, monkeypatch):
+    monkeypatch.setattr(numba, "__version__", version)
+    assert bool(linking.outer_options()) == bool(linking.inner_options()) == is_tested
+
+
+@pytest.mark.parametrize("is_plain", [False, True])
+def test_kernels_link_with_or_without_numbas_private_members(is_plain, monkeypatch):
+    if is_plain:
+        monkeypatch.setattr(linking, "TESTED", ())
 
     @runtime.kernel()
     def square(x):
@@ -111,11 +132,15 @@ def test_set_num_threads_is_honoured():
 
 @pytest.mark.parametrize("is_terminal", [True, False])
 def test_compiling_is_said_once_and_only_to_a_person(is_terminal, monkeypatch, capsys):
-    monkeypatch.setattr(runtime.NOTICE, "is_due", True)
+    runtime._announce.cache_clear()
     monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
     monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
-    for module in ("elsewhere", "segstats.one", "segstats.two"):
-        scope = {"__name__": module}
+    for compiler, is_said in [
+        (numba.njit, False),
+        (runtime.kernel(), is_terminal),
+        (runtime.kernel(), False),
+    ]:
+        scope = {"__name__": "anywhere"}
         exec("def double(x): return 2 * x", scope)
-        assert runtime.kernel()(scope["double"])(2) == 4
-        assert capsys.readouterr().err.count("compiling") == (is_terminal and module == "segstats.one")
+        assert compiler(scope["double"])(2) == 4
+        assert capsys.readouterr().err.count("compiling") == is_said

@@ -29,6 +29,7 @@ from segstats.models.joinpoint.labelled import LabelledLines
 from segstats.models.joinpoint.results import JoinpointCountResults, JoinpointResults
 from segstats.models.likelihood import StructureMaker
 from segstats.models.model import Model, Seed
+from segstats.models.penalty import refuse_for_joined_lines
 from segstats.models.robust import fit_as_asked
 from segstats.models.sources import Layout, open_rows
 from segstats.out_of_core.reading import table
@@ -195,6 +196,7 @@ class JoinpointRegression(Model[JoinpointResults]):
         max_k: int | None = None,
         criterion: str = "auto",
         robust: bool = False,
+        penalty: None = None,
         cov_type: str = "nonrobust",
         cov_kwds: Lags | None = None,
         use_t: bool | None = None,
@@ -230,6 +232,8 @@ class JoinpointRegression(Model[JoinpointResults]):
             Values of ``along`` at which the lines meet. They are then known, and add nothing to the errors.
         max_k, criterion, robust, cov_type, cov_kwds, use_t, progress
             As for `SegmentedRegression.fit`.
+        penalty : None
+            Refused, since only pieces that jump take one.
 
         Returns
         -------
@@ -248,6 +252,7 @@ class JoinpointRegression(Model[JoinpointResults]):
         return fit_as_asked(self, dict(locals()))
 
     def _options(self, arguments: dict[str, Any]) -> FitOptions:
+        refuse_for_joined_lines(arguments["penalty"])
         constraints = read_constraints(arguments["slopes"], arguments["intercept"], self._origin)
         count = len(constraints.slopes)
         if count:

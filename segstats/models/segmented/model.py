@@ -24,6 +24,7 @@ from segstats.models.calls import call_text, callers_names
 from segstats.models.choosing import SearchOutcome
 from segstats.models.fit_options import FitOptions
 from segstats.models.model import Model, Seed
+from segstats.models.penalty import read_penalty
 from segstats.models.robust import fit_as_asked
 from segstats.models.segmented.labelled import LabelledJumps
 from segstats.models.segmented.methods import Bucket, Greedy, Merged, read_method
@@ -261,6 +262,7 @@ class SegmentedRegression(Model[SegmentedResults]):
         max_k: int | None = None,
         criterion: str = "auto",
         robust: bool = False,
+        penalty: float | None = None,
         cov_type: str = "nonrobust",
         cov_kwds: Lags | None = None,
         use_t: bool | None = None,
@@ -294,6 +296,9 @@ class SegmentedRegression(Model[SegmentedResults]):
             Set outliers aside, and fit the other rows. The results' ``outliers`` marks them. A burst of fewer
             than ``min_size`` wild rows counts as outliers, and a longer one as a segment. By default that
             line lies at 6 rows, which is then also the default ``min_size`` if k is chosen.
+        penalty : float, optional
+            In place of k, minimise ``ssr + penalty * (k - 1)`` over every k, by PELT or FPOP. For counts the
+            deviance replaces the SSR. Schwarz's penalty is ``(d + 1) * log(n)`` times the noise variance.
         cov_type : {"nonrobust", "auto", "HC0", "HC1", "HC2", "HC3", "HAC"}, default "nonrobust"
             "auto" picks errors that suit the residuals. The others are statsmodels'.
         cov_kwds : dict, optional
@@ -319,7 +324,9 @@ class SegmentedRegression(Model[SegmentedResults]):
 
     def _options(self, arguments: dict[str, Any]) -> FitOptions:
         method, merging = read_method(arguments["method"], self._data)
-        return replace(self._common_options(arguments, method, between_rows=False), merging=merging)
+        penalty = read_penalty(arguments, self._data, method)
+        options = self._common_options(arguments, method, between_rows=False)
+        return replace(options, merging=merging, penalty=penalty)
 
     @property
     def _most_segments(self) -> int:
@@ -340,7 +347,7 @@ class SegmentedRegression(Model[SegmentedResults]):
             return segment_size(options.min_size, self.nobs, default=1)
         d = len(self._names)
         default = d + 1
-        if options.k is None:
+        if options.k is None and options.penalty is None:
             wanted = 2 * d + 1 if options.criterion == "auto" else 2 * d + 3
             default = max(default, min(wanted, self.nobs // 4))
         return segment_size(options.min_size, self.nobs, default, least=d + 1)

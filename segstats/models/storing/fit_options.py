@@ -16,6 +16,7 @@ SECTION_OF = {
     "method": "search",
     "min_size": "search",
     "criterion": "choice",
+    "penalty": "penalty",
     "errors": "errors",
     "constraints": "held",
     "call": "fit",
@@ -45,6 +46,8 @@ def options_to_sections(fitted: LabelledFit) -> dict[str, Json]:
     }
     if search.criterion is not None:
         sections["choice"] = {"criterion": search.criterion}
+    if options.penalty is not None:
+        sections["penalty"] = {"value": options.penalty}
     if options.constraints is not None:
         sections["held"] = {"values": options.constraints.resized(fitted.fit.k).values}
     return sections
@@ -57,6 +60,10 @@ def options_from_sections(sections: dict[str, Json], n: int, k: int, origin: flo
     criterion = "auto"
     if "choice" in sections:
         criterion = one_of(sections["choice"]["criterion"], "criterion", tuple(CRITERIA))
+    penalty = None
+    if "penalty" in sections:
+        penalty = sections["penalty"]["value"]
+        require(0 < penalty < np.inf, "its penalty is not positive")
     constraints = None
     if "held" in sections:
         constraints = _constraints(sections["held"]["values"], k, origin)
@@ -64,6 +71,7 @@ def options_from_sections(sections: dict[str, Json], n: int, k: int, origin: flo
         method=one_of(search["method"], "method", (*METHODS, "fixed")),
         min_size=search["min_size"],
         criterion=criterion,
+        penalty=penalty,
         errors=_errors(sections["errors"], n),
         constraints=constraints,
         call=sections["fit"]["call"],

@@ -159,7 +159,7 @@ def _results(model: Model[R], fit: Fit, options: FitOptions, sections: Sections)
 
 def _outcome(fit: Fit, options: FitOptions, sections: Sections) -> SearchOutcome:
     """Return the fit with the stored account of how its breaks, and its k, were found."""
-    search = Search(options.method, sections["search"]["min_size"])
+    search = Search(options.method, sections["search"]["min_size"], penalty=options.penalty)
     if "choice" not in sections:
         return SearchOutcome(fit, search)
     choice = sections["choice"]

@@ -8,19 +8,21 @@ deviance finishes them. With very many rows, only the pilots' winners are fitted
 from collections.abc import Callable
 from functools import cached_property
 from operator import attrgetter
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from segstats.arrays import Ints
 from segstats.costs.deviance import SCORED_ROWS
 from segstats.costs.families import Family
 from segstats.factors.blocks import Blocks
+from segstats.search.penalised import objective, penalised
 from segstats.search.result import Segmentation
 from segstats.structures.fit import Fit
 from segstats.structures.glm.fit import ZERO_DEVIANCE, GlmFit, fit_glm, working_regression
 from segstats.structures.glm.searches import DevianceSearch, as_deviance_search
 from segstats.structures.glm.sliding import slide_breaks
-from segstats.structures.structure import LeastSquaresStructure
+from segstats.structures.structure import JumpStructure, LeastSquaresStructure
 
 EXACT_EFFORT = 50  # how many times the usual work an exact method may take
 CHEAP_ROWS = 500  # up to this many rows, levels for many more values of k cost little
@@ -98,6 +100,36 @@ class GlmStructure:
         if found.beats(fit.segmentation):
             return self._fit_at(found, fit)
         return fit
+
+    def penalised(self, penalty: float, budget: float | None = None) -> GlmFit:
+        """Do `PenalisedStructure.penalised`. The least-squares structure must be a `JumpStructure`."""
+        pilot_budget = None if budget == np.inf else budget
+        cost = cast(JumpStructure[Any], self._pilot).deviance_cost(self.blocks, self.family)
+        if cost is None:
+            return self._penalised_by_pilots(penalty, pilot_budget)
+
+        def seeds() -> Ints:
+            return self._penalised_by_pilots(penalty, pilot_budget).segmentation.edges
+
+        found = penalised(cost, penalty, self.min_size, budget, meter=self.blocks.meter, seeds=seeds)
+        return self._fit_at(found, None)
+
+    def _penalised_by_pilots(self, penalty: float, budget: float | None) -> GlmFit:
+        """Search the pilots, and then the best fit's own working response, for as long as that gains."""
+
+        def proposal(pilot: LeastSquaresStructure[Any]) -> GlmFit:
+            return self._slide(self.adopt(cast(JumpStructure[Any], pilot).penalised(penalty, budget)))
+
+        def score(fit: GlmFit) -> float:
+            return objective(fit.segmentation, penalty)
+
+        best = min(map(proposal, self._pilots), key=score)
+        for _ in range(MAX_ROUNDS):
+            moved = proposal(self._least_squares(best.blocks))
+            if score(moved) >= score(best) - MIN_PILOT_GAIN:
+                break
+            best = moved
+        return best
 
     @cached_property
     def _search(self) -> DevianceSearch | None:

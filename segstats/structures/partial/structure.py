@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from segstats import limits
 from segstats.arrays import Bools, Floats, Ints
 from segstats.costs.deviance import SCORED_ROWS
 from segstats.costs.families import Family
@@ -12,6 +13,7 @@ from segstats.factors.blocks import Blocks
 from segstats.search.coupled import SharedDevianceSearch
 from segstats.search.result import Segmentation
 from segstats.structures.linear import Linear
+from segstats.structures.partial.penalised import alternate
 from segstats.structures.partial.pooling import Pooling
 from segstats.structures.partial.search import PartialSearch
 from segstats.structures.pure import PureChangeFit, unproved
@@ -117,7 +119,8 @@ class PartialChange:
         self.q = q
         self.method = method
         self.is_cheap = blocks.rows.n <= CHEAP
-        self._search = PartialSearch(Pooling(blocks, q), min_size)
+        self._pooling = Pooling(blocks, q)
+        self._search = PartialSearch(self._pooling, min_size)
 
     def room(self, most: int) -> int:
         return len(self.blocks.rows.pack(self.min_size, most)) - 1
@@ -138,6 +141,15 @@ class PartialChange:
         if fit.is_optimal:
             return fit
         return self.at(self._search.refine(unproved(fit)))
+
+    def penalised(self, penalty: float, budget: float | None = None) -> PureChangeFit:
+        found = alternate(self._pooling, penalty, self.min_size, budget)
+        what = "The number of breaks that this penalty gives with shared terms or a season"
+        limits.require(what, len(found.edges) - 2, limits.COUPLED_BREAKS, "Raise penalty=, or min_size.")
+        return self.at(found)
+
+    def deviance_cost(self, blocks: Blocks, family: Family) -> None:
+        return None
 
     def deviance_search(self, blocks: Blocks, family: Family) -> SharedDevianceSearch | None:
         rows = blocks.rows
