@@ -24,15 +24,17 @@ class Cells:
 
     ``rows`` (m, r, d + 1) holds, for each cell, rows of the weighted working design and the response. The
     first is the cell's mean, scaled as one observation. The others say how the rows vary within the cell.
+    If ``is_joined``, the second column is the axis.
     """
 
-    def __init__(self, blocks: Blocks, positions: Ints) -> None:
+    def __init__(self, blocks: Blocks, positions: Ints, is_joined: bool = False) -> None:
         source = blocks.rows
         self.positions = positions
         self.edges = source.row_at(positions)
         self.lengths = np.diff(positions).astype(float)
         self.counts = np.diff(self.edges)
-        self.degree = source.design.degree or 0
+        self._powers = source.design.degree or 0  # the columns that start from a span's own origin
+        self.degree = 1 if is_joined else self._powers  # of the design's polynomial in the axis
         self.is_complete = len(self.lengths) == positions[-1] - positions[0]  # whether no cell joins values
         self.rows, self.unit, self.origins = _equivalent_rows(blocks, self.edges)
         if self.is_complete:
@@ -50,15 +52,15 @@ class Cells:
     @classmethod
     def of(cls, blocks: Blocks, fits: Sequence[Fit]) -> "Cells":
         """Return cells over all the rows that suit each of these fits."""
-        return cls(blocks, graded_positions(blocks, fits, 0, blocks.rows.n))
+        return cls(blocks, graded_positions(blocks, fits, 0, blocks.rows.n), fits[0].is_joined)
 
     def about(self, origins: Floats | float) -> Floats:
         """Return `rows` with each cell's polynomial in powers of the distance from its one of ``origins``."""
-        if not self.degree:
+        if not self._powers:
             return self.rows
         rows = self.rows.copy()
         shifts = (self.origins - origins)[:, None]
-        for power in range(self.degree, 0, -1):
+        for power in range(self._powers, 0, -1):
             for lower in range(power):
                 rows[:, :, power] += math.comb(power, lower) * shifts ** (power - lower) * rows[:, :, lower]
         return rows

@@ -20,12 +20,14 @@ def deviances(fits: Sequence[Fit]) -> Floats:
     """Return -2 ln L under the likeliest noise, up to a constant, for fits to the same response."""
     blocks = fits[0].blocks
     positions = graded_positions(blocks, fits, 0, blocks.rows.n)
-    by_design = {id(fit.blocks): fit.blocks for fit in fits}
-    all_cells = {key: Cells(each, positions) for key, each in by_design.items()}
+    by_design = {id(fit.blocks): fit for fit in fits}
+    all_cells = {key: Cells(fit.blocks, positions, fit.is_joined) for key, fit in by_design.items()}
     residuals = [all_cells[id(fit.blocks)].residuals(fit) for fit in fits]
     cells = all_cells[id(blocks)]
     least = max(blocks.noiseless_ssr / blocks.rows.n, 1e-300)
-    processes = likelihood.grid(blocks.rows.end) if len(cells) >= constants.FEWEST_VALUES else likelihood.WHITE
+    processes = (
+        likelihood.grid(blocks.rows.end) if len(cells) >= constants.FEWEST_VALUES else likelihood.WHITE
+    )
     ties = likelihood.tie_variances(cells, residuals[int(np.argmin([fit.ssr for fit in fits]))])
     means = np.column_stack([each[:, 0] for each in residuals])
     white = likelihood.filtered(cells, means, processes, white_variances=ties)

@@ -148,7 +148,8 @@ def _break_columns(fit: Fit, cells: Cells, j: int) -> Floats:
     first = int(cells.edges.searchsorted(fit.edges[j + 1]))
     is_after = (np.arange(len(cells)) >= first)[:, None, None]
     if fit.knots is not None:
-        return is_after * cells.about(fit.knots[j])[:, :, 1:2]
+        knot = fit.knots[j] - fit.blocks.rows.design.centres[1]
+        return is_after * (cells.rows[:, :, 1:2] - knot * cells.rows[:, :, :1])
     rows = cells.about(cells.origins[first])[:, :, :-1]
     if fit.shared[0]:  # a shared intercept cannot absorb the centring of the columns that break
         rows = rows + rows[:, :, :1] * fit.blocks.rows.design.centres[:-1]

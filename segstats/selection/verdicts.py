@@ -65,7 +65,7 @@ def _judge_group(fit: Fit, blocks: Blocks, breaks: range, min_size: int, least: 
     """Return the statistics and p-values (2, breaks) of successive breaks, from the segments beside them."""
     start = int(fit.edges[breaks[0]])
     stop = int(fit.edges[breaks[-1] + 2])
-    cells = Cells(blocks, graded_positions(blocks, [fit], start, stop))
+    cells = Cells(blocks, graded_positions(blocks, [fit], start, stop), fit.is_joined)
     rivals = Rivals(fit, cells, breaks, least)
     added = prices.added_columns(fit)
     tries = prices.tries(fit, cells.lengths.sum() * (1 - 2 * min_size / (stop - start)) + 1)
@@ -76,9 +76,7 @@ def _judge_group(fit: Fit, blocks: Blocks, breaks: range, min_size: int, least: 
     ranks = np.where(kept, kept.sum(), kept.sum() + 1)
     with np.errstate(invalid="ignore"):
         statistics = np.maximum(margins + each[ranks - 1], 0.0)
-    return np.array(
-        [statistics, prices.pvalues(statistics / rivals.freedom, ranks, freedom, added, tries)]
-    )
+    return np.array([statistics, prices.pvalues(statistics / rivals.freedom, ranks, freedom, added, tries)])
 
 
 def _best_subset(rivals: Rivals, totals: Floats) -> tuple[Bools, Floats]:
