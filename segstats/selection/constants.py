@@ -13,9 +13,10 @@ LINE_TRIES = 5.0
 FEWEST_VALUES = 12
 
 # Correlated noise costs nothing, since it is the usual state of real series. A variance that tied rows share
-# costs TIE_PRICE in -2 ln L. A smooth curve costs CURVE_PRICE, and BIC's price for each of its terms.
+# costs TIE_PRICE in -2 ln L. A smooth curve costs CURVE_PRICE, and TERM_PRICE for each of its terms.
 TIE_PRICE = 3.0
-CURVE_PRICE = 3.0
+CURVE_PRICE = 5.0
+TERM_PRICE = 3.0
 CURVE_TERMS = (0, 1, 2, 4, 7, 12)  # the numbers that are tried
 
 # A stretch of rows counts as more volatile than the rest if the mean square of so many innovations

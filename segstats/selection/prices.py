@@ -5,8 +5,6 @@ allows for the places that the search tried. After the first few, the level grow
 Benjamini and Hochberg (1995), so that hundreds of clear breaks do not each face the price of a lone one.
 """
 
-import math
-
 import numpy as np
 
 from segstats.arrays import Floats, Ints
@@ -20,13 +18,8 @@ def added_columns(fit: Fit) -> int:
 
 
 def tries(fit: Fit, places: float) -> float:
-    """Return how many independent tests the search of so many places for one break amounts to.
-
-    Neighbouring bends fit almost alike, so their number grows only as a logarithm (Davies 1987).
-    """
+    """Return how many independent tests the search of so many places for one break amounts to."""
     places = max(places, 1.0)
-    if fit.is_joined:
-        return min(2 + 1.5 * math.log(places), places)
     return places * constants.LINE_TRIES if added_columns(fit) > 1 else places
 
 

@@ -112,7 +112,7 @@ class Rivals:
         return np.asarray((deviance.T + self._noise_scores).T)
 
     def _smooth_price(self, terms: int) -> float:
-        return float(constants.CURVE_PRICE + terms * np.log(self.freedom + self._base)) if terms else 0.0
+        return constants.CURVE_PRICE + terms * constants.TERM_PRICE if terms else 0.0
 
     def scores(self, subsets: Sequence[Sequence[int]], terms: int) -> Floats:
         """Return the score of each subset, all of one size, with so many smooth ``terms``."""
