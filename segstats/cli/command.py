@@ -90,6 +90,8 @@ def _segments_csv(subject: Subject) -> str:
         table.insert(0, "breakpoint", pd.Series(subject.breaks.labels(), table.index[1:]))
     if subject.dropped:
         warnings.warn(f"Rows with missing values were dropped: {subject.dropped:,}.", stacklevel=1)
+    if subject.outliers is not None and len(subject.outliers.rows):
+        warnings.warn(f"Rows were set aside as outliers: {len(subject.outliers.rows):,}.", stacklevel=1)
     if subject.search.is_descriptive:
         warnings.warn("This fit is descriptive: the evidence does not establish its breaks.", stacklevel=1)
     return as_csv(table)

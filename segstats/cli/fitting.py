@@ -22,7 +22,10 @@ def fit(args: argparse.Namespace, table: pd.DataFrame) -> Results:
     along = None if args.along is None else table[args.along]
     weights = None if args.weights is None else table[args.weights]
     if args.auto:
-        return segstats.auto_fit(table[args.y].rename_axis("row"), along, weights=weights)
+        y = table[args.y].rename_axis("row")
+        return segstats.auto_fit(
+            y, along, weights=weights, robust="auto" if args.robust is None else args.robust
+        )
     min_size = args.min_size
     if min_size and min_size.is_integer():  # a count of rows, and not a share
         min_size = int(min_size)
@@ -35,6 +38,7 @@ def fit(args: argparse.Namespace, table: pd.DataFrame) -> Results:
         max_k=args.max_k,
         criterion=args.criterion or "auto",
         penalty=args.penalty,
+        robust=bool(args.robust),
         cov_type=args.cov_type or "nonrobust",
         progress=False if args.by else None,
         **slopes,

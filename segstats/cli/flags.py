@@ -131,6 +131,11 @@ def _add_fit_flags(parser: argparse.ArgumentParser) -> None:
         metavar="B",
         help="in place of -k, the SSR or deviance that a break must save",
     )
+    add(
+        "--robust",
+        action=argparse.BooleanOptionalAction,
+        help="set outliers aside; by default only --auto does, where there are any",
+    )
     add("--cov-type", choices=COV_TYPES, default="nonrobust", metavar="TYPE", help=", ".join(COV_TYPES))
 
 

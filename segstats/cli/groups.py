@@ -43,6 +43,9 @@ def run(args: argparse.Namespace, table: pd.DataFrame, command: str) -> str:
     dropped = groups.table["dropped"].sum()
     if dropped:
         warnings.warn(f"Rows with missing values were dropped: {dropped:,}.", stacklevel=1)
+    outliers = groups.table["outliers"].sum()
+    if outliers:
+        warnings.warn(f"Rows were set aside as outliers: {outliers:,}.", stacklevel=1)
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # for keys in any script
     return as_csv(_segments(groups))

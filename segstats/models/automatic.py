@@ -82,9 +82,7 @@ def auto_fit(
     if screens:
         data, screening = _screen(data)
         if not is_auto or screening.detector.start.any():
-            best = _robust_choice(_models(endog, given, data), screening, progress)
-            if not is_auto or np.any(best.outliers):
-                return _with_call(best, given)
+            return _with_call(_robust_choice(_models(endog, given, data), screening, progress), given)
     models = _models(endog, given, data)
     fits = {name: model.fit(cov_type="auto", progress=progress) for name, model in models.items()}
     name, table = _compare(fits)
@@ -93,7 +91,7 @@ def auto_fit(
 
 def _screen(data: Dataset) -> tuple[Dataset, Screening]:
     """Find the outliers to start from, and return the data with the season that shows once they are tamed."""
-    size = default_size(data.axis.size)
+    size = default_size(data.y)
     edges = np.array([0, data.axis.size])
     screening = screen(data, size, edges)
     if screening.detector.start.any():

@@ -21,7 +21,7 @@ from segstats.models.model import Model
 from segstats.models.results import Results
 from segstats.models.robust_rows import attach, segment_edges
 from segstats.outliers.detection import Detector, Series
-from segstats.outliers.patterns import Phase
+from segstats.outliers.patterns import Phase, long_spell
 from segstats.warning import warn
 
 R = TypeVar("R", bound=Results)
@@ -31,6 +31,7 @@ R = TypeVar("R", bound=Results)
 MIN_SIZE = 6
 LEAST_MIN_SIZE = 3
 ROOM = 4
+SPELLS = 4  # In an intermittent series, a segment lasts as long as so many long spells. A storm is no regime.
 
 MOST_FITS = 5  # The outliers nearly always settle in one to three.
 
@@ -79,12 +80,12 @@ def burst_size(model: Model[R], options: FitOptions) -> int:
     if options.min_size is not None:
         return model._min_size(options)
     room = max(ROOM, 2 * (options.k or 1))
-    return max(default_size(model.nobs, room), model._min_size(options))
+    return max(default_size(model._data.y, room), model._min_size(options))
 
 
-def default_size(n: int, room: int = ROOM) -> int:
-    """Return the default line between a burst and a segment, in n rows that need ``room`` for so many."""
-    return int(np.clip(n // room, LEAST_MIN_SIZE, MIN_SIZE))
+def default_size(y: Floats, room: int = ROOM) -> int:
+    """Return the default line between a burst and a segment, leaving ``room`` for so many segments."""
+    return int(np.clip(len(y) // room, LEAST_MIN_SIZE, max(MIN_SIZE, SPELLS * long_spell(y))))
 
 
 def screen(data: Dataset, min_size: int, edges: Ints) -> Screening:

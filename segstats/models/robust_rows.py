@@ -35,17 +35,22 @@ def segment_edges(fitted: LabelledFit, whole: Model[Any], is_outlier: Bools) -> 
 
 
 def _nearest_split(fitted: LabelledFit, data: Dataset, gap: Ints, j: int) -> int:
-    """Return how many of the ``gap`` at break j go before it, for the least sum of absolute residuals."""
+    """Return how many of the ``gap`` at break j go before it.
+
+    The loss is Cauchy's, under which a wild row has little say against one that lies close to a piece.
+    """
     axis = data.axis.take(gap)
     x = data.x[gap]
     if fitted.season is not None:
         x = np.column_stack([x, fitted.season.columns(axis)])
     x, _ = fitted._columns(x, axis)
 
-    def distances(segment: int) -> Floats:
-        return np.asarray(np.abs(data.y[gap] - fitted.fit.evaluate(segment, x)[0]))
+    deviation = np.sqrt(fitted.fit.ssr / fitted.axis.size) + np.finfo(float).tiny
 
-    costs = np.append(0.0, np.cumsum(distances(j) - distances(j + 1)))
+    def losses(segment: int) -> Floats:
+        return np.asarray(np.log(np.hypot(data.y[gap] - fitted.fit.evaluate(segment, x)[0], deviation)))
+
+    costs = np.append(0.0, np.cumsum(losses(j) - losses(j + 1)))
     costs[1:-1][axis.key[1:] == axis.key[:-1]] = np.inf
     return int(costs.argmin())
 

@@ -17,6 +17,7 @@ from segstats.outliers.scales import NORMAL_MAD, Scale
 SPIKE_WINDOW = 11  # The most rows in the local level of a fit's residuals. More would not follow a swing.
 READMISSION = 0.8  # An outlier returns only below this share of the limit, so that rounds do not alternate.
 SWING = 0.5  # A swing is a run of at least min_size residuals on one side, beyond this share of the limit.
+VISIBLE = 1 / 3  # A spike below this share of the limit for the fit's residuals is lost in their wander.
 ROUNDING = 1e-11  # Deviations below this share of the response's size are rounding error.
 MEDIAN_VARIANCE = np.pi / 2  # The variance of the median of m normal values, over that of their mean.
 
@@ -97,12 +98,15 @@ class Detector:
         centred = residuals - np.median(residuals[scales.sample_rows(len(residuals))])
         overall = Scale.of(centred, self._raw.is_repeat, self._rounding)
         local = self._adjusted.scale
-        rows = np.flatnonzero(np.abs(centred) > SWING * self._limit * min(overall.least, local.least))
+        floor = (
+            READMISSION * self._limit * np.clip(local.least, VISIBLE * overall.least, SWING * overall.least)
+        )
+        rows = np.flatnonzero(np.abs(centred) > floor)
         own = centred[rows]
         signs = np.sign(own)
         limits = self._limit * np.where(was_outlier[rows], READMISSION, 1.0)
         wide = limits * overall.at(rows, own)
-        narrow = np.minimum(wide, limits * local.at(rows, own))
+        narrow = np.clip(limits * local.at(rows, own), VISIBLE * wide, wide)
 
         is_swinging = np.abs(own) > SWING * wide
         is_short = np.zeros(len(rows), bool)
@@ -112,7 +116,14 @@ class Detector:
         is_open = ~is_outlier & (np.abs(own) > narrow)
         levels = self._levels_at(centred, rows[is_open], edges)
         is_outlier[is_open] = signs[is_open] * (own[is_open] - levels) > narrow[is_open]
-        return self._unexplained(self._adjusted.series, rows[is_outlier], signs[is_outlier])
+        return self._unexplained(self._joined_up(centred, edges), centred, rows[is_outlier])
+
+    def _joined_up(self, residuals: Floats, edges: Ints) -> Floats:
+        """Return the residuals with the fit's jumps put back, which would make a smooth peak look abrupt."""
+        inner = edges[1:-1]
+        series = self._adjusted.series
+        jumps = (series[inner] - series[inner - 1]) - (residuals[inner] - residuals[inner - 1])
+        return residuals + np.repeat(np.append(0.0, np.cumsum(jumps)), np.diff(edges))
 
     def _levels_at(self, residuals: Floats, rows: Ints, edges: Ints) -> Floats:
         levels = medians_at(residuals, rows, min(self._window, SPIKE_WINDOW), edges)
@@ -165,14 +176,14 @@ class Detector:
         with np.errstate(divide="ignore", over="ignore"):
             scores = np.abs(own) / found.scale.at(rows, own)
         limit = inflation * scales.limit(scores / inflation, self._freedom, n)
-        is_far = scores > limit
-        return self._unexplained(found.series, rows[is_far], np.sign(own[is_far])), limit
+        return self._unexplained(found.series, found.weighted, rows[scores > limit]), limit
 
-    def _unexplained(self, values: Floats, rows: Ints, signs: Floats) -> Bools:
+    def _unexplained(self, values: Floats, deviations: Floats, rows: Ints) -> Bools:
         """Mark those of these rows that are neither on a smooth peak of ``values`` nor on a season's."""
+        signs = np.sign(deviations[rows])
         is_explained = patterns.is_gradual(values, rows, signs) & ~self._replicates.is_member[rows]
         for phase in self._series.phases:
-            is_explained |= patterns.recurs(self._adjusted.weighted, rows, phase)
+            is_explained |= patterns.recurs(deviations, rows, phase)
         is_outlier = np.zeros(len(values), bool)
         is_outlier[rows[~is_explained]] = True
         return is_outlier

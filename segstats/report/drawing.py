@@ -86,6 +86,15 @@ class Drawing:
     def _fitted(self, chunk: Window) -> Floats:
         return chunk.y - unweighted_residuals(self._fit, chunk)
 
+    def _outliers(self) -> Cloud | None:
+        outliers = self._subject.outliers
+        if outliers is None or not len(outliers.rows):
+            return None
+        axis = outliers.data.axis.take(outliers.rows)
+        return Cloud(
+            self._ruler(axis.labels()), outliers.data.y[outliers.rows] - self._subject.seasonal(axis)
+        )
+
     def fit(self, ax: Axes | None, key: bool = True, counterfactual: int | None = None) -> Figure:
         """Draw the fit and, from the break numbered ``counterfactual``, the piece before it continued."""
         subject = self._subject
@@ -101,7 +110,7 @@ class Drawing:
         rest = None if counterfactual is None else continued(subject, counterfactual)
         ax = canvas.axes(ax)
         adjusted = None if subject.season is None else thin(self._rows, self._adjusted)
-        points = plots.Points(thin(self._rows, self._observed), adjusted, fitted)
+        points = plots.Points(thin(self._rows, self._observed), adjusted, fitted, self._outliers())
         name = "fit at mean covariates" if at_means else "fit"
         plots.draw_fit(ax, self._picture, points, curve, name, key, rest)
         return ax.figure.figure

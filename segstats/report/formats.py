@@ -144,6 +144,7 @@ def as_flags(text: str) -> str:
     """Respell the keywords in a message as the command line's flags, leaving quoted text alone."""
     # Messages about files spell each option both ways.
     text = re.sub(rf"\b\w+(?:=(?:{QUOTED}|\w+))? \((--[\w-]+(?: {QUOTED}| \w+)?)\)", r"\1", text)
+    text = text.replace("robust=True", "--robust")
     text = re.sub(r"\bseason=\[(.*?)\]", lambda match: "season=" + re.sub("[ '\"]", "", match[1]), text)
 
     def respell(match: re.Match[str]) -> str:

@@ -101,6 +101,8 @@ class Overview:
             notes.append(f"Fits that are not proved optimal: {unproved:,}.")
         if dropped:
             notes.append(f"Rows that were dropped for a missing value: {dropped:,}.")
+        if fitted["outliers"].any():
+            notes.append(f"Rows that were set aside as outliers: {fitted['outliers'].sum():,}.")
         if has_break and len(fitted) > 1:
             notes.append("Each group is judged alone, so among many some will show a break by chance.")
         return notes

@@ -3,6 +3,7 @@
 import numpy as np
 
 from segstats.inference.effects.slopes import empty_end_slopes
+from segstats.report import outliers
 from segstats.report.describe import Description, rounded_breaks
 from segstats.report.formats import as_flags, count, format_labels, listed, plural
 from segstats.report.scales import Scale
@@ -39,7 +40,7 @@ def in_brief(subject: Subject) -> str:
         loss += f", penalty {subject.search.penalty:.6g}"
     if subject.is_optimal:
         loss += ", optimum proved"
-    return "; ".join([*facts, f"{count(subject.axis.size, 'row')}, {loss}"])
+    return "; ".join([*facts, f"{outliers.rows_in_brief(subject)}, {loss}"])
 
 
 def mark_open(fit: Description, j: int, side: str, limit: str) -> str:
@@ -80,6 +81,7 @@ def standing(fit: Description) -> list[str]:
         notes.append(f"This fit is descriptive: it sketches the curve, and rules out no {fit.words.noun}.")
     if fit.subject.search.limit is not None:
         notes.append(fit.subject.search.limit)
+    notes += outliers.notes(fit.subject)
     notes += _absent_pieces(fit)
     if fit.degenerate:
         which = f"{plural(len(fit.degenerate), 'segment')} {listed(list(map(str, fit.degenerate)), 8)}"
@@ -121,8 +123,16 @@ def advice(fit: Description) -> list[str]:
         if "Lack of fit" in failed:
             notes.append("The pieces miss some of the pattern (OPT_k > 0). Try more segments or regressors.")
         if "Jarque-Bera" in failed:
-            notes.append("The residuals are not normal. Look for outliers, or transform the response.")
+            notes.append(_not_normal(fit))
     return _for_reader(fit, notes[:MOST_ADVICE])
+
+
+def _not_normal(fit: Description) -> str:
+    if fit.subject.outliers is not None:
+        return "Even without outliers, the residuals are not normal. A transformed response may suit better."
+    if fit.scale.is_counts or fit.subject.data.out_of_core is not None:
+        return "The residuals are not normal. Look for outliers, or transform the response."
+    return "The residuals are not normal. Set outliers aside with robust=True, or transform the response."
 
 
 def _refutation(fit: Description) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from html import escape
 from importlib.metadata import version
 
-from segstats.report import findings, notes, summary
+from segstats.report import findings, notes, outliers, summary
 from segstats.report.describe import Description, Evidence
 from segstats.report.formats import count, format_brief, format_level, format_share, format_together, listed
 from segstats.report.tables import NO_MATH, Table
@@ -49,7 +49,7 @@ def card(fit: Description, image: Image) -> str:
     facts = [f"{count(fit.k, 'segment')} along {fit.axis}"]
     if fit.is_descriptive:
         facts.append("descriptive")
-    facts.append(count(fit.nobs, "row"))
+    facts.append(outliers.rows_in_brief(fit.subject))
     if fit.scale.is_counts:
         facts += [fit.subject.family.name, f"deviance {format_brief(fit.subject.fit.deviance)}"]
     else:
@@ -124,6 +124,7 @@ def report(fit: Description, evidence: Evidence, images: dict[str, Image]) -> st
 
     title = escape(findings.headline(fit, evidence))
     candidates = fit.subject.candidates
+    largest = outliers.table(fit.subject)
     uncertainty = figures("profile", "selection")
     body = [
         f"<h1>{title}</h1>",
@@ -134,6 +135,7 @@ def report(fit: Description, evidence: Evidence, images: dict[str, Image]) -> st
         *(f'<p class="note">{escape(text)}</p>' for text in notes.advice(fit)),
         *map(_table, summary.effect_tables(fit)),
         *figures("fit", "season"),
+        "" if largest is None else _table(Table(*largest)),
         "<h2>Estimates</h2>",
         _table(summary.segment_table(fit)),
         _table(summary.break_table(fit)) if fit.k > 1 else "",

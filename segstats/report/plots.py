@@ -29,11 +29,17 @@ from segstats.report.canvas import (
     legend,
 )
 from segstats.report.cycles import Cycle
-from segstats.report.formats import format_level
+from segstats.report.formats import format_brief, format_level
 from segstats.report.thinning import Cloud
 
 # The colour and the marker of each criterion.
 CRITERIA = {"auto": (BLUE, "o"), "strict": (PINK, "v"), "bic": (ORANGE, "s"), "lwz": (GREEN, "^")}
+
+# As shares of the height that the other rows need: how far beyond them an outlier is still drawn in its
+# place, and the gap before the arrowheads of the rest.
+OUTLIER_REACH = 0.5
+OUTLIER_GAP = 0.04
+DENSE_OUTLIERS = 200  # More are drawn smaller.
 
 
 class Picture(NamedTuple):
@@ -70,6 +76,7 @@ class Points(NamedTuple):
     observed: Cloud
     adjusted: Cloud | None  # less the season, if there is one
     fitted: Cloud | None  # if a curve cannot show them
+    outliers: Cloud | None = None  # less any season
 
 
 def draw_fit(
@@ -83,7 +90,7 @@ def draw_fit(
 ) -> None:
     """Draw the data, the fit as a named curve or as a value for each row or both, and the breaks."""
     ruler = picture.ruler
-    observed, adjusted, fitted = points
+    observed, adjusted, fitted, outliers = points
     if adjusted is None:
         cloud(ax, observed, "observed")
     else:
@@ -103,6 +110,8 @@ def draw_fit(
         at = ruler(continued["along"])
         mean = continued["mean"]
         ax.plot(at, mean, "." if curve is None else "--", color=BLUE, label="counterfactual", zorder=3)
+    if outliers is not None:
+        _draw_outliers(ax, outliers)
     _draw_breaks(ax, picture, BELOW_KEY if key else 1)
     ruler.mark(ax)
     label(ax, y=picture.response, title=picture.title if key else None)
@@ -117,6 +126,30 @@ def _draw_band(ax: Axes, picture: Picture, at: Floats, limits: tuple[Floats, Flo
         ax.plot([], [], linestyle="none", label=f"{name} too wide to draw")
     else:
         ax.fill_between(at, lower, upper, color=RED, alpha=0.2, linewidth=0, label=name, zorder=2)
+
+
+def _draw_outliers(ax: Axes, outliers: Cloud) -> None:
+    """Draw the outliers as crosses or, where they would squash the rest, as arrowheads at the edge."""
+    low, high = ax.get_ylim()
+    reach = OUTLIER_REACH * (high - low)
+    is_above = outliers.y > high + reach
+    is_below = outliers.y < low - reach
+    is_near = ~(is_above | is_below)
+    top = outliers.y[is_near].max(initial=high) + OUTLIER_GAP * (high - low)
+    bottom = outliers.y[is_near].min(initial=low) - OUTLIER_GAP * (high - low)
+    heights = np.clip(outliers.y, bottom, top)
+    is_dense = len(heights) > DENSE_OUTLIERS
+    for marker, is_shown, name in (
+        ("x", is_near, "outlier"),
+        ("^", is_above, f"outlier, up to {format_brief(outliers.y.max())}"),
+        ("v", is_below, f"outlier, down to {format_brief(outliers.y.min())}"),
+    ):
+        if is_shown.any():
+            at = outliers.x[is_shown]
+            size = 2.5 if is_dense else 5
+            ax.plot(
+                at, heights[is_shown], marker, color=PINK, markersize=size, label=name, rasterized=is_dense
+            )
 
 
 def _draw_breaks(ax: Axes, picture: Picture, top: float = 1) -> None:

@@ -40,6 +40,8 @@ def header_table(fit: Description, title: str | None = None) -> Table:
     method = fit.method
     if fit.subject.is_weighted and not fit.scale.is_counts:
         method += ", weighted"
+    if fit.subject.outliers is not None:
+        method += ", robust"
     cov_type = errors.kind
     if errors.options.cov_type == "auto":
         cov_type += " (auto)"

@@ -143,6 +143,16 @@ def test_the_report_records_the_command(run, sales, tmp_path):
     assert html.escape(f"segstats {command}") in (tmp_path / "out.html").read_text(encoding="utf-8")
 
 
+def test_robust_sets_outliers_aside_and_the_table_warns_of_them(run, tmp_path):
+    values = [900 if i == 7 else i // 20 * 9 + i % 5 / 4 for i in range(40)]
+    (tmp_path / "f.csv").write_text("\n".join(["y", *map(str, values)]))
+    _, out, err = run("f.csv --y y --degree 0 -k 2 --robust --table")
+    assert "0,0,19,19," in out
+    assert err == "segstats: warning: Rows were set aside as outliers: 1.\n"
+    assert "1 outlier among 40 rows" in run("f.csv --y y --auto")[1]
+    assert "Set aside" not in run("f.csv --y y --auto --no-robust")[1]
+
+
 def test_the_table_keeps_large_positions_exact_and_warns_of_dropped_rows(run, tmp_path):
     rows = [f"{1_700_000_000_000_001 + i},{i // 5 * 9 + i % 2}" for i in range(10)]
     (tmp_path / "f.csv").write_text("\n".join(["t,y", *rows, ",3"]))

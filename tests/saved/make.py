@@ -57,6 +57,8 @@ def cases():
     yield "counts", model.fit(), {"exog": {"t": [3, 30], "w": [1, 10]}}
     model = JoinpointRegression(rng.binomial(30, np.abs(t - 20) / 40 + 0.1), family="binomial", trials=30)
     yield "joined_counts", model.fit(2), {"along": [0, 10, 60]}
+    model = SegmentedRegression.from_trend(pd.Series(y + 50 * np.isin(t, [0, 20, 33]), months), degree=0)
+    yield "robust", model.fit(2, robust=True), {"along": ["2002-09", "2006-01"]}
 
 
 def observed(fit, new):

@@ -42,9 +42,9 @@ class GroupResults:
     Attributes
     ----------
     table : DataFrame
-        A row a group, indexed by its key: ``k``, ``nobs``, the rows ``dropped`` for a missing value, ``ssr``
-        (for counts, ``deviance``), the largest ``change``, ``is_optimal``, ``is_descriptive``, and the text
-        of any ``warnings`` and ``error``.
+        A row a group, indexed by its key: ``k``, ``nobs``, the rows ``dropped`` for a missing value or set
+        aside as ``outliers``, ``ssr`` (for counts, ``deviance``), the largest ``change``, ``is_optimal``,
+        ``is_descriptive``, and the text of any ``warnings`` and ``error``.
     segments : DataFrame
         Every group's ``segments``, indexed by key and segment. Along times, slopes are per ``slope_per``.
     breakpoints : DataFrame

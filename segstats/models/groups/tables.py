@@ -20,6 +20,7 @@ COLUMNS = {
     "k": "Int64",
     "nobs": "Int64",
     "dropped": "Int64",
+    "outliers": "Int64",
     "ssr": "float64",
     "deviance": "float64",
     "change": "float64",
@@ -99,6 +100,7 @@ def _describe(results: Results) -> _GroupRows:
     facts = {name: getattr(results, name) for name in ("k", "nobs", "is_optimal", "is_descriptive")}
     facts["ssr" if results.family == "gaussian" else "deviance"] = results.deviance
     facts["dropped"] = fitted.dropped
+    facts["outliers"] = 0 if fitted.outliers is None else len(fitted.outliers.rows)
     facts["change"] = max(sizes, key=abs, default=0.0)
     breaks = fitted.break_table(ALPHA) if results.k > 1 else None
     return _GroupRows(facts, segments, breaks, sizes)

@@ -77,6 +77,7 @@ def plot(
     With a season, the fit and the points are shown clear of it, over the observed values in grey. If the
     residuals plainly refute the fit's errors, every plot uses those of ``cov_type="auto"``, and the key
     names them. If autocorrelation makes the band wider than the data, the key says so in its place.
+    A robust fit's outliers are crosses or, if they lie far outside the other rows, arrowheads at the edge.
     Counts are shown per unit of any exposure, or per trial.
 
     Parameters
