@@ -34,6 +34,10 @@ ROOM = 4
 SPELLS = 4  # In an intermittent series, a segment lasts as long as so many long spells. A storm is no regime.
 
 MOST_FITS = 5  # The outliers nearly always settle in one to three.
+# In a long series some rows are always on the borderline. It is not fitted again for this share of its rows,
+# unless one of them is further from the fit than so many standard deviations.
+NEGLIGIBLE = 0.001
+MILD = 8.0
 
 
 class Screening(NamedTuple):
@@ -131,8 +135,10 @@ class Rounds(Generic[R]):
             fitted = latest.results._fitted
             outliers = cast(Outliers, fitted.outliers)
             tried.append(outliers.is_outlier)
-            is_outlier = self._detector.judge(_standardised(fitted), outliers.edges, outliers.is_outlier)
-            if any(np.array_equal(is_outlier, each) for each in tried):
+            residuals = _standardised(fitted)
+            is_outlier = self._detector.judge(residuals, outliers.edges, outliers.is_outlier)
+            has_come_back = any(np.array_equal(is_outlier, each) for each in tried)
+            if has_come_back or _are_negligible(residuals[is_outlier != outliers.is_outlier], fitted):
                 break
             latest = self.fit_without(is_outlier)
         for message in latest.warnings:
@@ -161,6 +167,12 @@ class Rounds(Generic[R]):
         if options.k is None and options.breakpoints is None and options.min_size is None:
             return replace(options, min_size=min(self._min_size, kept.nobs))
         return options
+
+
+def _are_negligible(changed: Floats, fitted: LabelledFit) -> bool:
+    """Say whether the rows whose verdict changed, with these residuals, are too few and mild to matter."""
+    n = fitted.axis.size
+    return len(changed) <= NEGLIGIBLE * n and bool(np.abs(changed).max() < MILD * np.sqrt(fitted.fit.ssr / n))
 
 
 def _standardised(fitted: LabelledFit) -> Floats:
