@@ -18,8 +18,9 @@ from segstats.cli.fitting import fit
 from segstats.cli.flags import parser, validate
 from segstats.cli.reading import listing, read
 from segstats.models.results import subject_of
-from segstats.report.describe import Description
-from segstats.report.formats import as_flags, one_line
+from segstats.report.describe import Description, is_descriptive, rounded_breaks
+from segstats.report.formats import as_flags, format_labels, listed, one_line, plural
+from segstats.report.notes import MOST_BREAKS
 from segstats.report.subject import Subject
 
 MISTAKE = 2  # the exit status, as argparse has it
@@ -92,6 +93,11 @@ def _segments_csv(subject: Subject) -> str:
         warnings.warn(f"Rows with missing values were dropped: {subject.dropped:,}.", stacklevel=1)
     if subject.outliers is not None and len(subject.outliers.rows):
         warnings.warn(f"Rows were set aside as outliers: {len(subject.outliers.rows):,}.", stacklevel=1)
-    if subject.search.is_descriptive:
+    doubted = subject.fit.k - 1 - int(subject.verdicts.is_established.sum())
+    if is_descriptive(subject):
         warnings.warn("This fit is descriptive: the evidence does not establish its breaks.", stacklevel=1)
+    elif doubted:
+        places = format_labels(rounded_breaks(subject)[~subject.verdicts.is_established])
+        which = f"the {plural(doubted, 'break')} at {listed(places, MOST_BREAKS)}"
+        warnings.warn(f"The evidence does not establish {which}.", stacklevel=1)
     return as_csv(table)

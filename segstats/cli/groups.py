@@ -90,6 +90,7 @@ def _segments(groups: segstats.GroupResults) -> pd.DataFrame:
         _nullable(groups.breakpoints[["breakpoint", "change"]]).set_axis(fitted[numbers > 0]),
         _nullable(segments).set_axis(fitted),
         facts[["is_descriptive"]].assign(error=errors.array).set_axis(rows),
+        groups.breakpoints["is_established"].astype("boolean").set_axis(fitted[numbers > 0]),
     ]
     return pd.concat([part.reindex(rows) for part in parts], axis=1).set_axis(facts.index)
 

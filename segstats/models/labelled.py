@@ -16,7 +16,7 @@ import pandas as pd
 from segstats.arrays import Bools, Floats, Ints
 from segstats.data.axis import Axis
 from segstats.data.dataset import Dataset
-from segstats.data.options import generator, number
+from segstats.data.options import number
 from segstats.data.outliers import Outliers
 from segstats.inference.break_tests.each_break import EachBreak
 from segstats.inference.covariance import Covariance, Lags
@@ -33,9 +33,6 @@ from segstats.seasons import Season
 from segstats.selection.verdicts import Verdicts, judge
 
 CHUNK = 1 << 16  # The rows that are predicted at a time, which limits the scratch arrays.
-REPLICATIONS = 999
-LEAST_PVALUE = 0.001  # The smallest that the default 999 replications of a test can give.
-DOUBLED_REPLICATIONS = 1999  # With these, a p-value that is doubled can still reach LEAST_PVALUE.
 
 
 class LabelledFit(ABC):
@@ -322,27 +319,14 @@ class LabelledFit(ABC):
             alpha, *hidden_ssr(self.fit, lack_of_fit.term_variance, self.search.min_size)
         )
 
-    def no_break_pvalue(self) -> float:
-        pvalue = self._sup_f_pvalue()
-        if self.fit.k <= 2 or pvalue <= LEAST_PVALUE or self.search.is_descriptive:
-            return pvalue
-        # Against one break, the others pass for correlated noise. Any break that stands refutes "none".
-        tests = self.each_break("auto")
-        _, strongest = tests.test(tests.strongest, DOUBLED_REPLICATIONS, generator(0))
-        return float(np.fmin(pvalue, 2 * strongest))
-
-    def _sup_f_pvalue(self) -> float:
-        """Return the p-value of no break against one, under the noise that the residuals show."""
-        return float(self.model.test_break(cov_type="auto", progress=False).pvalue)
-
     @cached_property
     def verdicts(self) -> Verdicts:
         """The test of each break, under the noise that the data show."""
         if self._outcome.verdicts is not None:
             return self._outcome.verdicts
-        if self.search.method != "fixed":
-            return judge(self.fit, self.search.min_size)
-        return self.simulated_verdicts("auto", REPLICATIONS, generator(0))
+        if self.search.method == "fixed":  # A least size of all the rows leaves no search to allow for.
+            return judge(self.fit, self.axis.size)
+        return judge(self.fit, self.search.min_size)
 
     def simulated_verdicts(self, cov_type: str, replications: int, rng: np.random.Generator) -> Verdicts:
         """Test each break by its F statistic, under the noise that ``cov_type`` allows for."""

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from segstats.arrays import Ints
+from segstats.arrays import Bools, Ints
 from segstats.inference.lack_of_fit import OptK, TooFewRowsError
 from segstats.report.cycles import cycles
 from segstats.report.effects import growth
@@ -14,8 +14,6 @@ from segstats.report.effects.given import Intervention, degenerate
 from segstats.report.effects.lines import NotLinesError
 from segstats.report.scales import Scale
 from segstats.report.subject import Subject
-
-TESTED_ROWS = 5_000  # With more rows, simulating the test of no break would hold up the report.
 
 
 def with_sound_errors(subject: Subject) -> Subject:
@@ -29,6 +27,18 @@ def rounded_breaks(subject: Subject) -> pd.Index:
     table = pd.DataFrame(dict.fromkeys(("lower", "breakpoint", "upper"), labels))
     rounded = pd.Index(subject.rounded(table)["breakpoint"])
     return rounded if rounded.is_unique else labels
+
+
+def only_describes(subject: Subject) -> Bools:
+    """Say which breaks the default rule kept only to describe the curve. An interval means nothing there."""
+    if subject.search.criterion != "auto":
+        return np.zeros(subject.fit.k - 1, bool)
+    return ~subject.verdicts.is_established
+
+
+def is_descriptive(subject: Subject) -> bool:
+    """Say whether the fit has breaks, and all of them only describe the curve."""
+    return subject.fit.k > 1 and bool(only_describes(subject).all())
 
 
 def _shown_segments(k: int, most: int) -> Ints:
@@ -69,7 +79,10 @@ class Description:
         self.method = subject.search.method
         self.min_size = subject.search.min_size
         self.criterion = subject.search.criterion
-        self.is_descriptive = subject.search.is_descriptive
+        self.verdicts = subject.verdicts
+        self.is_established = self.verdicts.is_established
+        self.only_describes = only_describes(subject)
+        self.is_descriptive = is_descriptive(subject)
         self.cycles = cycles(subject)
         self.errors = subject.covariance
         self.diagnostics = subject.diagnostics()
@@ -125,7 +138,9 @@ class Description:
     def is_open(self, j: int, side: str) -> bool:
         """Say whether break j's "lower" or "upper" limit is only an end of the data or the next break."""
         name = f"{side}_open"
-        return self.breaks is not None and name in self.breaks and bool(self.breaks[name].iloc[j])
+        if self.breaks is None or name not in self.breaks or self.only_describes[j]:
+            return False
+        return bool(self.breaks[name].iloc[j])
 
     def confined(self) -> list[int]:
         """Return the breaks whose intervals reach as near to a neighbour, or an end, as a break may come."""
@@ -134,7 +149,7 @@ class Description:
         if breaks is None or self.subject.fit.is_noiseless or "lower_open" in breaks:
             return []
         room = np.minimum(breaks["lower_index"] - edges[:-2], edges[2:] - breaks["upper_index"])
-        return list(breaks.index[room <= self.min_size])
+        return list(breaks.index[(room <= self.min_size) & ~self.only_describes])
 
     def terms(self, segment: int) -> pd.DataFrame:
         """Return one segment's coefficients, under their plain names."""
@@ -142,8 +157,8 @@ class Description:
         return table.rename(lambda name: name.rpartition("[")[0])
 
 
-class Evidence:
-    """What a report says beyond the summary: the test of no break, and which breaks are faint."""
+class Changes:
+    """What a report says beyond the summary: what changes at each break, and by how much."""
 
     def __init__(self, fit: Description) -> None:
         subject = fit.subject
@@ -155,21 +170,12 @@ class Evidence:
         if base and not fit.degenerate:
             with suppress(NotLinesError):
                 self.percent_change = growth.percent_change(subject, alpha, base)
-        self.no_break_pvalue = np.nan
-        if fit.nobs <= TESTED_ROWS and fit.method != "fixed" and not subject.fit.is_noiseless:
-            with suppress(TooFewRowsError):
-                self.no_break_pvalue = subject.no_break_pvalue()
-        self.rejects = self.no_break_pvalue < alpha
-        self.accepts = self.no_break_pvalue >= alpha
         self.breaks = list(fit.segments.index.intersection(fit.segments.index - 1))  # between shown segments
-        # With one break, the test is of that very break, and is a better judge than its margins of error.
-        is_confirmed = self.rejects and fit.k == 2
-        self.faint = [] if is_confirmed else [j for j in self.breaks if self._is_faint(j)]
 
     def clarity(self, j: int) -> pd.Series:
         """Return each coefficient's change at break j over its margin of error.
 
-        Segments that may jump are taken as independent.
+        It picks the coefficients that are worth naming. Segments that may jump are taken as independent.
         """
         before = self._fit.terms(j)
         after = self._fit.terms(j + 1)
@@ -179,11 +185,3 @@ class Evidence:
             return change["estimate"].abs() / margin
         margin = np.hypot(before["upper"] - before["estimate"], after["upper"] - after["estimate"])
         return (after["estimate"] - before["estimate"]).abs() / margin
-
-    def _is_faint(self, j: int) -> bool:
-        """Say whether nothing changes at break j by more than its margin of error."""
-        given = self._fit.intervention
-        if {j, j + 1} & set(self._fit.degenerate) or (given and given.is_clear(j)):
-            return False
-        is_step = not given and self.jumps is not None and self.jumps["is_clear"].iloc[j]
-        return not (is_step or self._fit.subject.fit.is_noiseless or (self.clarity(j) > 1).any())

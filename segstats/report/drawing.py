@@ -19,7 +19,7 @@ from segstats.report import canvas, pages, plots
 from segstats.report.canvas import Sheet
 from segstats.report.curve import continued, trace
 from segstats.report.cycles import Cycle, cycles
-from segstats.report.describe import Description, Evidence, with_sound_errors
+from segstats.report.describe import Changes, Description, is_descriptive, only_describes, with_sound_errors
 from segstats.report.effects.given import degenerate
 from segstats.report.scales import Scale, observed
 from segstats.report.subject import UNSEARCHED, Subject
@@ -48,7 +48,7 @@ class Drawing:
     def _picture(self) -> plots.Picture:
         subject = self._subject
         search = self._subject.search
-        if search.method in UNSEARCHED or search.is_descriptive:
+        if search.method in UNSEARCHED or is_descriptive(subject):
             breaks = pd.DataFrame({"breakpoint": subject.breaks.labels()})
         else:
             breaks = subject.break_table(self._alpha)
@@ -59,11 +59,13 @@ class Drawing:
         return plots.Picture(
             response=self._scale.mean,
             ruler=self._ruler,
-            breaks=breaks,
+            breaks=breaks.assign(
+                is_established=subject.verdicts.is_established, only_describes=only_describes(subject)
+            ),
             alpha=self._alpha,
             errors=errors,
             is_wandering=subject.covariance.is_correlated,
-            is_descriptive=search.is_descriptive,
+            is_descriptive=is_descriptive(subject),
         )
 
     def _describe(self, max_segments: int, command: str | None = None) -> Description:
@@ -195,7 +197,7 @@ class Drawing:
         figures = {"fit": self._captioned_fit(), "diagnostics": self._captioned_diagnostics()}
         if subject.season is not None:
             figures["season"] = self.season(), "The season, over the data less the rest of the fit."
-        if self._fit.k > 1 and not subject.search.is_descriptive:
+        if self._fit.k > 1 and not is_descriptive(subject):
             figures["profile"] = (
                 self.profile(new(8, 3.2).subplots()),
                 f"The {self._scale.loss_in_words} as each break moves alone. "
@@ -208,12 +210,14 @@ class Drawing:
             figures["coefficients"] = fig, f"{which} coefficients in each segment."
         if subject.selection is not None:
             caption = "Each criterion prefers the k at which it is zero."
+            if "evidence" in subject.selection:
+                caption += " The ring marks the default rule's answer, from the evidence and the description."
             if not self._scale.is_counts:
                 caption += " OPT_k is the pattern that k pieces miss."
             figures["selection"] = self.selection(new(8, 3.2), subject.selection), caption
         images = {name: pages.Image(canvas.as_address(fig), text) for name, (fig, text) in figures.items()}
         fit = self._describe(REPORT_SEGMENTS, command)
-        return pages.report(fit, Evidence(fit), images)
+        return pages.report(fit, Changes(fit), images)
 
     def _captioned_fit(self) -> tuple[Figure, str]:
         caption = "The data, the fit and the breaks."

@@ -5,43 +5,39 @@ import pandas as pd
 
 from segstats.inference.effects.slopes import compounded
 from segstats.report import notes
-from segstats.report.describe import Description, Evidence
+from segstats.report.describe import Changes, Description
 from segstats.report.formats import count, format_brief, format_labels, format_level, format_together, listed
 
-CRITERIA = {"auto": "the default criterion", "strict": "the strict criterion", "bic": "BIC", "lwz": "LWZ"}
+CRITERIA = {"auto": "the default rule", "strict": "the strict criterion", "bic": "BIC", "lwz": "LWZ"}
 NAMED = 3  # the most coefficients that one sentence names
 HEADLINE_BREAKS = 3  # the most breakpoints that a headline lists
+LEAST_SHOWN_PVALUE = 0.001  # the last digit that a sentence shows
 DAYS_PER_YEAR = 365.25
 
 
-def headline(fit: Description, evidence: Evidence) -> str:
-    """Say in one line what was found, and claim no more than the evidence below it."""
+def headline(fit: Description) -> str:
+    """Say in one line what was found. Where some breaks are established, it places only those."""
     noun = fit.words.noun
     name = fit.response
-    if fit.is_descriptive:
-        caveat = f"{noun}s not established" if fit.k > 1 else "a description only"
-        return f"{name}: described by {count(fit.k, 'segment')} along {fit.axis}; {caveat}"
-    if fit.k == 1 and evidence.rejects:
-        return f"{name}: one segment along {fit.axis}, with signs of a {noun}"
     if fit.k == 1:
         found = f"no {noun} found" if fit.criterion else "one segment"
         return f"{name}: {found} along {fit.axis}"
-    found = count(fit.k - 1, noun)
-    faint = len(evidence.faint)
+    if fit.is_descriptive:
+        return f"{name}: described by {count(fit.k, 'segment')} along {fit.axis}; {noun}s not established"
     if fit.method == "fixed":
-        found = count(fit.k - 1, f"given {noun}")
-    elif evidence.accepts or faint == fit.k - 1:
-        found = count(fit.k - 1, f"tentative {noun}")
-    elif faint and len(fit.segments) < fit.k:  # only the breaks that are shown were judged
-        found += f" (at least {faint} tentative)"
-    elif faint:
-        found += f" ({faint} tentative)"
-    if fit.k - 1 > HEADLINE_BREAKS:
-        return f"{name}: {found} along {fit.axis}"
-    return f"{name}: {found}, at {fit.axis} {listed(format_labels(fit.breakpoints))}"
+        noun = f"given {noun}"
+    places = fit.breakpoints[fit.is_established]
+    others = fit.k - 1 - len(places)
+    caveat = f"; {others:,} more not established" if others else ""
+    if places.empty:
+        places = fit.breakpoints
+        caveat = "; not established"
+    if len(places) > HEADLINE_BREAKS:
+        return f"{name}: {count(len(places), noun)} along {fit.axis}{caveat}"
+    return f"{name}: {count(len(places), noun)}, at {fit.axis} {listed(format_labels(places))}{caveat}"
 
 
-def overview(fit: Description, evidence: Evidence) -> list[str]:
+def overview(fit: Description, changes: Changes) -> list[str]:
     """Say how many segments there are, why that many, and how well they fit."""
     first, last = format_labels(pd.Index([fit.segments["start"].iloc[0], fit.segments["end"].iloc[-1]]))
     shape = "" if fit.k == 1 else f", {fit.words.manner}"
@@ -49,6 +45,7 @@ def overview(fit: Description, evidence: Evidence) -> list[str]:
         f"The {count(fit.nobs, 'row')}, from {fit.axis} {first} to {last}, were fitted in "
         f"{count(fit.k, 'segment')}{shape}.",
         _choice(fit, fit.subject.selection),
+        *_proposals(fit, fit.subject.selection),
     ]
     if fit.k > 1 and fit.subject.is_optimal and fit.method != "fixed":
         sentences.append(
@@ -57,8 +54,6 @@ def overview(fit: Description, evidence: Evidence) -> list[str]:
         )
     elif fit.k > 1 and fit.method != "fixed" and fit.subject.search.aside is None:
         sentences.append(f"These are the best breaks that the search found ({notes.optimality(fit)}).")
-    if not np.isnan(evidence.no_break_pvalue):
-        sentences.append(_test(fit, evidence))
     scale = f" in the {fit.scale.link}" if fit.scale.is_counts else ""
     for cycle in fit.cycles:
         swing = f"{format_brief(cycle.swing)} from peak to trough{scale}"
@@ -68,8 +63,8 @@ def overview(fit: Description, evidence: Evidence) -> list[str]:
         percent = "over 99.9%" if share > 0.999 else f"{max(share, 0):.1%}"
         spread = "deviance" if fit.scale.is_counts else "variance"
         sentences.append(f"The fit accounts for {percent} of the {spread} of {fit.response}.")
-    if evidence.percent_change is not None:
-        sentences += _average_change(fit, evidence.percent_change.iloc[-1])
+    if changes.percent_change is not None:
+        sentences += _average_change(fit, changes.percent_change.iloc[-1])
     return sentences
 
 
@@ -89,31 +84,6 @@ def _average_change(fit: Description, average: pd.Series) -> list[str]:
     if axis.unit == "day" and np.ptp(axis.elapsed(axis.take(np.array([0, axis.size - 1])))) > 365:
         sentence += f", or {compounded(estimate, DAYS_PER_YEAR):+.3g}% a year"
     return [f"{sentence}."]
-
-
-def _test(fit: Description, evidence: Evidence) -> str:
-    """Give the test of no break and, where it and the number of segments differ, say why."""
-    noun = fit.words.noun
-    rider = ""
-    if fit.is_descriptive:
-        if evidence.rejects and fit.k > 1:
-            rider = f": one segment is too simple, but that does not establish these {noun}s"
-    elif evidence.rejects and fit.k == 1:
-        if fit.criterion:
-            rider = f", but the choice of k asks more of a {noun} than the test does"
-        option = "-k 2" if fit.command else "k=2"
-        rider += f"; {option} shows the likeliest one"
-    elif evidence.accepts and fit.k > 1:
-        rider = f", so the {noun}{' is' if fit.k == 2 else 's are'} tentative"
-        if fit.subject.search.aside is not None:
-            rider += "; the test takes the season for noise, which the choice of k did not"
-        elif fit.criterion:
-            rider += ": the evidence is enough for the criterion, but not for the test"
-    verdict = "rejects" if evidence.rejects else "does not reject"
-    return (
-        f"A test that allows for the search {verdict} the idea "
-        f"that there is no {noun} at all (simulated p = {evidence.no_break_pvalue:.3f}){rider}."
-    )
 
 
 def assumptions(fit: Description) -> list[str]:
@@ -145,8 +115,6 @@ def _choice(fit: Description, selection: pd.DataFrame | None) -> str:
         for name, text in CRITERIA.items()
         if name != fit.criterion and name in selection
     }
-    if fit.criterion == "auto" and others.get(CRITERIA["strict"]) == fit.k:  # the default builds on it
-        del others[CRITERIA["strict"]]
     agreeing = [text for text, k in others.items() if k == fit.k]
     opinions = []
     if agreeing:
@@ -156,65 +124,90 @@ def _choice(fit: Description, selection: pd.DataFrame | None) -> str:
     return f"{chosen}; {listed(opinions)}."
 
 
-def changes(fit: Description, evidence: Evidence) -> list[str]:
+def _proposals(fit: Description, selection: pd.DataFrame | None) -> list[str]:
+    """Say what the two criteria of the default rule propose, if either differs from its answer."""
+    if fit.criterion != "auto" or selection is None or "evidence" not in selection:
+        return []
+    evidence, description = selection[["evidence", "description"]].idxmin()
+    if evidence == description == fit.k:
+        return []
+    return [
+        f"The rule keeps the {fit.words.noun}s that are established or needed to describe the curve: its "
+        f"evidence criterion proposed k = {evidence}, and its description criterion k = {description}."
+    ]
+
+
+def at_each_break(fit: Description, changes: Changes) -> list[str]:
     """Say, for each break between two segments that are shown, where it is and what changes there."""
     limits = [] if fit.breaks is None else [fit.breaks["lower"], fit.breaks["upper"]]
     places, *texts = format_together(fit.breakpoints, *limits)
     sentences = []
-    for j in evidence.breaks:
+    for j in changes.breaks:
         interval = ""
-        if texts:
+        if texts and not fit.only_describes[j]:
             low = notes.mark_open(fit, j, "lower", texts[0][j])
             high = notes.mark_open(fit, j, "upper", texts[1][j])
             if low == high:
                 interval = f" (its {format_level(fit.alpha)} interval holds no other value)"
             else:
                 interval = f" ({format_level(fit.alpha)} interval {low} to {high})"
-        caveat = ""
-        if j in evidence.faint and not fit.is_descriptive:
-            caveat = " Nothing there changes by more than its margin of error"
-            caveat += "." if fit.method == "fixed" else f", so this {fit.words.noun} is tentative."
-        at = "Near" if fit.is_descriptive else "At"
-        sentences.append(f"{at} {fit.axis} {places[j]}{interval}, {_change(fit, evidence, j)}.{caveat}")
+        at = "Near" if fit.only_describes[j] else "At"
+        sentence = f"{at} {fit.axis} {places[j]}{interval}, {_change(fit, changes, j)}."
+        sentences.append(sentence if fit.is_descriptive else f"{sentence} {_verdict(fit, j)}")
     if fit.intervention:
         sentences += fit.intervention.in_total(f"{fit.axis} {places[-1]}")
     return sentences
 
 
-def _change(fit: Description, evidence: Evidence, j: int) -> str:
+def _verdict(fit: Description, j: int) -> str:
+    """Say whether break j is established, with its p-value."""
+    pvalue = fit.verdicts.pvalues[j]
+    if np.isnan(pvalue):
+        test = "too few rows to test it"
+    elif pvalue < LEAST_SHOWN_PVALUE:
+        test = f"p < {LEAST_SHOWN_PVALUE}"
+    else:
+        test = f"p = {pvalue:.3f}"
+    if fit.is_established[j]:
+        return f"This {fit.words.noun} is established ({test})."
+    purpose = "; it only helps to describe the curve" if fit.only_describes[j] else ""
+    return f"This {fit.words.noun} is not established ({test}){purpose}."
+
+
+def _change(fit: Description, changes: Changes, j: int) -> str:
     """Say what changes at break j."""
     before = fit.terms(j)
     after = fit.terms(j + 1)
-    clarity = evidence.clarity(j)
+    clarity = changes.clarity(j)
     effects = fit.intervention.change(j) if fit.intervention else []
     if effects:
         if not (fit.subject.is_additive or fit.subject.is_one_curve or fit.degenerate):
             effects += _coefficient_changes(before, after, clarity)
         return "; ".join(effects)
     is_degenerate = j in fit.degenerate or j + 1 in fit.degenerate
-    parts = _level_change(fit, evidence, j, is_degenerate)
+    parts = _level_change(fit, changes, j, is_degenerate)
     if is_degenerate:
         return listed(parts or [f"the change in the {fit.scale.link} has no finite estimate"])
     if fit.words.slope_unit and "slope" in before.index:
-        parts.append(_slope_change(fit, evidence, j, clarity["slope"]))
+        parts.append(_slope_change(fit, changes, j, clarity["slope"]))
     elif not fit.subject.is_one_curve or len(before) > 1:
         parts += _coefficient_changes(before, after, clarity) or ["no one coefficient changes clearly"]
     return listed(parts)
 
 
-def _level_change(fit: Description, evidence: Evidence, j: int, is_degenerate: bool) -> list[str]:
+def _level_change(fit: Description, changes: Changes, j: int, is_degenerate: bool) -> list[str]:
     """Say how the fitted mean jumps at break j. With regressors, only a clear jump is mentioned."""
-    if evidence.jumps is None:
+    if changes.jumps is None:
         return []
     scale = fit.scale
-    linked = evidence.jumps.iloc[j, :2].to_numpy(float)
+    linked = changes.jumps.iloc[j, :2].to_numpy(float)
     old, new = fit.subject.family.mean(linked)
     if is_degenerate:  # one of the means is on its way to 0 or 1
         old, new = np.round([old, new], 9)
     if fit.subject.is_one_curve:
         adjusted = ", clear of the season," if fit.cycles else ""
         text = f"the fitted {scale.mean}{adjusted} {_moves(old, new)}"
-    elif evidence.jumps["is_clear"].iloc[j]:
+    elif changes.jumps["is_clear"].iloc[j]:
         text = f"the {scale.mean} predicted for the same regressors {_moves(old, new)}"
     else:
         return []
@@ -223,14 +216,13 @@ def _level_change(fit: Description, evidence: Evidence, j: int, is_degenerate: b
     return [text]
 
 
-def _slope_change(fit: Description, evidence: Evidence, j: int, clarity: float) -> str:
+def _slope_change(fit: Description, changes: Changes, j: int, clarity: float) -> str:
     """Say how the slope changes at break j. ``clarity`` is that change over its margin of error."""
     slope = f"the slope of the {fit.scale.link}" if fit.scale.is_counts else "the slope"
     unit = fit.words.slope_unit
     old = fit.terms(j).loc["slope", "estimate"]
     new = fit.terms(j + 1).loc["slope", "estimate"]
-    is_claimed = j not in evidence.faint and not fit.is_descriptive
-    if clarity <= 1 and is_claimed and evidence.jumps is not None:
+    if clarity <= 1 and fit.is_established[j] and changes.jumps is not None:
         text = f"{slope} shows no clear change ({format_brief(old)}, then {format_brief(new)} per {unit})"
     else:
         text = f"{slope} {_moves(old, new)} per {unit}"
@@ -239,8 +231,8 @@ def _slope_change(fit: Description, evidence: Evidence, j: int, clarity: float) 
         text += " (both are held)"
     elif fixed:
         text += f" (the {fixed[0]} is held)"
-    if evidence.percent_change is not None:
-        old, new = evidence.percent_change["estimate"].iloc[j : j + 2]
+    if changes.percent_change is not None:
+        old, new = changes.percent_change["estimate"].iloc[j : j + 2]
         text += f", that is, from {old:+.3g}% to {new:+.3g}%"
     return text
 

@@ -74,8 +74,8 @@ class Overview:
 
     @property
     def headline(self) -> str:
-        """The counts of groups, of those with a break, and of those that failed."""
-        parts = [f"{int((self.ranked['k'] > 1).sum()):,} with a break"]
+        """The counts of groups, of those with an established break, and of those that failed."""
+        parts = [f"{int((self.ranked['established'] > 0).sum()):,} with an established break"]
         failed = len(self.table) - len(self.ranked)
         if failed:
             parts.append(f"{failed:,} failed")
@@ -87,6 +87,7 @@ class Overview:
         fitted = self.ranked
         has_break = (fitted["k"] > 1).any()
         descriptive = int(fitted["is_descriptive"].sum())
+        doubted = int((~self.breakpoints["is_established"]).sum())
         unproved = int((~fitted["is_optimal"]).sum())
         dropped = int(fitted["dropped"].sum())
         notes = []
@@ -97,6 +98,8 @@ class Overview:
             )
         if descriptive:
             notes.append(f"Descriptive fits, whose breaks the evidence does not establish: {descriptive:,}.")
+        if doubted:
+            notes.append(f"Breaks that are not established: {doubted:,} of {len(self.breakpoints):,}.")
         if unproved:
             notes.append(f"Fits that are not proved optimal: {unproved:,}.")
         if dropped:

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from segstats.data.axis import Axis
 from segstats.report import canvas, groups_tables, pages
 from segstats.report.canvas import Sheet
+from segstats.report.describe import is_descriptive
 from segstats.report.drawing import Drawing
 from segstats.report.groups import Overview
 from segstats.report.subject import Subject
@@ -54,7 +55,7 @@ def small_multiples(fig: Sheet | None, subjects: dict[str, Subject]) -> Figure:
         canvas.Ruler(subject.axis).mark(ax, ticks=6)
         names.add((ax.get_xlabel(), ax.get_ylabel()))
         title = name if len(name) <= TITLE_LENGTH else name[: TITLE_LENGTH - 1] + "…"
-        if subject.search.is_descriptive:
+        if is_descriptive(subject):
             title += " (descriptive)"
         canvas.label(ax, title=title)
         ax.tick_params(labelsize="small")
@@ -109,7 +110,10 @@ def report(groups: Overview, subjects: dict[str, Subject]) -> str:
     images = [_breakpoint_histogram(groups, (8, 2.6), any_theme=False)]
     if subjects:
         fig = small_multiples(canvas.offscreen(*_size(len(subjects))), subjects)
-        caption = "The groups whose change is largest, each on its own scale. Dashed lines mark the breaks."
+        caption = (
+            "The groups whose change is largest, each on its own scale. "
+            "Solid lines mark established breaks, and dotted lines the others."
+        )
         images.insert(0, pages.Image(canvas.as_address(fig), caption))
     body = [
         "<h2>Findings</h2>",

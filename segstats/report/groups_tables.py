@@ -27,9 +27,12 @@ def largest_changes(groups: Overview, top: int) -> list[Table]:
     for label, row, at in zip(shown.index, shown.itertuples(), groups.largest_breaks(top), strict=True):
         segments = f"{row.k} (descriptive)" if row.is_descriptive else f"{row.k}"
         change = ["none", ""] if at is None else [format_brief(row.change), _format_breakpoint(at)]
-        rows.append([name_of(label), f"{row.nobs:,}", segments, *change])
+        if at is not None and not at["is_established"] and row.established:
+            change[1] += " (not established)"
+        established = "" if at is None else f"{row.established:,} of {row.k - 1:,}"
+        rows.append([name_of(label), f"{row.nobs:,}", segments, established, *change])
     which = "The groups" if len(shown) == len(groups.ranked) else f"The first {count(len(shown), 'group')}"
-    headers = [groups.by, "rows", "segments", "largest change", "at"]
+    headers = [groups.by, "rows", "segments", "established", "largest change", "at"]
     return [Table(rows, headers, f"{which}, by the size of their change")] if rows else []
 
 

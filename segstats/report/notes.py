@@ -4,7 +4,7 @@ import numpy as np
 
 from segstats.inference.effects.slopes import empty_end_slopes
 from segstats.report import outliers
-from segstats.report.describe import Description, rounded_breaks
+from segstats.report.describe import Description, only_describes, rounded_breaks
 from segstats.report.formats import as_flags, count, format_labels, listed, plural
 from segstats.report.scales import Scale
 from segstats.report.subject import Subject
@@ -26,8 +26,11 @@ def in_brief(subject: Subject) -> str:
         breaks = [*breaks[:3], "...", *breaks[-2:]]
     where = f", breaks at {subject.axis.name} = {', '.join(breaks)}" if breaks else ""
     facts = [f"{count(fit.k, 'segment')} of {subject.response}{where}"]
-    if subject.search.is_descriptive:
-        facts.append("descriptive: the breaks are not established" if fit.k > 1 else "descriptive")
+    describing = int(only_describes(subject).sum())
+    if 0 < describing == fit.k - 1:
+        facts.append("descriptive: the breaks are not established")
+    elif describing:
+        facts.append(f"{fit.k - 1 - describing:,} of the {fit.k - 1:,} breaks established")
     if subject.season is not None:
         facts.append(f"season: {listed(list(subject.season.words))}")
     if subject.search.aside is not None:
@@ -71,14 +74,7 @@ def _round_up(percent: float) -> str:
 
 def standing(fit: Description) -> list[str]:
     """Return what limits the claim that the fit makes."""
-    notes = []
-    if fit.is_descriptive and fit.k > 1:
-        notes.append(
-            f"This fit is descriptive: its {fit.k} segments sketch the curve, but the evidence does not "
-            f"establish the {fit.words.noun}s, so they have no intervals."
-        )
-    elif fit.is_descriptive:
-        notes.append(f"This fit is descriptive: it sketches the curve, and rules out no {fit.words.noun}.")
+    notes = _unestablished(fit)
     if fit.subject.search.limit is not None:
         notes.append(fit.subject.search.limit)
     notes += outliers.notes(fit.subject)
@@ -91,6 +87,24 @@ def standing(fit: Description) -> list[str]:
             "no finite estimate. The fitted means hold, but not the coefficients or their errors."
         )
     return _for_reader(fit, notes)
+
+
+def _unestablished(fit: Description) -> list[str]:
+    """Name the breaks that are not established, if there are any."""
+    noun = fit.words.noun
+    if fit.is_descriptive:
+        return [
+            f"This fit is descriptive: its {fit.k} segments sketch the curve, but the evidence does not "
+            f"establish the {noun}s, so they have no intervals."
+        ]
+    places = format_labels(fit.breakpoints[~fit.is_established])
+    if not places:
+        return []
+    which = f"the {plural(len(places), noun)} at {fit.axis} {listed(places, MOST_BREAKS)}"
+    reason = "Noise or a smooth curve could look the same."
+    if fit.only_describes.any():
+        reason = f"Such a {noun} only helps to describe the curve, so it has no interval."
+    return [f"The evidence does not establish {which}. {reason}"]
 
 
 def _absent_pieces(fit: Description) -> list[str]:

@@ -6,7 +6,7 @@ from html import escape
 from importlib.metadata import version
 
 from segstats.report import findings, notes, outliers, summary
-from segstats.report.describe import Description, Evidence
+from segstats.report.describe import Changes, Description
 from segstats.report.formats import count, format_brief, format_level, format_share, format_together, listed
 from segstats.report.tables import NO_MATH, Table
 
@@ -101,8 +101,10 @@ def _card_rows(fit: Description) -> list[list[str]]:
         for j, at, low, high in zip(later, *limits, strict=True):
             is_open = fit.is_open(j, "lower") or fit.is_open(j, "upper")
             mark = ", open" if is_open else ""
-            texts.append(f"{at} ({low} to {high}{mark})")
+            texts.append(at if fit.only_describes[j] else f"{at} ({low} to {high}{mark})")
         columns[f"break ({format_level(fit.alpha)} interval)"] = ["", *texts]
+    if not fit.is_descriptive and not fit.is_established.all():
+        columns["established"] = ["", *("yes" if fit.is_established[j] else "no" for j in later)]
     columns["nobs"] = [f"{nobs:,}" for nobs in segments["nobs"]]
     terms = segments.columns[4:]  # after the start, the end, the rows and the loss
     headers = [*columns, *terms[:CARD_TERMS]]
@@ -113,7 +115,7 @@ def _card_rows(fit: Description) -> list[list[str]]:
     return [headers, *summary.mark_gap([list(row) for row in zip(*cells, strict=True)], segments.index)]
 
 
-def report(fit: Description, evidence: Evidence, images: dict[str, Image]) -> str:
+def report(fit: Description, changes: Changes, images: dict[str, Image]) -> str:
     """Return a page that needs no other file and runs no script."""
 
     def figures(*names: str) -> list[str]:
@@ -122,7 +124,7 @@ def report(fit: Description, evidence: Evidence, images: dict[str, Image]) -> st
             for image in (images[name] for name in names if name in images)
         ]
 
-    title = escape(findings.headline(fit, evidence))
+    title = escape(findings.headline(fit))
     candidates = fit.subject.candidates
     largest = outliers.table(fit.subject)
     uncertainty = figures("profile", "selection")
@@ -130,8 +132,8 @@ def report(fit: Description, evidence: Evidence, images: dict[str, Image]) -> st
         f"<h1>{title}</h1>",
         "<h2>Findings</h2>",
         *(f'<p class="note">{escape(text)}</p>' for text in notes.standing(fit)),
-        _bullets(findings.changes(fit, evidence)),
-        f"<p>{escape(' '.join(findings.overview(fit, evidence)))}</p>",
+        _bullets(findings.at_each_break(fit, changes)),
+        f"<p>{escape(' '.join(findings.overview(fit, changes)))}</p>",
         *(f'<p class="note">{escape(text)}</p>' for text in notes.advice(fit)),
         *map(_table, summary.effect_tables(fit)),
         *figures("fit", "season"),

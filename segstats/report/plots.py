@@ -33,7 +33,14 @@ from segstats.report.formats import format_brief, format_level
 from segstats.report.thinning import Cloud
 
 # The colour and the marker of each criterion.
-CRITERIA = {"auto": (BLUE, "o"), "strict": (PINK, "v"), "bic": (ORANGE, "s"), "lwz": (GREEN, "^")}
+CRITERIA = {
+    "evidence": (BLUE, "o"),
+    "description": (SKY, "D"),
+    "strict": (PINK, "v"),
+    "bic": (ORANGE, "s"),
+    "lwz": (GREEN, "^"),
+}
+PER_ROW = ("description", "lwz")  # times n, these criteria are on the others' scale
 
 # As shares of the height that the other rows need: how far beyond them an outlier is still drawn in its
 # place, and the gap before the arrowheads of the rest.
@@ -47,7 +54,7 @@ class Picture(NamedTuple):
 
     response: str
     ruler: Ruler
-    breaks: pd.DataFrame  # breakpoint, and lower and upper if intervals are drawn
+    breaks: pd.DataFrame  # breakpoint, is_established, only_describes, and lower and upper if they are drawn
     alpha: float
     errors: str = ""  # names the errors behind the intervals, if they are not the fit's own
     is_wandering: bool = False  # whether those errors allow for noise that drifts, and so may be huge
@@ -58,8 +65,6 @@ class Picture(NamedTuple):
         """What a reader must know before looking."""
         if not self.is_descriptive:
             return None
-        if len(self.breaks) == 0:
-            return "Descriptive fit"
         return "Descriptive fit: the evidence does not establish its breaks"
 
     def interval_name(self, noun: str) -> str:
@@ -163,15 +168,19 @@ def _draw_breaks(ax: Axes, picture: Picture, top: float = 1) -> None:
         name = f"break, {format_level(picture.alpha)} interval"
         if not any("band" in text for text in ax.get_legend_handles_labels()[1]):  # which names the errors
             name = f"break, {picture.interval_name('interval')}"
-        boxes = _boxes(ruler(breaks["lower"]), ruler(breaks["upper"]), 0.0, top)
+        placed = breaks[~breaks["only_describes"]]
+        boxes = _boxes(ruler(placed["lower"]), ruler(placed["upper"]), 0.0, top)
         shade = PolyCollection(list(boxes), transform=height, color=GREY, alpha=0.2, linewidth=0, zorder=1.8)
         shade.set_gid(FULL_HEIGHT)
         ax.add_collection(shade, autolim=False)
-    at = np.repeat(ruler(breaks["breakpoint"]), 3)
     width = 1.0 if len(breaks) <= 30 else 0.4
-    ends = np.tile([0, top, np.nan], len(breaks))
-    (line,) = ax.plot(at, ends, "--", transform=height, color=GREY, linewidth=width, label=name, scaley=False)
-    line.set_gid(FULL_HEIGHT)
+    for is_established, style, text in ((True, "-", name), (False, ":", "break, not established")):
+        places = breaks.loc[breaks["is_established"] == is_established, "breakpoint"]
+        if len(places):
+            at = np.repeat(ruler(places), 3)
+            ends = np.tile([0, top, np.nan], len(places))
+            (line,) = ax.plot(at, ends, style, transform=height, color=GREY, linewidth=width, scaley=False)
+            line.set(label=text, gid=FULL_HEIGHT)
 
 
 def _boxes(left: Floats, right: Floats, bottom: Floats | float, top: Floats | float) -> Floats:
@@ -273,12 +282,13 @@ def draw_selection(fig: Sheet, table: pd.DataFrame, k: int, nobs: int, is_counts
         if name not in table:
             continue
         values = table[name].replace(np.inf, np.nan)
-        # LWZ is defined per row; times n, it is on the others' scale.
-        if name == "lwz":
+        if name in PER_ROW:
             values = values * nobs
         criteria.plot(
             table.index, values - values.min(), marker=marker, markersize=4, color=colour, label=name
         )
+    answer = table["auto"].idxmin()  # its other values repeat the evidence
+    criteria.plot(answer, 0, "o", markersize=11, markerfacecolor="none", color=RED, label="auto")
     criteria.set_yscale("symlog", linthresh=10)
     criteria.set_ylim(bottom=-1)
     column = "deviance" if is_counts else "opt_k"

@@ -15,6 +15,7 @@ from segstats.data.outliers import Outliers
 from segstats.inference.covariance import Covariance
 from segstats.inference.lack_of_fit import OptK
 from segstats.seasons import Season
+from segstats.selection.verdicts import Verdicts
 from segstats.structures.fit import Fit
 
 # The methods whose breaks are given, or mostly superfluous, and do not aim at the least SSR.
@@ -91,6 +92,10 @@ class Subject(Protocol):
     def selection(self) -> pd.DataFrame | None:
         """The criteria for each k, if k was chosen."""
 
+    @property
+    def verdicts(self) -> Verdicts:
+        """The test of each break. Nothing else decides whether a view calls a break real."""
+
     def segments(self) -> pd.DataFrame:
         """Return a row a segment."""
 
@@ -135,6 +140,3 @@ class Subject(Protocol):
 
     def opt_k(self, alpha: float) -> OptK:
         """Estimate OPT_k, or raise `TooFewRowsError`."""
-
-    def no_break_pvalue(self) -> float:
-        """Test for no break at all, or raise `TooFewRowsError`."""

@@ -89,7 +89,7 @@ def segment_table(fit: Description) -> Table:
 
 
 def break_table(fit: Description) -> Table:
-    """Show the break at the start of each segment, with its interval if it has one."""
+    """Show the break at the start of each segment, with its interval if it has one, and its verdict."""
     shown = fit.segments.index[1:] - 1
     if fit.breaks is None:
         columns = format_together(fit.breakpoints[shown])
@@ -99,10 +99,15 @@ def break_table(fit: Description) -> Table:
             *(fit.breaks[name].iloc[shown] for name in ("breakpoint", "lower", "upper"))
         )
         for side, texts in zip(("lower", "upper"), columns[1:], strict=True):
-            texts[:] = [notes.mark_open(fit, j, side, text) for j, text in zip(shown, texts, strict=True)]
+            texts[:] = [
+                "" if fit.only_describes[j] else notes.mark_open(fit, j, side, text)
+                for j, text in zip(shown, texts, strict=True)
+            ]
         headers = _limits(fit.alpha)
-    rows = [[f"{j} | {j + 1}", *cells] for j, *cells in zip(shown, *columns, strict=True)]
-    return Table(mark_gap(rows, shown), ["break", fit.along, *headers])
+    pvalues = [format_share(fit.verdicts.pvalues[j]) for j in shown]
+    verdicts = ["yes" if fit.is_established[j] else "no" for j in shown]
+    rows = [[f"{j} | {j + 1}", *cells] for j, *cells in zip(shown, *columns, pvalues, verdicts, strict=True)]
+    return Table(mark_gap(rows, shown), ["break", fit.along, *headers, "p-value", "established"])
 
 
 def effect_tables(fit: Description) -> list[Table]:

@@ -234,20 +234,42 @@ def test_a_lone_break_among_thousands_is_not_hidden_by_the_floor():
         asked.append(len(wanted) * series)
         return {key: ((1 + rng.binomial(series - 1, truth[key[0]])) / series, None) for key in wanted}
 
-    tests = false_discovery_rate.adaptive_tests([(j,) for j in range(5000)], simulate, 0.05, "fdr_bh")
+    tests = false_discovery_rate.adaptive_tests(
+        [(j,) for j in range(5000)], np.full(5000, np.nan), simulate, 0.05, "fdr_bh"
+    )
     assert np.flatnonzero(tests.reject).tolist() == [0] and sum(asked) < 2 * asked[0]
 
 
 def test_the_tests_are_adjusted_and_do_not_depend_on_the_frame():
     data = shops(4)
     data.loc[(data.shop == 3) & (data.t >= 30), "y"] += 30  # a dip, which one break fits badly
-    tests = fit_groups(data, "shop", levels).test_breaks(0.002, method="fdr_by")
+    tests = fit_groups(data, "shop", levels).test_breaks(0.002, method="fdr_by", cov_type="HC0")
     assert tests.reject.tolist() == [False, True, True, True] and tests.replications.iloc[1] > 999
     assert_allclose(tests.adjusted, multipletests(tests.pvalue, method="fdr_by")[1])
     assert tests.pvalue[0] == pytest.approx(
-        levels(data[data.shop == 0]).model.test_break(cov_type="auto").pvalue, abs=0.07
+        levels(data[data.shop == 0]).model.test_break(cov_type="HC0").pvalue, abs=0.07
     )
-    assert_frame_equal(fit_groups(lazy(data), "shop", levels).test_breaks(0.002, method="fdr_by"), tests)
+    assert_frame_equal(
+        fit_groups(lazy(data), "shop", levels).test_breaks(0.002, method="fdr_by", cov_type="HC0"), tests
+    )
+
+
+@pytest.mark.parametrize("options", [{}, {"k": 3}, {"breakpoints": [10, 20]}])
+def test_the_tables_and_the_discoveries_have_each_fits_verdicts(options):
+    groups = fit_groups(
+        shops(4), "shop", lambda g: SegmentedRegression.from_trend(g.y, g.t, degree=0).fit(**options)
+    )
+    verdicts = [groups[shop].is_established for shop in groups]
+    assert groups.breakpoints.is_established.tolist() == np.concatenate(verdicts).tolist()
+    assert groups.table.established.tolist() == [each.sum() for each in verdicts]
+    assert (groups.table.established > 0).tolist() == [False, True, True, True]
+    assert groups.test_breaks().reject.tolist() == [False, True, True, True]
+    assert "3 with an established break" in repr(groups)
+
+
+def test_a_group_that_was_given_one_segment_is_still_tested():
+    groups = fit_groups(shops(2), "shop", lambda g: SegmentedRegression.from_trend(g.y, g.t, degree=0).fit(1))
+    assert groups.table.pvalue.isna().all() and groups.test_breaks().reject.tolist() == [False, True]
 
 
 def pages(groups):
@@ -267,7 +289,7 @@ def test_the_views_lead_with_the_largest_change_and_keep_names_as_text():
     figure.savefig(io.BytesIO())
     assert [ax.get_title() for ax in figure.axes] == ["<script>x</script>", "$\\frac$", "b"]
     assert [ax.get_title() for ax in groups.plot(["a"], fig=Figure()).axes] == ["a"]
-    assert repr(groups) == "<GroupResults: 4 groups by shop, 3 with a break>"
+    assert repr(groups) == "<GroupResults: 4 groups by shop, 3 with an established break>"
     for page in pages(groups):
         assert "<script" not in page and "<img" in page
         assert text(page).index("<script>x") < text(page).index("$\\frac$")

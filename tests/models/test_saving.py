@@ -77,7 +77,8 @@ FITS = {
     },
 }
 MEMBERS = """k method min_size cov_type use_t is_optimal ssr_lower_bound is_descriptive season call candidates
-    work selection breakpoints break_indices segments params bse pvalues resid fittedvalues seasonal bic"""
+    is_established work selection breakpoints break_indices segments params bse pvalues resid fittedvalues
+    seasonal bic"""
 
 
 @pytest.fixture
@@ -130,6 +131,13 @@ def test_the_cases_hold_what_their_names_say():
     assert not FITS["joined formula"]().is_optimal
 
 
+def test_verdicts_that_were_reached_clear_of_a_season_are_kept(path):
+    fit = FITS["aside"]()
+    fit.save(path)
+    assert_same(segstats.load(path).test_each_break(), fit.test_each_break())
+    assert fit.test_each_break().pvalue[0] < fit.model.fit(fit.k).test_each_break().pvalue[0] / 100
+
+
 def test_a_loaded_fit_reports_alike_and_pickles(path, monkeypatch):
     fit = FITS["curve"]()
     fit.save(path)
@@ -149,7 +157,7 @@ def test_all_that_a_fit_holds_has_a_place_in_the_file():
         "out_of_core",  # Dask data, which save refuses
     }
     assert set(Search._fields) == {"method", "min_size", "criterion", "is_descriptive", "limit", "aside"}
-    assert set(SearchOutcome._fields) == {"fit", "search", "criteria"}
+    assert set(SearchOutcome._fields) == {"fit", "search", "criteria", "verdicts"}
     assert {field.name for field in dataclasses.fields(FitOptions)} == SECTION_OF.keys()
     assert set(SECTION_OF.values()) <= {*layout.REQUIRED, *layout.OPTIONAL, None}
 

@@ -138,7 +138,6 @@ def test_clear_breaks_stand_however_short():
         JoinpointRegression(noise + np.abs(np.abs(T - 60) - 30)).fit(4),
     ):
         assert (results.test_each_break()["pvalue"] < 0.02).all()
-        assert results._fitted.no_break_pvalue() < 0.02
 
 
 def test_perfect_and_unbroken_fits():

@@ -10,8 +10,7 @@ from scipy.signal import lfilter
 
 from segstats import JoinpointRegression, SegmentedRegression
 from segstats.models.results import subject_of
-from segstats.report import findings
-from segstats.report.describe import Description, Evidence
+from segstats.selection.verdicts import Verdicts
 
 NOISE = np.random.default_rng(0).normal(size=240)
 MONTHS = pd.date_range("2000-01-01", periods=240, freq="MS")
@@ -38,12 +37,18 @@ def with_search(results, **changes):
     return results
 
 
+def with_pvalues(results, *pvalues):
+    subject_of(results).verdicts = Verdicts(np.ones(len(pvalues)), np.array(pvalues))
+    return results
+
+
 def test_every_view_says_that_a_fit_is_descriptive_and_none_gives_its_breaks_intervals():
-    results = with_search(SegmentedRegression.from_trend(STEP + NOISE).fit(), is_descriptive=True)
+    results = with_pvalues(SegmentedRegression.from_trend(STEP + NOISE).fit(), 0.5)
     page, card, figure = parse(results.to_html()), parse(results._repr_html_()), results.plot()
     texts = repr(results), results.summary().extra_txt, card.text, page.h1.text, figure.axes[0].get_title()
     assert all(re.search("(?i)descri.*not.establish", text) for text in texts)
-    assert key(figure) == ["observed", "fit", "break"] and len(results.summary().tables[2].data[0]) == 2
+    assert key(figure) == ["observed", "fit", "break, not established"]
+    assert results.summary().tables[2].data[1][1:] == ["120", "0.500", "no"]
     assert "interval" not in page.li.text + card.table.text
 
 
@@ -72,26 +77,53 @@ def test_a_band_that_would_flatten_the_data_is_named_and_not_drawn():
     assert "too wide to draw" in key(figure)[-1] and np.ptp(figure.axes[0].get_ylim()) < 1.5 * np.ptp(y)
 
 
+@pytest.mark.parametrize("k", [None, 3])
+def test_every_view_follows_the_verdict_on_each_break(k):
+    y = np.repeat([0.0, 10, 20], 80) + NOISE
+    results = with_pvalues(SegmentedRegression.from_trend(y, degree=0).fit(k, min_size=20), 0.3, 0.01)
+    page, card = parse(results.to_html()), parse(results._repr_html_())
+    first, second = (item.text for item in page.ul)
+    assert page.h1.text == "y: 1 break, at row 160; 1 more not established"
+    assert "is not established (p = 0.300)" in first and "is established (p = 0.010)" in second
+    assert ("interval" in first) == (k is not None) and "interval" in second
+    assert [row[-2:] for row in results.summary().tables[2].data[1:]] == [["0.300", "no"], ["0.010", "yes"]]
+    for text in (results.summary().extra_txt, card.text):
+        assert "does not establish the break at row 80." in text
+    assert ("1 of the 2 breaks established" in repr(results)) == (k is None)
+    lines = [line for line in results.plot().axes[0].lines if line.get_label().startswith("break")]
+    assert [(line.get_xdata()[0], line.get_linestyle()) for line in lines] == [(160, "-"), (80, ":")]
+
+
+STEPPED = SegmentedRegression.from_trend(STEP + NOISE, degree=0)
+BENT = JoinpointRegression(np.minimum(np.arange(240), 120) / 10 + NOISE)
+
+
 @pytest.mark.parametrize(
-    ("y", "pvalue", "title", "reason"),
+    ("fit", "expected"),
     [
-        (NOISE, 0.001, "with signs of a break", "asks more of a break"),
-        (NOISE, 0.5, "no break found", "(simulated p = 0.500)."),
-        (STEP + NOISE, 0.5, "1 tentative break", "so the break is tentative"),
-        (STEP + NOISE, 0.001, "1 break", "(simulated p = 0.001)."),
+        (lambda: STEPPED.fit(breakpoints=[60, 120]), [False, True]),
+        (lambda: STEPPED.fit(criterion="bic", min_size=20), [True]),
+        (lambda: BENT.fit(breakpoints=[120, 180]), [True, False]),
+        (lambda: BENT.fit(slopes=[None, 0]), [True]),
+        (lambda: BENT.fit(slopes=[None, 0], breakpoints=[120]), [True]),
+        (lambda: JoinpointRegression(np.arange(240) + NOISE).fit(2, min_size=10), [False]),
     ],
 )
-def test_the_headline_agrees_with_the_test_of_no_break(y, pvalue, title, reason):
-    subject = subject_of(SegmentedRegression.from_trend(y, degree=0).fit())
-    subject.no_break_pvalue = lambda: pvalue
-    evidence = Evidence(fit := Description(subject, 0.05, 30))
-    assert title in findings.headline(fit, evidence) and reason in " ".join(findings.overview(fit, evidence))
+def test_every_kind_of_fit_has_verdicts(fit, expected):
+    results = fit()
+    assert results.is_established.tolist() == expected == (results.test_each_break().pvalue < 0.05).tolist()
+    assert [row[-1] == "yes" for row in results.summary().tables[2].data[1:]] == expected
 
 
-def test_a_bend_within_its_margin_of_error_is_tentative():
-    y = np.arange(40) + np.tile([1, -1], 20)
-    page = parse(JoinpointRegression(y).fit(2, min_size=10).to_html())
-    assert "1 tentative bend" in page.h1.text and "this bend is tentative" in page.li.text
+def test_of_a_merging_methods_breaks_only_the_real_one_is_established():
+    results = SegmentedRegression.from_trend((STEP + NOISE)[:200], degree=0).fit(2, method="greedy")
+    assert results.k > 4 and results.break_indices[results.is_established].tolist() == [120]
+
+
+def test_the_plot_of_the_criteria_rings_the_answer():
+    lines = {line.get_label(): line for line in STEPPED.fit(min_size=20).plot_selection().axes[0].lines}
+    assert lines["auto"].get_xdata().tolist() == [2]
+    assert all(np.nanargmin(lines[name].get_ydata()) == 1 for name in ("evidence", "description"))
 
 
 def test_the_plot_shows_the_trend_clear_of_the_season():

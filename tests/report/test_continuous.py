@@ -52,7 +52,7 @@ def test_the_report_gives_percent_changes_for_a_logged_response():
         JoinpointRegression.from_formula("np.log(cases) ~ 1", data).fit(2).to_html(), "html.parser"
     )
     assert page.h1.text.endswith("1 bend, at time 2021-03-31")
-    assert page.li.text.endswith("per day, that is, from +10% to -5%.")
+    assert "per day, that is, from +10% to -5%." in page.li.text
     assert f"average change is {100 * ((cases[-1] / cases[0]) ** (1 / 59) - 1):+.3g}%" in page.text
     assert "that is, from" not in JoinpointRegression(np.log(data["cases"])).fit(2).to_html()
 

@@ -33,9 +33,10 @@ def test_the_report_states_the_findings_and_needs_no_other_file(flow, nile_fit, 
     assert page.h1.text == "volume: 1 break, at year 1899"
     assert page.li.text == (
         "At year 1899 (95% interval 1897 to 1900), the fitted volume falls from "
-        f"{flow.loc[:1898].mean():,.0f} to {flow.loc[1899:].mean():.0f}."
+        f"{flow.loc[:1898].mean():,.0f} to {flow.loc[1899:].mean():.0f}. "
+        "This break is established (p < 0.001)."
     )
-    for part in ("that is proved", "BIC and LWZ agree", "rejects the idea", "No test of the residuals fails"):
+    for part in ("that is proved", "BIC and LWZ agree", "No test of the residuals fails"):
         assert part in page.text
     assert "from_trend(endog, degree=0).fit()" in page.pre.text
     assert f"segstats {segstats.__version__}" in page.footer.text and np.__version__ in page.footer.text
@@ -46,7 +47,7 @@ def test_the_report_states_the_findings_and_needs_no_other_file(flow, nile_fit, 
 def test_noise_is_reported_as_no_break():
     y = np.random.default_rng(0).normal(size=200)
     text = parse(SegmentedRegression.from_trend(y).fit().to_html()).text
-    assert "no break found" in text and "does not reject" in text
+    assert "no break found" in text and "established" not in text
 
 
 def test_the_report_says_what_was_given_and_what_is_doubtful():

@@ -59,6 +59,8 @@ def cases():
     yield "joined_counts", model.fit(2), {"along": [0, 10, 60]}
     model = SegmentedRegression.from_trend(pd.Series(y + 50 * np.isin(t, [0, 20, 33]), months), degree=0)
     yield "robust", model.fit(2, robust=True), {"along": ["2002-09", "2006-01"]}
+    model = SegmentedRegression.from_trend(pd.Series(wavy, months), degree=0)
+    yield "verdicts", model.fit(), {"along": ["2001-05", "2006-01"]}
 
 
 def observed(fit, new):
@@ -67,6 +69,8 @@ def observed(fit, new):
     numbers["predictions"] = fit.predict(**new)
     if fit.selection is not None:
         numbers["selection"] = fit.selection["auto"]
+    if "evidence" in getattr(fit.selection, "columns", ()):
+        numbers["verdicts"] = fit.test_each_break()["pvalue"]
     if fit.candidates is not None:
         numbers["candidates"] = fit.candidates["score"]
     return {

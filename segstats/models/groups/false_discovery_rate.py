@@ -3,6 +3,7 @@
 The p-values are adjusted as in Benjamini and Hochberg (1995), or in Benjamini and Yekutieli (2001), which
 allows any dependence between the groups.
 
+By default a group's p-value is that of the verdicts on its breaks. The others are simulated.
 Among m groups a lone break must reach a p-value of alpha / m, but a Monte Carlo p-value is never below
 1 / (replications + 1). So groups near that floor are simulated again, with more series, until the floor lies
 well under the cut-off. The more groups have breaks, the higher the cut-off, so the cost grows only as m does.
@@ -73,15 +74,23 @@ def simulate_batch(
 
 
 def adaptive_tests(
-    keys: list[Key], simulate: Callable[[frozenset[Key], int], Outcomes], alpha: float, method: str
+    keys: list[Key],
+    known: Floats,
+    simulate: Callable[[frozenset[Key], int], Outcomes],
+    alpha: float,
+    method: str,
 ) -> pd.DataFrame:
-    """Return a row for each key. ``simulate(keys, series)`` tests those groups with so many series."""
-    pvalues = np.full(len(keys), np.nan)
-    series = np.zeros(len(keys), np.int64)
+    """Return a row for each key, whose p-value is simulated where ``known`` is NaN.
+
+    ``simulate(keys, series)`` tests those groups with so many series.
+    """
+    pvalues = known.copy()
+    is_simulated = np.isnan(known)
+    series = np.ones(len(keys), np.int64)
     errors = np.full(len(keys), None)
-    pending = np.arange(len(keys))
+    pending = np.flatnonzero(is_simulated)
     count = FIRST_SERIES
-    adjusted = pvalues.copy()
+    adjusted = _adjust(pvalues, method)
     while len(pending):
         found = simulate(frozenset(keys[j] for j in pending), count)
         for j in pending:
@@ -91,7 +100,7 @@ def adaptive_tests(
         cutoff = _cutoff(adjusted, alpha, method)
         is_near_floor = pvalues * series <= ENOUGH_EXCEEDANCES
         is_floor_too_high = cutoff * series < ENOUGH_EXCEEDANCES
-        pending = np.flatnonzero(is_near_floor & is_floor_too_high)
+        pending = np.flatnonzero(is_simulated & is_near_floor & is_floor_too_high)
         count = int(np.clip(MARGIN * ENOUGH_EXCEEDANCES / cutoff, MIN_GROWTH * count, MAX_GROWTH * count))
     columns = {"pvalue": pvalues, "adjusted": adjusted, "reject": adjusted <= alpha}
     return pd.DataFrame({**columns, "replications": series - 1, "error": pd.Series(errors, dtype=object)})

@@ -44,13 +44,15 @@ class GroupResults:
     table : DataFrame
         A row a group, indexed by its key: ``k``, ``nobs``, the rows ``dropped`` for a missing value or set
         aside as ``outliers``, ``ssr`` (for counts, ``deviance``), the largest ``change``, ``is_optimal``,
-        ``is_descriptive``, and the text of any ``warnings`` and ``error``.
+        ``is_descriptive``, how many breaks are ``established``, the ``pvalue`` of no break at all, and the
+        text of any ``warnings`` and ``error``.
     segments : DataFrame
         Every group's ``segments``, indexed by key and segment. Along times, slopes are per ``slope_per``.
     breakpoints : DataFrame
-        A row a break: its ``breakpoint``, the ``lower`` and ``upper`` ends of a 95% interval, and ``change``.
-        For levels that is the jump. In general it is the root mean square gap between the new piece and the
-        old one continued, with the sign of the mean gap, over as many rows as the shorter piece has.
+        A row a break: its ``breakpoint``, the ``lower`` and ``upper`` ends of a 95% interval, ``change``,
+        ``pvalue`` and ``is_established``. For levels the change is the jump. In general it is the root mean
+        square gap between the new piece and the old one continued, with the sign of the mean gap, over as
+        many rows as the shorter piece has.
 
     Examples
     --------
@@ -138,9 +140,10 @@ class GroupResults:
     ) -> pd.DataFrame:
         """Test each group for "no break", with the false discovery rate controlled across the groups.
 
-        Each group is fitted again and given its model's ``test_break``. One with several breaks also has the
-        strongest tested, as in ``test_each_break``, and gets twice the smaller p-value. The p-values are
-        simulated, with more series wherever too few could hide a discovery at this ``alpha``.
+        By default the p-values are the ``table``'s, which come from the tests behind ``is_established``. So
+        up to an ``alpha`` of 0.05, a rejected group has an established break. With another ``cov_type``, or
+        for a fit that was given one segment, the group is fitted again and given its model's ``test_break``.
+        Those p-values are simulated, with more series wherever too few could hide a discovery.
 
         Parameters
         ----------
@@ -186,8 +189,10 @@ class GroupResults:
             batches = self._grouped.map(job, meter, None if len(wanted) == len(self) else wanted)
             return {key: outcome for batch in batches for key, outcome in batch.items()}
 
+        known = self._table["pvalue"].to_numpy() if cov_type == "auto" else np.full(len(self), np.nan)
         with watching(meter, "Testing groups", progress):
-            tests = false_discovery_rate.adaptive_tests(list(self._row_numbers), simulate, alpha, method)
+            keys = list(self._row_numbers)
+            tests = false_discovery_rate.adaptive_tests(keys, known, simulate, alpha, method)
         tests = tests.set_axis(self._table.index)
         message = troubles(tests.assign(warnings=None))
         if message:

@@ -10,7 +10,9 @@ from segstats.arrays import Floats, Ints
 from segstats.models.groups.captured_warnings import capture_warnings
 from segstats.models.groups.fit_function import FitFunction
 from segstats.models.groups.keys import Split, as_index
+from segstats.models.labelled import LabelledFit
 from segstats.models.results import Results
+from segstats.report.subject import UNSEARCHED
 from segstats.structures.fit import Fit
 
 T = TypeVar("T")
@@ -26,13 +28,15 @@ COLUMNS = {
     "change": "float64",
     "is_optimal": "bool",
     "is_descriptive": "bool",
+    "established": "Int64",
+    "pvalue": "float64",
     "warnings": "object",
     "error": "object",
 }
 # These tables have these columns even when no group could be fitted.
 BASIC_COLUMNS = {
     "segments": ["start", "end", "nobs"],
-    "breakpoints": ["breakpoint", "lower", "upper", "change"],
+    "breakpoints": ["breakpoint", "lower", "upper", "change", "pvalue", "is_established"],
 }
 
 
@@ -54,10 +58,10 @@ class _GroupRows(NamedTuple):
     facts: dict[str, object]
     segments: pd.DataFrame | None
     breakpoints: pd.DataFrame | None
-    changes: Floats
+    findings: Floats  # (k - 1, 3) each break's change, p-value and verdict
 
 
-_FAILED = _GroupRows({"is_optimal": False, "is_descriptive": False}, None, None, np.zeros(0))
+_FAILED = _GroupRows({"is_optimal": False, "is_descriptive": False}, None, None, np.zeros((0, 3)))
 
 
 def attempt(work: Callable[..., T], *arguments: object) -> tuple[T | None, str | None, str | None]:
@@ -86,8 +90,9 @@ def tabulate(fit_function: FitFunction, by: Sequence[Hashable], batch: pd.DataFr
     segments = _stack([each.segments for each in described])
     breaks = _stack([each.breakpoints for each in described])
     if breaks is not None:
-        sizes = np.concatenate([each.changes for each in described])
-        breaks = breaks.assign(change=sizes)[BASIC_COLUMNS["breakpoints"]]
+        sizes, pvalues, verdicts = np.concatenate([each.findings for each in described]).T
+        breaks = breaks.assign(change=sizes, pvalue=pvalues, is_established=verdicts.astype(bool))
+        breaks = breaks[BASIC_COLUMNS["breakpoints"]]
     return Tables(split.labels, pd.DataFrame(groups), segments, breaks)
 
 
@@ -102,8 +107,23 @@ def _describe(results: Results) -> _GroupRows:
     facts["dropped"] = fitted.dropped
     facts["outliers"] = 0 if fitted.outliers is None else len(fitted.outliers.rows)
     facts["change"] = max(sizes, key=abs, default=0.0)
+    verdicts = fitted.verdicts
+    facts["established"] = int(verdicts.is_established.sum())
+    facts["pvalue"] = _pvalue(fitted)
     breaks = fitted.break_table(ALPHA) if results.k > 1 else None
-    return _GroupRows(facts, segments, breaks, sizes)
+    return _GroupRows(
+        facts, segments, breaks, np.column_stack([sizes, verdicts.pvalues, verdicts.is_established])
+    )
+
+
+def _pvalue(fitted: LabelledFit) -> float:
+    """Return the p-value of no break at all, from the verdicts. It is NaN if no break was looked for."""
+    pvalues = fitted.verdicts.pvalues
+    if not len(pvalues):
+        return 1.0 if fitted.search.criterion == "auto" else np.nan
+    # A search's p-values allow for every place already. Other breaks need Bonferroni's correction.
+    tests = len(pvalues) if fitted.search.method in UNSEARCHED else 1
+    return float(np.minimum(np.fmin.reduce(pvalues) * tests, 1.0))
 
 
 def changes(fit: Fit) -> Floats:
@@ -155,6 +175,7 @@ def _labelled(
     """Sort a table that has ``counts`` rows for each group, and index it by the key and the row's number."""
     if table is None:
         table = pd.DataFrame(columns=BASIC_COLUMNS[kind], dtype=float)
+        table = table.astype({name: bool for name in table if name == "is_established"})
     owners = np.repeat(order, counts[order])
     name = "segment" if kind == "segments" else "break"
     numbers = np.arange(len(owners)) - np.repeat(np.cumsum(counts[order]) - counts[order], counts[order])

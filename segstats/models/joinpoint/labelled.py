@@ -109,11 +109,6 @@ class LabelledLines(LabelledFit):
             )
         return super().each_break(cov_type)
 
-    def no_break_pvalue(self) -> float:
-        if self.options.constraints is not None:
-            return self._sup_f_pvalue()
-        return super().no_break_pvalue()
-
     def combine(self, matrix: Floats, alpha: float, index: pd.Index | None) -> pd.DataFrame:
         """Tabulate combinations of the slopes; ``matrix`` may go on to weigh the covariates and the jumps."""
         estimates, covariance = self.contrast(np.pad(matrix, ((0, 0), (1, 0))))

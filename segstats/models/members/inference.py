@@ -61,7 +61,7 @@ def test_each_break(
 
     By default this is the likelihood-ratio test behind `is_established`, in which slow noise or a smooth
     curve may take the break's place. Another ``cov_type`` simulates the largest F statistic. Given
-    breakpoints were not searched for, so each has the plain F test of its place.
+    breakpoints were not searched for, so each is tested at its own place alone.
 
     Parameters
     ----------
@@ -91,7 +91,7 @@ def test_each_break(
     count = options.replications(replications)
     generator = options.generator(rng)
     cov_type = CovarianceOptions.read(cov_type, None, None, fitted.axis.size).cov_type
-    if cov_type == "auto" and fitted.search.method != "fixed":
+    if cov_type == "auto":
         tests = fitted.verdicts
     else:
         with watching(fitted.fit.blocks.meter, "Simulating", progress):

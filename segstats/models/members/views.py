@@ -69,6 +69,7 @@ def plot(
 ) -> "Figure":
     """Plot the data, the fitted pieces with a pointwise band, and the breaks with their intervals.
 
+    An established break is a solid line, and any other a dotted one.
     Where the fit depends on more than ``along``, it shows each row's fitted value; see also
     `plot_coefficients`. Of more than 10,000 rows, those that others would hide are left out, so every
     outlier stays. To zoom far in, plot the rows yourself. The merging algorithms' breaks, most of which
@@ -156,9 +157,9 @@ def plot_diagnostics(results: HasFit, fig: "Figure | None" = None) -> "Figure":
 def plot_selection(results: HasFit, fig: "Figure | None" = None) -> "Figure":
     """Plot the criteria and OPT_k against the number of segments.
 
-    Each criterion is shown less its least value, and LWZ times n, so that they share a scale. If k was
-    given, the other numbers of segments are fitted first. It draws in ``fig``, or a new Figure, and
-    returns that.
+    Each criterion is shown less its least value, and LWZ and the description times n, so that they share a
+    scale. A ring marks the answer of the default rule. If k was given, the other numbers of segments are
+    fitted first. It draws in ``fig``, or a new Figure, and returns that.
 
     Examples
     --------
@@ -198,8 +199,8 @@ def to_html(
 ) -> str | None:
     """Write a report: the findings in sentences, the plots, the tables, the call and the versions.
 
-    The page needs no other file and runs no script. Up to 5,000 rows it includes the model's
-    ``test_break``. Of more than 30 segments, the tables leave out the middle ones. If the
+    The page needs no other file and runs no script. It calls a break established where
+    `is_established` does. Of more than 30 segments, the tables leave out the middle ones. If the
     residuals plainly refute the fit's errors, the page uses those of ``cov_type="auto"``, and says so.
 
     Parameters

@@ -42,6 +42,7 @@ OPTIONAL: dict[str, Entries] = {
     "work": {"rounds": int, "span_costs": int, "table_steps": int},
     "choice": {"criterion": str, "is_descriptive": bool, "limit": str | None, "table": dict},
     "penalty": {"value": Number},
+    "verdicts": {"statistics": Array, "pvalues": Array},
     "aside": {"cycles": list},
     "outliers": {"rows": Array, "edges": Array},
     "candidates": {"table": list},

@@ -32,6 +32,7 @@ from segstats.report.subject import Search
 from segstats.search.result import Segmentation
 from segstats.seasons.clocks import Grid
 from segstats.seasons.cycles import Cycle, Season
+from segstats.selection.verdicts import Verdicts
 from segstats.structures.fit import Fit
 from segstats.warning import warn
 
@@ -171,7 +172,18 @@ def _outcome(fit: Fit, options: FitOptions, sections: Sections) -> SearchOutcome
         limit=choice["limit"],
         aside=_season(sections.get("aside")),
     )
-    return SearchOutcome(fit, search, partial(dict, choice["table"]))
+    return SearchOutcome(
+        fit, search, partial(dict, choice["table"]), _verdicts(sections.get("verdicts"), fit.k)
+    )
+
+
+def _verdicts(stored: Json, k: int) -> Verdicts | None:
+    """Return the stored tests of the breaks. Without them, the fit tests its breaks when it is asked."""
+    if stored is None:
+        return None
+    is_sound = all(values.shape == (k - 1,) and values.dtype == np.float64 for values in stored.values())
+    require(is_sound, "its verdicts do not suit its breaks")
+    return Verdicts(**stored)
 
 
 def _data(sections: Sections, namespace: Mapping[str, object]) -> Dataset:

@@ -143,6 +143,8 @@ def _search(fitted: LabelledFit) -> dict[str, Json]:
             "limit": search.limit,
             "table": {name: column.to_numpy() for name, column in table.items()},
         }
+    if search.criterion == "auto":  # The rule may have judged the breaks clear of a season.
+        sections["verdicts"] = fitted.verdicts._asdict()
     if fitted.candidates is not None:
         sections["candidates"] = {"table": _stored(fitted.candidates, "candidates")}
     return sections

@@ -46,11 +46,6 @@ class Intervention:
         """Say whether a piece beside break j has no finite estimate."""
         return bool({j, j + 1} & set(degenerate(self._subject)))
 
-    def is_clear(self, j: int) -> bool:
-        """Say whether the jump or the change of slope at break j exceeds its margin of error."""
-        tables = (table for table in (self.jumps, self.slope_changes) if table is not None)
-        return any(table["pvalue"].iloc[j] < self._alpha for table in tables)
-
     def change(self, j: int) -> list[str]:
         """Say how much changes at break j."""
         subject = self._subject
