@@ -18,7 +18,11 @@ SHEET_CELLS = 50_000_000
 WORKBOOK_BYTES = 2 << 30  # unpacked
 
 
+class LimitError(ValueError):
+    """A size is past one of these limits."""
+
+
 def require(what: str, asked: int, most: int, advice: str) -> None:
     """Refuse a size past its limit."""
     if asked > most:
-        raise ValueError(f"{what} is {asked:,}, but the limit is {most:,}. {advice}")
+        raise LimitError(f"{what} is {asked:,}, but the limit is {most:,}. {advice}")

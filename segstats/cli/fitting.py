@@ -23,9 +23,8 @@ def fit(args: argparse.Namespace, table: pd.DataFrame) -> Results:
     weights = None if args.weights is None else table[args.weights]
     if args.auto:
         y = table[args.y].rename_axis("row")
-        return segstats.auto_fit(
-            y, along, weights=weights, robust="auto" if args.robust is None else args.robust
-        )
+        robust = "auto" if args.robust is None else args.robust
+        return segstats.auto_fit(y, along, weights=weights, robust=robust, min_change=args.min_change)
     min_size = args.min_size
     if min_size and min_size.is_integer():  # a count of rows, and not a share
         min_size = int(min_size)
@@ -37,6 +36,7 @@ def fit(args: argparse.Namespace, table: pd.DataFrame) -> Results:
         breakpoints=_breakpoints(args.breakpoints, along),
         max_k=args.max_k,
         criterion=args.criterion or "auto",
+        min_change=args.min_change,
         penalty=args.penalty,
         robust=bool(args.robust),
         cov_type=args.cov_type or "nonrobust",

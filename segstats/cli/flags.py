@@ -125,6 +125,7 @@ def _add_fit_flags(parser: argparse.ArgumentParser) -> None:
     add("--max-k", type=int, metavar="K", help="the most segments to try when choosing")
     add("--min-size", type=float, metavar="M", help="the fewest rows in a segment, or a share below 1")
     add("--criterion", choices=CRITERIA, metavar="RULE", help=f"what chooses k: {', '.join(CRITERIA)}")
+    add("--min-change", type=float, metavar="SIZE", help="with k chosen, keep no smaller change")
     add(
         "--penalty",
         type=float,

@@ -17,9 +17,10 @@ from segstats.data.inputs import Column
 from segstats.models.calls import call_text
 from segstats.models.joinpoint.model import JoinpointRegression
 from segstats.models.joinpoint.results import JoinpointResults
-from segstats.models.robust import Rounds, Screening, default_size, screen
+from segstats.models.robust import Round, Rounds, Screening, default_size, screen
 from segstats.models.segmented.model import SegmentedRegression
 from segstats.models.segmented.results import SegmentedResults
+from segstats.selection.choosing import WIDENING
 from segstats.selection.rule import Candidate, compare
 
 AnyModel: TypeAlias = SegmentedRegression | JoinpointRegression
@@ -37,6 +38,7 @@ def auto_fit(
     *,
     weights: Column | None = None,
     robust: bool | Literal["auto"] = "auto",
+    min_change: float | None = None,
     progress: bool | None = None,
 ) -> AnyResults:
     """Fit a series with levels, lines that jump or lines that meet, whichever suits it best.
@@ -54,6 +56,8 @@ def auto_fit(
         Positive weights, inversely proportional to the noise variance.
     robust : bool or "auto", default "auto"
         Whether to set outliers aside, as ``fit(robust=True)`` does. "auto" does so if there are any.
+    min_change : float, optional
+        Keep no break that changes the fit by less than this, in the units of ``endog``.
     progress : bool, optional
         Show a progress bar. By default one appears after two seconds.
 
@@ -77,14 +81,18 @@ def auto_fit(
     data = from_arrays(endog, None, along, Weighing(weights), "drop", Trend(None))
     data = seasons.with_season(data, "auto")
     given = {"along": along, "weights": weights}
+    options = {"cov_type": "auto", "min_change": min_change, "progress": progress}
 
     screens = data.axis.size >= FEWEST_SCREENED if is_auto else robust
     if screens:
         data, screening = _screen(data)
         if not is_auto or screening.detector.start.any():
-            return _with_call(_robust_choice(_models(endog, given, data), screening, progress), given)
+            return _with_call(_robust_choice(_models(endog, given, data), screening, options), given)
+    fits: dict[str, AnyResults] = {}
     models = _models(endog, given, data)
-    fits = {name: model.fit(cov_type="auto", progress=progress) for name, model in models.items()}
+    for name, model in models.items():
+        if _is_worth_fitting(name, models, fits):
+            fits[name] = model.fit(**options)
     name, table = _compare(fits)
     return _with_call(_with_candidates(fits[name], table), given)
 
@@ -115,17 +123,31 @@ def _models(endog: Column, given: dict[str, Any], data: Dataset) -> dict[str, An
     return models
 
 
-def _robust_choice(models: dict[str, AnyModel], screening: Screening, progress: bool | None) -> AnyResults:
+def _robust_choice(models: dict[str, AnyModel], screening: Screening, options: dict[str, Any]) -> AnyResults:
     """Compare the models without the same outliers, and let only the best one judge the rows again."""
     rounds: dict[str, Rounds[Any]] = {}
+    firsts: dict[str, Round[Any]] = {}
+    fits: dict[str, AnyResults] = {}
     for name, model in models.items():
-        call = inspect.signature(model.fit).bind(robust=True, cov_type="auto", progress=progress)
-        call.apply_defaults()
-        rounds[name] = Rounds(model, call.arguments, screening)
-    firsts = {name: each.first() for name, each in rounds.items()}
-    fits = {name: first.results for name, first in firsts.items()}
+        if _is_worth_fitting(name, models, fits):
+            call = inspect.signature(model.fit).bind(robust=True, **options)
+            call.apply_defaults()
+            rounds[name] = Rounds(model, call.arguments, screening)
+            firsts[name] = rounds[name].first()
+            fits[name] = firsts[name].results
     name, table = _compare(fits, [name for name, fit in fits.items() if _traces_bursts(fit, fits["levels"])])
     return _with_candidates(rounds[name].settle(firsts[name]), table)
+
+
+def _is_worth_fitting(name: str, models: dict[str, AnyModel], fits: dict[str, AnyResults]) -> bool:
+    """Say whether a structure could beat one that has very many established jumps."""
+    if all(2 * each.is_established.sum() < WIDENING[-1] for each in fits.values()):
+        return True
+    if name == "joined":  # it takes two knots to follow each jump
+        return False
+    breakpoints = fits["levels"].breakpoints
+    flat, sloped = (models[each].fit(breakpoints=breakpoints) for each in ("levels", "lines"))
+    return sloped.bic < flat.bic
 
 
 def _traces_bursts(fit: AnyResults, levels: AnyResults) -> bool:
@@ -168,11 +190,13 @@ def _with_call(best: AnyResults, given: dict[str, Any]) -> AnyResults:
         degree = fitted.fit.blocks.rows.degree
         made = call_text("SegmentedRegression.from_trend", *named, degree=degree, **settings)
     # Only a proved fit is sure to come back when its k is given, and only a chosen k can be descriptive.
+    # Hundreds of segments are found sooner than they are searched for by their number.
     # With k given, the rounds of a robust fit could take another course.
     arguments = []
+    min_change = fitted.options.min_change
     if fitted.outliers is not None:
         arguments = ["robust=True"]
-    elif best.is_optimal and not best.is_descriptive:
+    elif best.is_optimal and best.is_established.all() and best.k <= WIDENING[-1] and min_change is None:
         arguments = [str(best.k), f"min_size={best.min_size}"]
-    best.call = fitted.call = f"{made}.{call_text('fit', *arguments, cov_type='auto')}"
+    best.call = fitted.call = f"{made}.{call_text('fit', *arguments, min_change=min_change, cov_type='auto')}"
     return best

@@ -35,8 +35,10 @@ class SearchOutcome(NamedTuple):
         """Return the criteria with a row for each k, if k was chosen."""
         if self.criteria is None:
             return None
-        columns = self.criteria()
-        return pd.DataFrame(columns, pd.RangeIndex(1, len(columns["bic"]) + 1, name="k"))
+        table = pd.DataFrame(self.criteria())
+        if "k" in table:
+            return table.astype({"k": int}).set_index("k")
+        return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="k"))
 
 
 def choose_k(
@@ -62,7 +64,7 @@ def choose_k(
             season, coefficients = found
             judged = structure_of(_deseasonalised(blocks, data.axis, likelihood, season, coefficients))
 
-    choice = choose(judged, options.max_k, criterion)
+    choice = choose(judged, options.max_k, criterion, options.min_change)
     fit = choice.fit
     verdicts = choice.verdicts
     if season is not None:
@@ -74,6 +76,7 @@ def choose_k(
         is_descriptive=verdicts is not None and fit.k > 1 and not verdicts.is_established.any(),
         limit=limitation(structure, fit),
         aside=season,
+        min_change=options.min_change,
     )
     return SearchOutcome(fit, search, partial(choice.columns, data.season is not None), verdicts)
 

@@ -26,6 +26,7 @@ class FitOptions:
     min_size: float | None = None  # In rows or as a fraction. The default depends on the structure.
     max_k: int | None = None
     criterion: str = "auto"
+    min_change: float | None = None  # With k chosen, the least change that a break must make.
     penalty: float | None = None  # What each break costs. It settles k, for pieces that jump.
     errors: CovarianceOptions = field(default_factory=CovarianceOptions)
     merging: Greedy | Bucket | None = None  # The settings of a merging method, for pieces that jump.
@@ -58,7 +59,19 @@ def read_options(
     if breakpoints is not None:
         breakpoints = read_breakpoints(axis, breakpoints, k, between_rows)
     choice = read_choice(max_k, arguments["min_size"], criterion, arguments["progress"])
-    return replace(choice, k=k, breakpoints=breakpoints, method=method, errors=errors, call=call)
+    settled = replace(choice, k=k, breakpoints=breakpoints, method=method, errors=errors, call=call)
+    return replace(settled, min_change=_read_min_change(arguments))
+
+
+def _read_min_change(arguments: Mapping[str, Any]) -> float | None:
+    if arguments["min_change"] is None:
+        return None
+    for name in ("k", "breakpoints", "slopes", "penalty"):
+        if arguments.get(name) is not None:
+            raise ValueError(
+                f"min_change= serves to choose k, but {name}= settles it. Leave one of them out."
+            )
+    return options.number(arguments["min_change"], "min_change", or_equal=True)
 
 
 def read_choice(

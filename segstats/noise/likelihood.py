@@ -51,11 +51,6 @@ def refined(processes: Floats) -> Floats:
     return np.array(near)
 
 
-def parameter_counts(processes: Floats) -> Floats:
-    """Return how many parameters each process has beyond its scale."""
-    return np.asarray((processes[:, 1] > 0) * (1 + processes[:, 2]))
-
-
 class Filtered(NamedTuple):
     """Columns of cell means after the Kalman filter of each of g processes."""
 

@@ -32,6 +32,7 @@ IN_SHELL = {
     "along=": "--along",
     "cov_type=": "--cov-type",
     "criterion=": "--criterion",
+    "min_change=": "--min-change",
     "penalty=": "--penalty",
     "breakpoints=": "--breakpoints",
     "season=": "--season",

@@ -278,6 +278,10 @@ def _exceptions(fit: Description) -> list[str]:
         notes.append("R-squared is uncentred, since the model has no intercept.")
     if fit.unidentified:
         notes.append(f"Not identified (too few rows, or collinear): {listed(fit.unidentified, 8)}.")
+    if subject.search.min_change:
+        notes.append(
+            f"Breaks that change the fit by less than {subject.search.min_change:.6g} were left out."
+        )
     penalty = subject.search.penalty
     if penalty is not None:
         notes.append(f"The search minimises the {fit.scale.loss_in_words} plus {penalty:.6g} for each break.")

@@ -31,6 +31,7 @@ class Search(NamedTuple):
     is_descriptive: bool = False  # whether k describes a curve, with breaks that are not established
     limit: str | None = None  # a sentence on what min_size or too few rows kept the choice from trying
     aside: Season | None = None  # a season that the model lacks, set aside to place the breaks
+    min_change: float | None = None  # the least change that the choice of k kept
     penalty: float | None = None  # what each break cost, if that settled k
 
 

@@ -16,7 +16,7 @@ FEWEST_VALUES = 12
 # costs TIE_PRICE in -2 ln L. A smooth curve costs CURVE_PRICE, and TERM_PRICE for each of its terms.
 TIE_PRICE = 3.0
 CURVE_PRICE = 5.0
-TERM_PRICE = 3.0
+TERM_PRICE = 4.0
 CURVE_TERMS = (0, 1, 2, 4, 7, 12)  # the numbers that are tried
 
 # A stretch of rows counts as more volatile than the rest if the mean square of so many innovations
@@ -24,7 +24,7 @@ CURVE_TERMS = (0, 1, 2, 4, 7, 12)  # the numbers that are tried
 VOLATILITY_WINDOW = 21
 VOLATILE = 1.5
 
-# A description minimises ln(MSE + INVISIBLE × the variance): a misfit under that floor hardly shows in a plot.
+# A description minimises ln(MSE + INVISIBLE × the variance): a misfit under that floor hardly shows.
 # Each parameter must lower it by PARAMETER_WORTH. A piece must also beat correlated noise, or else lower it
 # by WANDER_WORTH more than its parameters must.
 INVISIBLE = 0.02

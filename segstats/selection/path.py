@@ -153,7 +153,9 @@ class Path(Generic[F]):
     @property
     def plain_description(self) -> Floats:
         """The log of the visible misfit, plus the price of the pieces."""
-        return describing.scores(self.fits, self._ssr, self.structure.min_size)
+        most = sum(fit.k == k for k, fit in enumerate(self.fits, 1))  # a last fit may lie far beyond the rest
+        scores = describing.scores(self.fits[:most], self._ssr[:most], self.structure.min_size)
+        return np.append(scores, np.full(len(self.fits) - most, np.inf))
 
     @property
     def description(self) -> Floats:

@@ -16,7 +16,7 @@ from segstats.selection.path import Path
 from segstats.selection.verdicts import Verdicts
 from segstats.structures.fit import Fit
 from segstats.structures.pure import PureChangeFit
-from segstats.structures.structure import F
+from segstats.structures.structure import F, Structure
 
 # Two fits have the same break if they place it within this share of the shorter segment beside it.
 SAME_BREAK = 0.25
@@ -64,6 +64,11 @@ def _without_superfluous(path: Path[F], fit: F, is_established: Bools, described
     if (_distances(established, optimum.edges) <= reach).all():
         return optimum
     return path.structure.adopt(PureChangeFit(fit.blocks, edges))
+
+
+def with_breaks(structure: Structure[F], fit: F, is_kept: Bools) -> F:
+    """Return the fit of pieces that jump at only some of the breaks of ``fit``."""
+    return structure.adopt(PureChangeFit(fit.blocks, fit.edges[np.pad(is_kept, 1, constant_values=True)]))
 
 
 def _distances(rows: Ints, edges: Ints) -> Ints:

@@ -5,6 +5,8 @@ likelihood ratio between the best subsets with it and without it, and its price 
 value. So a break is established exactly when its p-value is below the level.
 """
 
+import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +24,7 @@ from segstats.structures.pure import PureChangeFit
 # Breaks are judged in groups of neighbours, which keeps the work linear in their number.
 MOST_BREAKS = 16
 MOST_COLUMNS = 48
+SAMPLED_GROUPS = 4
 NOISE_PARAMETERS = 2
 
 
@@ -38,14 +41,29 @@ class Verdicts(NamedTuple):
 
 def judge(fit: Fit, min_size: int) -> Verdicts:
     """Test the breaks of ``fit``, which a search with this ``min_size`` found."""
-    count = fit.k - 1
-    if not count:
+    return _judge(fit, min_size, _groups(fit))
+
+
+def share_established(fit: Fit, min_size: int) -> float:
+    """Estimate the share of the breaks that are established, from a few groups of them."""
+    groups = _groups(fit)
+    chosen = np.unique(np.linspace(0, len(groups) - 1, SAMPLED_GROUPS).round().astype(int))
+    return float(_judge(fit, min_size, [groups[i] for i in chosen]).is_established.mean())
+
+
+def _groups(fit: Fit) -> list[range]:
+    """Return runs of successive breaks, which count from 0, that are few enough to judge together."""
+    size = np.clip(MOST_COLUMNS // prices.added_columns(fit), 1, MOST_BREAKS)
+    starts = np.linspace(0, fit.k - 1, math.ceil((fit.k - 1) / size) + 1).round().astype(int)
+    return [range(start, stop) for start, stop in pairwise(starts)]
+
+
+def _judge(fit: Fit, min_size: int, groups: list[range]) -> Verdicts:
+    if not groups:
         return Verdicts(np.empty(0), np.empty(0))
     blocks = _regression(fit)
     least = max(blocks.noiseless_ssr / blocks.rows.n, least_dispersion(fit), 1e-300)
-    size = int(np.clip(MOST_COLUMNS // prices.added_columns(fit), 1, MOST_BREAKS))
-    groups = np.array_split(np.arange(count), -(-count // size))
-    parts = [_judge_group(fit, blocks, range(group[0], group[-1] + 1), min_size, least) for group in groups]
+    parts = [_judge_group(fit, blocks, group, min_size, least) for group in groups]
     return Verdicts(*np.concatenate(parts, axis=1))
 
 

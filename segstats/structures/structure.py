@@ -4,7 +4,7 @@ In pure structural change they share nothing, in partial change they share some 
 continuous fit they meet. The choice of k and the results are written against this protocol alone.
 """
 
-from typing import Protocol, TypeVar
+from typing import Protocol, TypeVar, runtime_checkable
 
 from segstats.costs.cost import Cost
 from segstats.costs.families import Family
@@ -40,6 +40,7 @@ class Structure(Protocol[F]):
         """Return the local optimum that this fit leads to."""
 
 
+@runtime_checkable
 class PenalisedStructure(Structure[F], Protocol[F]):
     """A `Structure` whose pieces jump, so that one search covers every number of segments."""
 

@@ -195,6 +195,7 @@ class JoinpointRegression(Model[JoinpointResults]):
         breakpoints: Column | None = None,
         max_k: int | None = None,
         criterion: str = "auto",
+        min_change: float | None = None,
         robust: bool = False,
         penalty: None = None,
         cov_type: str = "nonrobust",
@@ -230,7 +231,7 @@ class JoinpointRegression(Model[JoinpointResults]):
             a breakpoint starts the later segment, unless the earlier one needs it.
         breakpoints : array_like, optional
             Values of ``along`` at which the lines meet. They are then known, and add nothing to the errors.
-        max_k, criterion, robust, cov_type, cov_kwds, use_t, progress
+        max_k, criterion, min_change, robust, cov_type, cov_kwds, use_t, progress
             As for `SegmentedRegression.fit`.
         penalty : None
             Refused, since only pieces that jump take one.

@@ -261,6 +261,7 @@ class SegmentedRegression(Model[SegmentedResults]):
         breakpoints: Column | None = None,
         max_k: int | None = None,
         criterion: str = "auto",
+        min_change: float | None = None,
         robust: bool = False,
         penalty: float | None = None,
         cov_type: str = "nonrobust",
@@ -287,11 +288,15 @@ class SegmentedRegression(Model[SegmentedResults]):
             Values of ``along`` at which segments start. This skips the search. One that falls between
             two rows moves to the later.
         max_k : int, optional
-            The largest k to try. By default it starts at 12 and widens as needed, up to 100.
+            The largest k to try. The default criterion has no cap for pieces that jump. Otherwise it starts
+            at 12 and widens as needed, up to 100.
         criterion : {"auto", "strict", "bic", "lwz"}, default "auto"
-            How k is chosen. "strict" keeps the breaks that stand out from autocorrelated, heavy-tailed
-            noise. "auto" adds to it: it sees through a season, and describes a smooth curve or a short
-            table, as ``is_descriptive`` tells. "bic" is strucchange's.
+            How k is chosen. "auto" keeps the breaks that are established, and those that it takes to describe
+            the data; ``is_established`` tells which. "strict" keeps those that stand out from AR(1) noise
+            with heavy tails. "bic" is strucchange's.
+        min_change : float, optional
+            With k chosen, keep no break that changes the fit by less than this, in the response's units.
+            The change is the largest gap between the two pieces over the shorter of their segments.
         robust : bool, default False
             Set outliers aside, and fit the other rows. The results' ``outliers`` marks them. A burst of fewer
             than ``min_size`` wild rows counts as outliers, and a longer one as a segment. By default that

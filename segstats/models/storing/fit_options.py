@@ -16,6 +16,7 @@ SECTION_OF = {
     "method": "search",
     "min_size": "search",
     "criterion": "choice",
+    "min_change": "min_change",
     "penalty": "penalty",
     "errors": "errors",
     "constraints": "held",
@@ -46,6 +47,8 @@ def options_to_sections(fitted: LabelledFit) -> dict[str, Json]:
     }
     if search.criterion is not None:
         sections["choice"] = {"criterion": search.criterion}
+    if options.min_change is not None:
+        sections["min_change"] = {"value": options.min_change}
     if options.penalty is not None:
         sections["penalty"] = {"value": options.penalty}
     if options.constraints is not None:
@@ -71,6 +74,7 @@ def options_from_sections(sections: dict[str, Json], n: int, k: int, origin: flo
         method=one_of(search["method"], "method", (*METHODS, "fixed")),
         min_size=search["min_size"],
         criterion=criterion,
+        min_change=sections["min_change"]["value"] if "min_change" in sections else None,
         penalty=penalty,
         errors=_errors(sections["errors"], n),
         constraints=constraints,

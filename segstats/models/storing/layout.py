@@ -41,6 +41,7 @@ OPTIONAL: dict[str, Entries] = {
     "held": {"values": Array},
     "work": {"rounds": int, "span_costs": int, "table_steps": int},
     "choice": {"criterion": str, "is_descriptive": bool, "limit": str | None, "table": dict},
+    "min_change": {"value": Number},
     "penalty": {"value": Number},
     "verdicts": {"statistics": Array, "pvalues": Array},
     "aside": {"cycles": list},

@@ -168,6 +168,7 @@ def _outcome(fit: Fit, options: FitOptions, sections: Sections) -> SearchOutcome
     require(all(column.shape == shape for column in choice["table"].values()), "its selection is ragged")
     search = search._replace(
         criterion=options.criterion,
+        min_change=options.min_change,
         is_descriptive=choice["is_descriptive"],
         limit=choice["limit"],
         aside=_season(sections.get("aside")),

@@ -138,6 +138,8 @@ def _search(fitted: LabelledFit) -> dict[str, Json]:
     table = fitted.selection
     sections = {"aside": _season(search.aside)}
     if table is not None:
+        if table.index[-1] > len(table):  # the chosen k lies beyond the path
+            table = table.assign(k=table.index.astype(float))
         sections["choice"] = {
             "is_descriptive": search.is_descriptive,
             "limit": search.limit,
