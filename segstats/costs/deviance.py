@@ -10,6 +10,7 @@ from segstats.arrays import Floats, Ints
 from segstats.costs.cost import Cost
 from segstats.costs.families import Family
 from segstats.costs.irls import Scorer, sizes_of
+from segstats.factors.blocks import Blocks
 from segstats.factors.source import Source
 from segstats.factors.window import Window
 
@@ -77,3 +78,11 @@ class Regressions(Cost):
 
     def work(self, count: float, rows: float) -> float:
         return (rows + 4 * count) * self._scorer.row_work
+
+
+def deviance_cost(counts: Blocks, family: Family) -> Levels | Regressions:
+    """Return the deviance of a span that has a regression to itself."""
+    rows = counts.rows
+    if rows.d == 1 and rows.design.constant:
+        return Levels(rows, family)
+    return Regressions(Scorer(counts, family))

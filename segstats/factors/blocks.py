@@ -112,6 +112,19 @@ class Blocks:
                 ssr[start : start + chunk] = self.accumulate(parts, backwards, total)
         return before[:-1], after[1:]
 
+    def running_ssr(self, edges: Ints, bounds: Ints) -> tuple[Floats, Floats]:
+        """Return, for each span, the SSR from the start of its run to its end, and from its start onwards.
+
+        A run is the spans between two of ``bounds``, which number the edges from the first to the last.
+        """
+        parts = self.factors(edges).packed
+        before, after = np.empty((2, len(parts)))
+        total = np.empty(self._shape)
+        row = np.empty(self._shape[1])
+        for ssr, backwards in ((before, False), (after, True)):
+            qr.accumulate_runs(parts, _writable(bounds), backwards, total, self.rows.degree, ssr, row)
+        return before, after
+
     @cached_property
     def _whole(self) -> Factor:
         """The factor of all the rows."""

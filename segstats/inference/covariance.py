@@ -19,13 +19,14 @@ from typing import TypedDict
 import numpy as np
 
 from segstats import limits
-from segstats.arrays import Floats
+from segstats.arrays import Floats, Ints
 from segstats.factors.window import Window
 from segstats.noise.correlated import Correlated, Meat
 from segstats.noise.dispersion import is_counted, least_dispersion, overdispersion
 from segstats.noise.innovations import Series, lagged
 from segstats.noise.model import CORRELATED_KINDS, MODEST, PLAIN, NoiseModel
 from segstats.structures.fit import Fit
+from segstats.structures.linear import times_each
 
 COV_TYPES = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC", "auto")
 MISLEADING = 1.6  # with a variance so many times too small, a 95% interval covers 88%
@@ -218,6 +219,17 @@ class Covariance:
         """Return the variance of each row of ``design`` (m, width) times one block's coefficients."""
         whitened = design @ self._linear.roots[block]
         return np.asarray(np.einsum("ij,ij->i", whitened @ self._meat.own[block], whitened))
+
+    def variances_each(self, blocks: Ints, design: Floats) -> Floats:
+        """Do `variances` for rows that each have their own block."""
+        whitened = times_each(design, self._linear.roots, blocks)
+        return np.asarray(np.einsum("ij,ij->i", times_each(whitened, self._meat.own, blocks), whitened))
+
+    def with_next(self, blocks: Ints, design: Floats, later: Floats) -> Floats:
+        """Return the covariance of each row of ``design`` in its block with that of ``later`` in the next."""
+        roots = self._linear.roots
+        crossed = times_each(times_each(design, roots, blocks), self._meat.with_next(), blocks)
+        return np.asarray(np.einsum("ij,ij->i", crossed, times_each(later, roots, blocks + 1)))
 
     def variances_of_sum(self, designs: Mapping[int, Floats]) -> Floats:
         """Return the variance of each row's sum, over some blocks, of its design times their coefficients."""

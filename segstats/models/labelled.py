@@ -32,7 +32,7 @@ from segstats.report.subject import Wording
 from segstats.seasons import Season
 from segstats.selection.verdicts import Verdicts, judge
 
-CHUNK = 1 << 16  # The rows that are predicted at a time, which limits the scratch arrays.
+CHUNK = 1 << 14  # The rows that are predicted at a time, which limits the scratch arrays.
 
 
 class LabelledFit(ABC):
@@ -185,9 +185,8 @@ class LabelledFit(ABC):
     def bse(self) -> Floats:
         """The standard errors of `params`."""
         linear = self.fit.linear
-        variances = np.concatenate(
-            [self.covariance.variances(j, linear.transform) for j in range(linear.count)]
-        )
+        blocks = np.repeat(np.arange(linear.count), len(linear.transform))
+        variances = self.covariance.variances_each(blocks, np.tile(linear.transform, (linear.count, 1)))
         errors = np.sqrt(np.maximum(variances[: len(self.identified)], 0))
         return np.where(self.identified, errors, np.nan)
 
@@ -255,15 +254,16 @@ class LabelledFit(ABC):
         linear = self.fit.linear
         mean = np.full(len(x), np.nan)
         variance = np.full(len(x), np.nan)
-        for rows in _chunks_by_segment(segments):
-            segment = segments[rows[0]]
-            mean[rows], working = self.fit.evaluate(segment, x[rows])
+        order = np.argsort(segments, kind="stable")
+        for first in range(0, len(order), CHUNK):
+            rows = order[first : first + CHUNK]
+            mean[rows], working = self.fit.evaluate(segments[rows], x[rows])
             if variances or not linear.identified.all():
-                block, design = linear.locate(segment, working)
-                nan_if_not_estimable = np.where(linear.estimable(block, design), 0.0, np.nan)
+                blocks, design = linear.locate_each(segments[rows], working)
+                nan_if_not_estimable = np.where(linear.estimable_each(blocks, design), 0.0, np.nan)
                 mean[rows] += nan_if_not_estimable
                 if variances:
-                    variance[rows] = self.covariance.variances(block, design) + nan_if_not_estimable
+                    variance[rows] = self.covariance.variances_each(blocks, design) + nan_if_not_estimable
         return mean, variance
 
     def band(self, x: Floats, axis: Axis, alpha: float) -> tuple[Floats, Floats]:
@@ -340,11 +340,3 @@ class LabelledFit(ABC):
         min_size = None if self.search.method == "fixed" else self.search.min_size
         knots = self.axis.elapsed(self.breaks) if self.is_joined else None
         return EachBreak(self.covariance.noise, cov_type, min_size, knots)
-
-
-def _chunks_by_segment(segments: Ints) -> list[Ints]:
-    """Split row numbers into groups of at most CHUNK that each lie in one segment."""
-    order = np.argsort(segments, kind="stable")
-    segment_starts = np.flatnonzero(np.diff(segments[order])) + 1
-    stops = np.union1d(segment_starts, np.arange(CHUNK, len(segments), CHUNK))
-    return [rows for rows in np.split(order, stops) if len(rows)]

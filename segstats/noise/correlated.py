@@ -77,6 +77,16 @@ class Meat:
         leaving, decays, entering = self.chain
         return np.asarray(decays[i + 1 : j].prod() * np.outer(leaving[i], entering[j]))
 
+    def with_next(self) -> Floats:
+        """Return (blocks - 1, width, width) the covariance of each block and the next."""
+        if self.chain is not None:
+            return self.chain.leaving[:-1, :, None] * self.chain.entering[1:, None, :]
+        covariances = np.zeros_like(self.own[1:])
+        for (i, j), part in (self.pairs or {}).items():
+            if j == i + 1:
+                covariances[i] = part
+        return covariances
+
     def of(self, contrasts: Floats) -> Floats:
         """Return the covariance (m, m) of ``contrasts`` (blocks, m, width) of the coefficients."""
         involved = [np.flatnonzero(block.any(axis=1)) for block in contrasts]

@@ -112,11 +112,19 @@ class Fit(ABC):
             np.matmul(window.weighted(rows, self.origins[j]), mapping @ linear.roots[block], out=basis[rows])
         return basis
 
-    def evaluate(self, segment: int, x: Floats) -> tuple[Floats, Floats]:
-        """Return a piece's prediction for the regressors ``x``, and their working design."""
+    def evaluate(self, segment: int | Ints, x: Floats) -> tuple[Floats, Floats]:
+        """Return the prediction for the regressors ``x``, and their working design.
+
+        The piece is that of one ``segment``, or of one for each row.
+        """
         design = self.blocks.rows.design
         working = design.working(x, self.origins[segment])
-        return working @ self.coefficients[segment] + working[:, 0] * design.centres[-1], working
+        coefficients = self.coefficients[segment]
+        if coefficients.ndim == 1:
+            centred = working @ coefficients
+        else:
+            centred = np.einsum("ij,ij->i", working, coefficients)
+        return centred + working[:, 0] * design.centres[-1], working
 
     def spans_constant(self) -> bool:
         """Say whether the model has an intercept, if only as a combination of regressors such as dummies."""

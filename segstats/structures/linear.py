@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from segstats.arrays import Bools, Floats, Ints
 from segstats.factors.factor import Factor
 
 NEGLIGIBLE = 1e-8  # a relative size that counts as zero: about the square root of machine epsilon
+LOOP_ENTRIES = 2000  # matrix entries that can be gathered in the time of one turn of a Python loop
 Expansion = Callable[[Floats, Ints], Floats]  # from rows of the working design, and their segments
 
 
@@ -53,6 +55,12 @@ class Linear:
             return segment, working
         return 0, self._expand(working, np.full(len(working), segment))
 
+    def locate_each(self, segments: Ints, working: Floats) -> tuple[Ints, Floats]:
+        """Do `locate` for rows that each have their own segment."""
+        if self._expand is None:
+            return segments, working
+        return np.zeros_like(segments), self._expand(working, segments)
+
     @cached_property
     def roots(self) -> Floats:
         """(count, width, width) matrices R that make each weighted design orthonormal: (X'WX)⁻¹ = RR'."""
@@ -74,6 +82,14 @@ class Linear:
         is_orthogonal = np.abs(design @ null) <= NEGLIGIBLE * (np.abs(design) @ np.abs(null))
         return np.asarray(is_orthogonal.all(axis=1))
 
+    def estimable_each(self, blocks: Ints, design: Floats) -> Bools:
+        """Do `estimable` for rows that each have their own block, in increasing order."""
+        is_estimable = np.ones(len(design), bool)
+        for block in np.unique(blocks[self.ranks[blocks] < self.width]):
+            rows = slice(*blocks.searchsorted([block, block + 1]))
+            is_estimable[rows] = self.estimable(int(block), design[rows])
+        return is_estimable
+
     @cached_property
     def identified(self) -> Bools:
         """Whether the data determine each of the user's coefficients."""
@@ -81,3 +97,14 @@ class Linear:
         for block in np.flatnonzero(self.ranks < self.width):
             identified[block] = self.estimable(int(block), self.transform)
         return identified.ravel()
+
+
+def times_each(rows: Floats, matrices: Floats, blocks: Ints) -> Floats:
+    """Return each of ``rows`` (m, width) times its block's one of ``matrices`` (count, width, width)."""
+    starts = np.flatnonzero(np.diff(blocks, prepend=-1))
+    if rows.size * rows.shape[1] < LOOP_ENTRIES * len(starts):
+        return np.asarray(np.einsum("ij,ijk->ik", rows, matrices[blocks]))
+    products = np.empty(rows.shape)
+    for start, stop in pairwise([*starts, len(rows)]):
+        products[start:stop] = rows[start:stop] @ matrices[blocks[start]]
+    return products

@@ -9,9 +9,8 @@ import numpy as np
 
 from segstats.arrays import Floats, Ints
 from segstats.costs.cost import Cost
-from segstats.costs.deviance import SCORED_ROWS, Levels, Regressions
+from segstats.costs.deviance import SCORED_ROWS, deviance_cost
 from segstats.costs.families import Family
-from segstats.costs.irls import Scorer
 from segstats.costs.least_squares import LeastSquares
 from segstats.factors.blocks import Blocks
 from segstats.search import default
@@ -98,21 +97,17 @@ class PureChange:
         return self.at(penalised(cost, penalty, self.min_size, budget, meter=self.blocks.meter))
 
     def deviance_cost(self, blocks: Blocks, family: Family) -> Cost:
-        if _is_level(blocks):
-            return Levels(blocks.rows, family)
-        return Regressions(Scorer(blocks, family))
+        return deviance_cost(blocks, family)
 
     def deviance_search(self, blocks: Blocks, family: Family) -> SeparableSearch | None:
-        if blocks.rows.n > SCORED_ROWS and not _is_level(blocks):
+        rows = blocks.rows
+        is_level = rows.d == 1 and rows.design.constant
+        if rows.n > SCORED_ROWS and not is_level:
             return None
-        return SeparableSearch(self.deviance_cost(blocks, family), self.min_size)
+        return SeparableSearch(deviance_cost(blocks, family), self.min_size)
 
     def at(self, found: Segmentation) -> PureChangeFit:
         return PureChangeFit(self.blocks, self.blocks.rows.row_at(found.edges)).with_result(found)
-
-
-def _is_level(blocks: Blocks) -> bool:
-    return blocks.rows.d == 1 and bool(blocks.rows.design.constant)
 
 
 def unproved(fit: Fit) -> Segmentation:

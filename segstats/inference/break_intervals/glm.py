@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from segstats.arrays import Bools, Floats, Ints
-from segstats.costs.deviance import Levels, Regressions
 from segstats.costs.irls import Scorer, sample
 from segstats.search.coupled import SharedDevianceSearch
 from segstats.search.separable import SeparableSearch
@@ -23,6 +22,7 @@ from segstats.structures.glm.sliding import rises_without_refit
 ROUND_WORK = 2e6  # the work of one round of refits, in the units of `Scorer`: a fifth of a second
 MIN_POSITIONS = 12.0  # that a round tries for a jump, however dear a fit is
 MIN_KNOTS = 16  # likewise for a knot
+SLACK = 1e-8  # the error of a deviance from IRLS
 GRID = 200  # the most knots in a first round
 END_MARGIN = 1e-4  # the share of the outermost gaps that is left out, since a knot on an end row is no knot
 ROUGHNESS = (
@@ -58,7 +58,7 @@ def knot_interval(fit: GlmFit, j: int, rise: float) -> tuple[Floats, Bools]:
 
 def _with_slack(rise: float) -> float:
     """Widen a rise by the error of IRLS, so that ties fall inside. A rise of NaN excludes nothing."""
-    return rise + 1e-8 if np.isfinite(rise) else np.inf
+    return rise + SLACK if np.isfinite(rise) else np.inf
 
 
 class JumpProfile:
@@ -78,7 +78,7 @@ class JumpProfile:
             self._at_estimate = fit.deviance
             work = rows.n * coupled.scorer.row_work
         else:  # only the two beside the break change
-            cost = _span_cost(fit)
+            cost = fit.span_cost
             self._deviances = lambda places: SeparableSearch(cost, min_size).profile(edges, j + 1, places)
             self._at_estimate = float(fit.segment_deviance[j : j + 2].sum())
             work = cost.work(2, fit.edges[j + 2] - fit.edges[j])
@@ -119,14 +119,6 @@ class JumpProfile:
                 return run, self._rises_without_refit[run] - interpolated
             first = low
             last = high
-
-
-def _span_cost(fit: GlmFit) -> Levels | Regressions:
-    """Return the deviance of a span that has a regression to itself."""
-    rows = fit.counts.rows
-    if rows.d == 1 and rows.design.constant:
-        return Levels(rows, fit.family)
-    return Regressions(Scorer(fit.counts, fit.family))
 
 
 class KnotProfile:

@@ -14,6 +14,7 @@ from segstats.structures.pure import PureChangeFit
 
 LEAST_VARIANCE_RATIO = 1e-8  # between the two sides of a break
 QUANTILE_BRACKET = 1e4  # far beyond any quantile of Bai's standardised distribution
+HALVINGS = 54  # leave a part in 1e16 of that
 
 
 def profile_threshold(alpha: float) -> float:
@@ -68,44 +69,51 @@ def profile_interval(fit: PureChangeFit, j: int, min_size: int, rise: float) -> 
     return min(int(inside[0]), at), max(int(inside[-1]), at)
 
 
-def bai_interval(fit: PureChangeFit, j: int, variances: Floats, alpha: float) -> tuple[int, int]:
-    """Return Bai's (1997) interval for break j, given each segment's noise variance."""
+def bai_intervals(fit: PureChangeFit, variances: Floats, alpha: float) -> Ints:
+    """Return (k - 1, 2) the rows of Bai's (1997) interval for each break, given each segment's variance."""
     rows = fit.blocks.rows
-    at = int(fit.edges[j])
-    sides = fit.edges[j - 1 : j + 2]
+    at = fit.edges[1:-1]
+    shifts = _mean_square_changes(fit)
+    # The distribution degenerates on a side without noise; a tiny variance gives its limit.
+    pairs = np.array([variances[:-1], variances[1:]])
+    before, after = np.maximum(pairs, LEAST_VARIANCE_RATIO * pairs.max(axis=0))
+    has_change = shifts.min(axis=0) > 0
+    lower = np.where(has_change, at, 1.0)
+    upper = np.where(has_change, at, rows.n - 1.0)
+
+    noisy = np.flatnonzero(has_change & (before != 0))
+    xi = shifts[1, noisy] / shifts[0, noisy]
+    phi = xi * after[noisy] / before[noisy]
+    scale = before[noisy] / shifts[0, noisy]
+    lower[noisy] -= np.ceil(scale * bai_quantile(1 - alpha / 2, xi, phi))
+    upper[noisy] -= np.floor(scale * bai_quantile(alpha / 2, xi, phi))
+
+    first = np.clip(np.minimum(lower, at), 1, rows.n - 1).astype(np.int64)
+    last = np.clip(np.maximum(upper, at), 1, rows.n - 1).astype(np.int64)
+    # A limit that falls among tied rows moves outward, to the edge of their run.
+    outward = rows.position_at(first + 1) - 1, rows.position_at(last)
+    return np.column_stack([rows.row_at(np.clip(side, 1, rows.end - 1)) for side in outward])
+
+
+def _mean_square_changes(fit: PureChangeFit) -> Floats:
+    """Return (2, k - 1) the mean square of each break's change in the fit, over the segments beside it."""
 
     def squares(chunk: Window) -> Floats:
-        total = np.zeros(2)
-        for side, own in chunk.pieces(sides):
-            change = fit.evaluate(j, chunk.x[own])[0] - fit.evaluate(j - 1, chunk.x[own])[0]
-            total[side] = change @ (change if chunk.weights is None else chunk.weights[own] * change)
-        return total
+        own = fit.edges.searchsorted(chunk.start + np.arange(len(chunk.y)), "right") - 1
+        fitted = fit.evaluate(own, chunk.x)[0]
+        weights = 1.0 if chunk.weights is None else chunk.weights
+        totals = []
+        for other in np.minimum(own + 1, fit.k - 1), np.maximum(own - 1, 0):
+            change = fit.evaluate(other, chunk.x)[0] - fitted
+            totals.append(np.bincount(own, weights * change**2, fit.k))
+        return np.array(totals)
 
-    # The mean square of the change in the fit, over the segment before and the one after.
-    shifts = rows.fold(squares, width=4 * rows.d) / np.diff(sides)
-    if min(shifts) <= 0:
-        lower = 1.0
-        upper = rows.n - 1.0
-    else:
-        # The distribution degenerates on a side without noise; a tiny variance gives its limit.
-        pair = variances[j - 1 : j + 1]
-        before, after = np.maximum(pair, LEAST_VARIANCE_RATIO * pair.max())
-        if before == 0:
-            return at, at
-        xi = float(shifts[1] / shifts[0])
-        phi = xi * after / before
-        high = bai_quantile(1 - alpha / 2, xi, phi)
-        low = bai_quantile(alpha / 2, xi, phi)
-        lower = at - np.ceil(before / shifts[0] * high)
-        upper = at - np.floor(before / shifts[0] * low)
-    bounds = np.clip([min(lower, at), max(upper, at)], 1, rows.n - 1).astype(np.int64)
-    # A limit that falls among tied rows moves outward, to the edge of their run.
-    outward = np.clip(rows.position_at(bounds + np.array([1, 0])) - np.array([1, 0]), 1, rows.end - 1)
-    first, last = rows.row_at(outward)
-    return int(first), int(last)
+    rows = fit.blocks.rows
+    to_next, to_previous = rows.fold(squares, width=4 * rows.d) / np.diff(fit.edges)
+    return np.array([to_next[:-1], to_previous[1:]])
 
 
-def bai_cdf(x: float, xi: float, phi: float) -> float:
+def bai_cdf(x: Floats | float, xi: Floats | float, phi: Floats | float) -> Floats:
     """Return the distribution function of the argmax of a two-sided Brownian motion with drift.
 
     In Bai's (1997) notation, ``xi`` is the ratio of the drifts after and before the break, and ``phi`` that
@@ -114,26 +122,26 @@ def bai_cdf(x: float, xi: float, phi: float) -> float:
     from scipy.special import erfcx, ndtr
 
     # The right side is the left side's mirror image, with the two regimes' roles swapped.
-    if x < 0:
-        a = -x
-        r = xi / phi
-    else:
-        a = x * xi**2 / phi
-        r = phi / xi
+    is_left = np.less(x, 0)
+    a = np.where(is_left, -x, x * xi**2 / phi)
+    r = np.where(is_left, xi / phi, phi / xi)
     root = np.sqrt(a)
     tail = (
         -root / np.sqrt(2 * np.pi) * np.exp(-a / 8)
         - (1 + 2 * r) / (r * (1 + r)) * np.exp(-a / 8) * erfcx((0.5 + r) * root / np.sqrt(2)) / 2
         + (a / 2 - 2 + (1 + 2 * r) ** 2 / (r * (1 + r))) * ndtr(-root / 2)
     )
-    return float(tail if x < 0 else 1 - tail)
+    return np.where(is_left, tail, 1 - tail)
 
 
-def bai_quantile(q: float, xi: float, phi: float) -> float:
-    """Invert `bai_cdf`."""
-    from scipy.optimize import brentq
-
-    end = QUANTILE_BRACKET * phi / xi**2
-    if q < bai_cdf(0.0, xi, phi):
-        end = -QUANTILE_BRACKET
-    return float(end * brentq(lambda share: bai_cdf(share * end, xi, phi) - q, 0, 1, xtol=1e-16))
+def bai_quantile(q: float, xi: Floats | float, phi: Floats | float) -> Floats:
+    """Invert `bai_cdf` by bisection."""
+    is_left = q < bai_cdf(0.0, xi, phi)
+    low = np.where(is_left, -QUANTILE_BRACKET, 0.0)
+    high = np.where(is_left, 0.0, QUANTILE_BRACKET * phi / xi**2)
+    for _ in range(HALVINGS):
+        middle = (low + high) / 2
+        is_below = bai_cdf(middle, xi, phi) < q
+        low = np.where(is_below, middle, low)
+        high = np.where(is_below, high, middle)
+    return np.asarray((low + high) / 2)

@@ -10,14 +10,17 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import NamedTuple
 
+import numpy as np
+
 from segstats.arrays import Floats
 from segstats.costs.families import Family
 from segstats.factors.window import Window
 from segstats.inference.effects.contrasts import Contrast
+from segstats.inference.effects.stacks import Stack
 from segstats.structures.fit import Fit
 
 
-def jump_contrasts(fit: Fit) -> list[Contrast]:
+def jump_contrasts(fit: Fit) -> Stack:
     """Return the later piece less the earlier one at each break.
 
     Both are evaluated at the mean regressors of the rows that are tied at the breakpoint.
@@ -25,11 +28,11 @@ def jump_contrasts(fit: Fit) -> list[Contrast]:
     rows = fit.blocks.rows
     starts = fit.edges[1:-1]
     stops = rows.row_at(rows.position_at(starts) + 1)
-    jumps = []
-    for j, (start, stop) in enumerate(zip(starts, stops, strict=True)):
-        x = rows.read(slice(start, stop)).x.mean(axis=0, keepdims=True)
-        jumps.append(Contrast.piece(fit, j + 1, x) - Contrast.piece(fit, j, x))
-    return jumps
+    x = rows.read(starts).x.astype(float)
+    for j in np.flatnonzero(stops - starts > 1):
+        x[j] = rows.read(slice(starts[j], stops[j])).x.mean(axis=0)
+    earlier = np.arange(fit.k - 1)
+    return Stack.pieces(fit, earlier, x).change_to(Stack.pieces(fit, earlier + 1, x))
 
 
 class Comparison(NamedTuple):

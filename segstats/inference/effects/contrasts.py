@@ -47,9 +47,7 @@ class Contrast:
     def __add__(self, other: "Contrast") -> "Contrast":
         gradients = self.gradients | other.gradients
         for block in self.gradients.keys() & other.gradients.keys():
-            a = self.gradients[block]
-            b = other.gradients[block]
-            gradients[block] = np.where(np.abs(a + b) <= ROUNDING * np.abs(a), 0.0, a + b)
+            gradients[block] = cancelled_sum(self.gradients[block], other.gradients[block])
         return Contrast(self.values + other.values, gradients)
 
     def __sub__(self, other: "Contrast") -> "Contrast":
@@ -91,6 +89,11 @@ class Contrast:
         estimates = self.estimates(covariance.fit)
         errors = self.errors(covariance)
         return WaldInterval(estimates, errors, estimates - critical * errors, estimates + critical * errors)
+
+
+def cancelled_sum(a: Floats, b: Floats) -> Floats:
+    """Return a + b, with an exact zero where they cancel but for rounding."""
+    return np.where(np.abs(a + b) <= ROUNDING * np.abs(a), 0.0, a + b)
 
 
 def exponentiated(log_scale: WaldInterval) -> WaldInterval:

@@ -13,6 +13,7 @@ import numpy as np
 
 from segstats.arrays import Floats
 from segstats.inference.effects.contrasts import Contrast
+from segstats.inference.effects.stacks import Stack, Term
 from segstats.structures.fit import Fit
 
 NEGLIGIBLE_OVERLAP = 1e-12  # a segment that covers less than this share of a window only touches it
@@ -34,23 +35,29 @@ class Trends:
         """Return a line's value at time t."""
         return Contrast.piece(self.fit, segment, (self.base + self.rates * t)[None])
 
-    def slope(self, segment: int) -> Contrast:
-        """Return a line's slope."""
+    def heights(self, t: float) -> Stack:
+        """Return every line's value at time t."""
+        x = np.tile(self.base + self.rates * t, (self.fit.k, 1))
+        return Stack.pieces(self.fit, np.arange(self.fit.k), x)
+
+    def slopes(self) -> Stack:
+        """Return the slope of each segment."""
+        fit = self.fit
         first = self.nodes[0]
         length = (self.nodes[-1] - first) or 1.0
-        rise = self.height(segment, first + length) - self.height(segment, first)
+        blocks, rises = self.heights(first).change_to(self.heights(first + length)).own
         # The difference of two heights would lose the digits of a small slope at a high level.
-        ends = self.base + np.outer([first, first + length], self.rates)
-        step = np.diff(self.fit.evaluate(segment, ends)[1], axis=0) / length
-        return rise.through(step @ self.fit.coefficients[segment], 1 / length)
+        start, end = (
+            fit.evaluate(np.arange(fit.k), np.tile(self.base + self.rates * t, (fit.k, 1)))[1]
+            for t in (first, first + length)
+        )
+        values = np.einsum("ij,ij->i", (end - start) / length, fit.coefficients)
+        return Stack(values, Term(blocks, rises / length))
 
-    def slopes(self) -> list[Contrast]:
-        """Return the slope of each segment."""
-        return [self.slope(j) for j in range(self.fit.k)]
-
-    def slope_changes(self) -> list[Contrast]:
+    def slope_changes(self) -> Stack:
         """Return the later slope less the earlier one at each break."""
-        return [self.slope(j + 1) - self.slope(j) for j in range(self.fit.k - 1)]
+        slopes = self.slopes()
+        return slopes.take(slice(-1)).change_to(slopes.take(slice(1, None)))
 
     def overlaps(self, low: float, high: float) -> dict[int, float]:
         """Return the time that each segment spends between ``low`` and ``high``, if it spends any."""
@@ -65,7 +72,8 @@ class Trends:
             # To first order an error in a knot is a jump, so the rise must be taken from end to end.
             rise = self.height(max(overlaps), high) - self.height(min(overlaps), low)
         else:
-            rise = reduce(add, (self.slope(j) * length for j, length in overlaps.items()))
+            slopes = self.slopes()
+            rise = reduce(add, (slopes[j] * length for j, length in overlaps.items()))
         return rise * (1 / (high - low))
 
 

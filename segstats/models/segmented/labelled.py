@@ -12,8 +12,8 @@ from segstats.data.options import choice, number
 from segstats.data.outliers import places
 from segstats.data.shared import shared_names
 from segstats.factors.window import Window
+from segstats.inference.break_intervals import batched, whitened
 from segstats.inference.break_intervals import jumps as intervals
-from segstats.inference.break_intervals import whitened
 from segstats.models.choosing import SearchOutcome
 from segstats.models.fit_options import FitOptions
 from segstats.models.labelled import LabelledFit
@@ -108,23 +108,29 @@ class LabelledJumps(LabelledFit):
         first, _ = places(self.outliers.data, self.outliers.is_outlier, rows)
         return self.outliers.data.axis.take(first)
 
-    def _bai_limits(self, alpha: float) -> list[tuple[float, float]]:
+    def _bai_limits(self, alpha: float) -> Ints:
         """Return each break's first and last row by the asymptotic interval of Bai (1997)."""
         working = cast(PureChangeFit, self.fit.working)
-        variances = self.covariance.noise_variances()
-        return [intervals.bai_interval(working, j, variances, alpha) for j in range(1, self.fit.k)]
+        return intervals.bai_intervals(working, self.covariance.noise_variances(), alpha)
 
-    def _profile_limits(self, alpha: float) -> list[tuple[float, float]]:
+    def _profile_limits(self, alpha: float) -> Ints:
         """Return each break's first and last row by the profile likelihood."""
         threshold = intervals.profile_threshold(alpha)
         min_size = self.search.min_size
+        breaks = np.arange(self.fit.k - 1)
         # The working regression of counts is no guide to the deviance on the far side of a jump.
         if self.covariance.is_whitened and self.family.is_least_squares:
             noise = self.covariance.noise
-            breaks = range(self.fit.k - 1)
-            return [whitened.jump_interval(self.fit, j, noise, min_size, threshold) for j in breaks]
+            limits = [
+                whitened.jump_interval(self.fit, j, noise, min_size, threshold) for j in breaks.tolist()
+            ]
+            return np.array(limits, np.int64).reshape(-1, 2)
         rises = threshold * self.covariance.break_variances()
-        return [self.likelihood.jump_interval(self.fit, j, min_size, rise) for j, rise in enumerate(rises)]
+
+        def alone(j: int) -> tuple[float, float]:
+            return self.likelihood.jump_interval(self.fit, j, min_size, rises[j])
+
+        return batched.profile_intervals(self.fit, breaks, min_size, rises[breaks], alone)
 
     def steps(self, alpha: float) -> pd.DataFrame:
         """Compare the two sides of each break; with regressors, at the later segment's mean ones."""

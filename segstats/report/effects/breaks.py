@@ -5,16 +5,18 @@ import pandas as pd
 
 from segstats.inference.effects.breaks import Counterfactual, jump_contrasts
 from segstats.inference.effects.contrasts import Contrast
+from segstats.inference.effects.stacks import Stack
 from segstats.report.subject import Subject
 
 CHUNK = 1 << 13  # rows of a counterfactual that are tabulated at a time
 
 
-def tabulated(subject: Subject, contrasts: list[Contrast], alpha: float, name: str) -> pd.DataFrame:
+def tabulated(subject: Subject, contrasts: Stack | list[Contrast], alpha: float, name: str) -> pd.DataFrame:
     """Return a row for each contrast of one estimate. What the model fixes has no test."""
-    estimates = np.array([contrast.estimates(subject.fit)[0] for contrast in contrasts])
-    errors = np.array([contrast.errors(subject.covariance)[0] for contrast in contrasts])
-    is_fixed = np.array([contrast.is_fixed for contrast in contrasts], bool)
+    batches = [contrasts] if isinstance(contrasts, Stack) else contrasts
+    estimates = np.concatenate([batch.estimates(subject.fit) for batch in batches])
+    errors = np.concatenate([batch.errors(subject.covariance) for batch in batches])
+    is_fixed = np.hstack([batch.is_fixed for batch in batches])
     table = subject.tabulate(estimates, errors, alpha, pd.RangeIndex(len(contrasts), name=name))
     table.loc[is_fixed, ["statistic", "pvalue"]] = np.nan
     return table

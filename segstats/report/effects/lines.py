@@ -104,8 +104,8 @@ class Lines:
             units = f"{axis.unit}s" if axis.unit.isalpha() else f"units of {axis.unit}"
             zero = 0.0
             variable = f"({units} since {first})"
-        intercepts = [self.trends.height(j, zero).estimates(fit)[0] for j in range(fit.k)]
-        slopes = [slope.estimates(fit)[0] for slope in self.trends.slopes()]
+        intercepts = self.trends.heights(zero).estimates(fit)
+        slopes = self.trends.slopes().estimates(fit)
         # Far from zero the two terms nearly cancel, so they need more digits.
         reach = np.abs(self.nodes - zero).max() / (np.ptp(self.nodes) or np.inf)
         digits = EQUATION_DIGITS + int(np.log10(max(reach, 1)))

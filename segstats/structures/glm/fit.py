@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from segstats.arrays import Bools, Floats, Ints
+from segstats.costs.cost import Cost
+from segstats.costs.deviance import deviance_cost
 from segstats.costs.families import Family
 from segstats.costs.irls import irls, sizes_of
 from segstats.factors.blocks import Blocks
@@ -144,14 +146,19 @@ class GlmFit(Fit):
 
         return self._totals(is_diverging) > 0
 
+    @cached_property
+    def span_cost(self) -> Cost:
+        """The deviance of any span of these counts, with a regression to itself."""
+        return deviance_cost(self.counts, self.family)
+
     def _totals(self, row_values: Callable[[Window], Floats]) -> Floats:
         """Return the sum of ``row_values`` over each segment."""
 
         def chunk_totals(chunk: Window) -> Floats:
-            values = row_values(chunk)
+            local = np.clip(self.edges - chunk.start, 0, len(chunk.y))
+            is_here = np.diff(local) > 0
             totals = np.zeros(self.k)
-            for j, rows in chunk.pieces(self.edges):
-                totals[j] = values[rows].sum()
+            totals[is_here] = np.add.reduceat(row_values(chunk), local[:-1][is_here])
             return totals
 
         return self.counts.rows.fold(chunk_totals, width=WIDTH)
