@@ -109,8 +109,8 @@ class LackOfFit:
     def in_noise(cls, apparent: NoiseModel, noise_variance: float | None, common: Bools) -> "LackOfFit":
         """Allow for heteroskedastic or correlated noise, if the ``apparent`` noise of a fit shows any.
 
-        It is then estimated again from the residuals within the blocks, because in the fit's own residuals a lack
-        of fit looks like autocorrelation.
+        It is then estimated again from the residuals within the blocks, because in the fit's own residuals
+        a lack of fit looks like autocorrelation.
         """
         fit = apparent.fit
         _require_least_squares(fit)

@@ -24,10 +24,10 @@ MODEST_Z = 1.645  # the same, as one-sided normal deviates
 PLAIN_Z = 3.09
 FEWEST_DF = 12  # with fewer degrees of freedom, correlation cannot be told from chance
 
-# The prior probability of white noise beside the AR(1). Segments that are short by design cannot show a
-# slow wander, so there it must not be taken on trust.
+# The prior probability of white noise beside the AR(1). A faint wander can imitate any lack of fit and any
+# small break, so tests of those are sceptical of one that the residuals do not show.
 WANDER_PRIOR = 0.5
-SHORT_WANDER_PRIOR = 0.002
+SCEPTICAL_WANDER_PRIOR = 0.002
 
 # How many columns' worth of slow noise the search for a jump takes out of the residuals. The place of a real
 # jump is one more parameter. A jump that chance made is the best of many, and takes more.
@@ -84,24 +84,24 @@ class NoiseModel:
         likelihood = RestrictedLikelihood(self.fit, ties.run_sizes)
         return likelihood if likelihood.freedom >= FEWEST_DF else None
 
-    def _posterior(self, searched: float) -> Estimate:
+    def _posterior(self, searched: float, wander_prior: float) -> Estimate:
         if self._likelihood is None:
             return Estimate(Process(), float(self.freedom), float(self.freedom), 0.0)
-        prior = SHORT_WANDER_PRIOR if self._is_short else WANDER_PRIOR
-        return posterior.estimate(self._likelihood, self._rows.end, self.fit.k, searched, prior)
+        searched *= self._searched
+        return posterior.estimate(self._likelihood, self._rows.end, self.fit.k, searched, wander_prior)
 
     @cached_property
     def _estimate(self) -> Estimate:
-        return self._posterior(REAL_JUMP if self._searched else 0.0)
+        return self._posterior(REAL_JUMP, SCEPTICAL_WANDER_PRIOR if self._is_short else WANDER_PRIOR)
 
     @cached_property
     def process_under_no_break(self) -> Process:
         """The process for a test of the breaks, however weak the evidence for it.
 
         A real break would pass for wander, so the breaks stay in the model. If they are chance ones, they
-        have hidden some of the wander, which is allowed for.
+        have hidden some of the correlation, which is allowed for.
         """
-        return self._posterior(CHANCE_JUMP).process if self._searched else self._estimate.process
+        return self._posterior(CHANCE_JUMP, WANDER_PRIOR if self.is_serial else SCEPTICAL_WANDER_PRIOR).process
 
     @property
     def is_serial(self) -> bool:

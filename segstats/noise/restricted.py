@@ -32,14 +32,15 @@ MOST_STRETCHES = 16  # at each scale
 
 # A stretch's coefficient counts as known if most of what determines it lies elsewhere, or within the cells.
 OWN_SHARE = 0.5
-RIDGE = 1e-12  # relative; it keeps the Cholesky factor of nearly collinear columns real
+RIDGE = 1e-12  # relative; a smaller sum of squares is rounding error
 
 
 class Stretch(NamedTuple):
     """Successive cells. Each has the sum of its values over the root of its length."""
 
     lengths: Floats  # (m,)
-    columns: Floats  # (m, p + 1) an orthonormal design, and the residuals
+    design: Floats  # (m, p) orthonormal
+    residuals: Floats  # (m, copies) of one stretch, or of several that have the same design
     jumps: int  # the breaks in it at which the pieces jump
 
 
@@ -73,14 +74,15 @@ class RestrictedLikelihood:
         sums = _read(fit, [rows.row_at(grid) for grid in grids], run_sizes)
         if rows.end > WINDOW * WINDOWS:
             sums.cells[0][:, -1] *= self._typical_over_sampled(grids[0], sums)
-        self._stretches = [
+        stretches = [
             self._stretch(positions, cells[grid.searchsorted(positions[:-1])])
             for scale, grid, cells in zip(scales, grids, sums.cells, strict=True)
             for positions in scale
         ]
         # Constant residuals, as in a run of zeros, would be infinitely likely under a random walk.
-        self._stretches = [each for each in self._stretches if _squares(each) > RIDGE * fit.ssr / rows.n]
-        self.freedom = sum(len(each.lengths) - each.columns.shape[1] + 1 for each in self._stretches)
+        stretches = [each for each in stretches if np.square(each.residuals).sum() > RIDGE * fit.ssr / rows.n]
+        self.freedom = sum(len(each.design) - each.design.shape[1] for each in stretches)
+        self._stretches = _batched(stretches)
 
     def _typical_over_sampled(self, grid: Ints, sums: _Sums) -> float:
         """Return the size of the residuals' changes in all the rows, over that in the windows.
@@ -111,21 +113,23 @@ class RestrictedLikelihood:
         design = _slowest(design)
         residuals = values[:, -1] - design @ (design.T @ values[:, -1])
         jumps = 0 if self._fit.is_joined else is_in_segment.shape[1] - 1
-        return Stretch(lengths, np.column_stack([design, residuals]), jumps)
+        return Stretch(lengths, design, residuals[:, None], jumps)
 
     def __call__(self, processes: Floats) -> Scores:
         """Score the rows (g, 3) of ``processes``."""
         squares, determinants, absorbed = np.zeros((3, len(processes)))
-        for lengths, columns, jumps in self._stretches:
-            white = innovations(columns, lengths, processes)
-            products = white.innovations.transpose(0, 2, 1) @ white.innovations
-            factors = np.linalg.cholesky(products * (1 + RIDGE * np.eye(columns.shape[1])))
-            pivots = np.diagonal(factors, axis1=1, axis2=2) ** 2
-            of_design = np.log(pivots[:, :-1]).sum(axis=1)
-            squares += pivots[:, -1]
-            determinants += white.log_determinants + of_design
-            of_one_column = of_design / max(columns.shape[1] - 1, 1)
-            absorbed += jumps * (of_one_column + white.log_determinants / len(lengths))
+        for lengths, design, residuals, jumps in self._stretches:
+            width = design.shape[1]
+            white = innovations(np.hstack([design, residuals]), lengths, processes)
+            products = white.innovations[:, :, :width].transpose(0, 2, 1) @ white.innovations
+            information = products[:, :, :width] * (1 + RIDGE * np.eye(width))
+            cross = products[:, :, width:]
+            explained = (cross * np.linalg.solve(information, cross)).sum(axis=(1, 2))
+            total = white.squares[:, width:].sum(axis=1)
+            squares += np.maximum(total - explained, RIDGE * total)
+            of_design = np.linalg.slogdet(information)[1]
+            determinants += residuals.shape[1] * (white.log_determinants + of_design)
+            absorbed += jumps * (of_design / max(width, 1) + white.log_determinants / len(lengths))
         return Scores(self.freedom * np.log(squares) + determinants, squares / self.freedom, absorbed)
 
 
@@ -156,8 +160,8 @@ def _read(fit: Fit, grids: list[Ints], run_sizes: Callable[[Window], Floats]) ->
     """Sum the values between the rows of each grid, in one pass."""
 
     def sums(chunk: Window) -> _Sums:
-        values = np.column_stack([fit.basis(chunk), fit.residuals(chunk)])
-        values = chunk.pooled(values) / run_sizes(chunk)[:, None]
+        values = chunk.pooled(np.vstack([fit.basis(chunk).T, fit.residuals(chunk)]).T)
+        values /= run_sizes(chunk)[:, None]
         cells = []
         for grid in grids:
             edges = chunk.pooled_at(np.clip(grid - chunk.start, chunk.lead, len(chunk.y)))
@@ -174,7 +178,7 @@ def _read(fit: Fit, grids: list[Ints], run_sizes: Callable[[Window], Floats]) ->
 
 
 def _span(columns: Floats, least: float) -> Floats:
-    """Return an orthonormal basis of the directions in which the columns' squared length exceeds ``least``."""
+    """Return an orthonormal basis of the directions where the columns' squared length exceeds ``least``."""
     squares, directions = np.linalg.eigh(columns.T @ columns)
     is_kept = squares > least
     return np.asarray(columns @ (directions[:, is_kept] / np.sqrt(squares[is_kept])))
@@ -188,5 +192,16 @@ def _slowest(design: Floats) -> Floats:
     return np.asarray(design @ np.linalg.eigh(steps.T @ steps)[1][:, :MOST_COLUMNS])
 
 
-def _squares(stretch: Stretch) -> float:
-    return float(stretch.columns[:, -1] @ stretch.columns[:, -1])
+def _batched(stretches: list[Stretch]) -> list[Stretch]:
+    """Join the windows whose design is only a level, so that one run of the filter serves them all."""
+    plain = []
+    others = []
+    for each in stretches:
+        is_level = each.design.shape == (WINDOW, 1) and np.ptp(each.design) < 1e-9
+        if is_level and (each.lengths == 1).all():
+            plain.append(each)
+        else:
+            others.append(each)
+    if not plain:
+        return others
+    return [plain[0]._replace(residuals=np.hstack([each.residuals for each in plain])), *others]
