@@ -18,7 +18,7 @@ from segstats.data.options import generator, number, segment_size
 from segstats.data.options import replications as read_replications
 from segstats.factors.blocks import Blocks
 from segstats.factors.source import Source
-from segstats.inference.break_tests.classical import BreakTest, Scan, sup_f
+from segstats.inference.break_tests.sup_f import BreakTest, sup_f
 from segstats.inference.covariance import CovarianceOptions
 from segstats.kernels.runtime import frozen
 from segstats.models.calls import fit_call_text
@@ -316,20 +316,20 @@ class Model(ABC, Generic[R]):
     def _sup_f_test(
         self,
         fit: Fit,
-        kind: type[Scan],
         trim: float,
         rng: Seed,
         cov_type: str,
         replications: int,
         progress: bool | None,
+        bends: bool = False,
     ) -> BreakTest:
-        """Test the segments of ``fit`` for one more break of this kind, by the supF statistic."""
+        """Test the segments of ``fit`` for one more jump or, if ``bends``, bend, by the supF statistic."""
         self._data.require("test_break" if fit.k == 1 else "test_additional_break")
         trim = number(trim, "trim", below=0.5)
         count = read_replications(replications)
         cov_type = CovarianceOptions.read(cov_type, None, None, self.nobs).cov_type
         with watching(fit.blocks.meter, "Simulating", progress):
-            statistic, pvalue, row = sup_f(fit, kind, trim, cov_type, count, generator(rng))
+            statistic, pvalue, row = sup_f(fit, bends, trim, cov_type, count, generator(rng))
         breakpoint = self._data.labels(np.array([row])).tolist()[0]
         return BreakTest(float(statistic), pvalue, breakpoint, count, cov_type)
 

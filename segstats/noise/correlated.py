@@ -7,6 +7,7 @@ The wander is a Markov chain, so two blocks of the design covary only through th
 ends. That takes two vectors a block, and no array for every pair of blocks.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,6 +19,8 @@ from segstats.noise.model import NoiseModel
 from segstats.noise.moments import CACHED_WIDTH
 from segstats.noise.process import recursion
 from segstats.structures.fit import Fit
+
+FADED = 40  # over so many memories of 1 / (1 - φ) values, a correlation falls below rounding error
 
 
 class Chain(NamedTuple):
@@ -174,13 +177,14 @@ def _unit_meat(fit: Fit, noise: NoiseModel) -> tuple[Meat, Floats]:
         factors = np.full(len(scaled), phi)
         factors[[start for _, start, _ in pieces]] = 0.0
         past = recursion(scaled, factors)
-        future = recursion(scaled, factors, backwards=True)
+        memory = math.ceil(FADED / (1 - abs(phi)))
+        powers = phi ** np.arange(1, min(max(stop - start for _, start, stop in pieces), memory) + 1)
         found = []
         for block, start, stop in pieces:
             own = scaled[start:stop]
             unscaled = pooled[start:stop].T @ pooled[start:stop]
             lagged = phi * past[start : stop - 1].T @ own[1:]
-            ends = (past[stop - 1].copy(), phi * future[start])
+            ends = (past[stop - 1].copy(), powers[: len(own)] @ own[: len(powers)])
             found.append(_Part(block, unscaled, own.T @ own, lagged, *ends, phi ** (stop - start)))
         return found
 

@@ -1,4 +1,7 @@
-"""Serial statistics of the residuals, as folds over the rows."""
+"""Serial statistics of the residuals, as folds over the rows.
+
+The AR(1) filter here is not the `NoiseModel`'s, because the released ``criterion="strict"`` is defined by it.
+"""
 
 from collections.abc import Callable, Generator, Sequence
 from typing import Literal, NamedTuple, TypeVar

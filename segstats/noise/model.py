@@ -101,7 +101,9 @@ class NoiseModel:
         A real break would pass for wander, so the breaks stay in the model. If they are chance ones, they
         have hidden some of the correlation, which is allowed for.
         """
-        return self._posterior(CHANCE_JUMP, WANDER_PRIOR if self.is_serial else SCEPTICAL_WANDER_PRIOR).process
+        return self._posterior(
+            CHANCE_JUMP, WANDER_PRIOR if self.is_serial else SCEPTICAL_WANDER_PRIOR
+        ).process
 
     @property
     def is_serial(self) -> bool:

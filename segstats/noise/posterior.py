@@ -39,7 +39,7 @@ class Estimate(NamedTuple):
 
     process: Process
     df: float  # of the variance of a contrast as slow as a segment
-    local_df: float  # of that of a contrast whose length is the root of a segment's, as a knot's place is
+    local_df: float  # of that of a shorter contrast, such as the one that places a knot
     evidence: float  # the root of the likelihood ratio against independent values
 
 
@@ -125,7 +125,7 @@ def _summary(processes: Floats, scales: Floats, weights: Floats, segment: int) -
 
     Processes are compared by the log variance of the difference between two successive means (Allan's
     variance), at lengths from one value to a ``segment``, and by that of one segment's mean. The doubt is
-    the posterior variance of those logs at the longest length, and at the middle one.
+    the posterior variance of those logs at the longest length, and at the next.
     """
     lengths = np.geomspace(1, segment, LENGTHS).round()
     means = mean_variances(processes, lengths)
@@ -135,9 +135,8 @@ def _summary(processes: Floats, scales: Floats, weights: Floats, segment: int) -
     slowest = departures[:, LENGTHS - 1]
     nearest = int(np.square(departures - slowest[:, None]).sum(axis=1).argmin())
     scale = scales[nearest] * math.exp(-slowest[nearest])
-    return Process.of(processes[nearest], float(scale)), weights @ departures[
-        :, [LENGTHS - 1, LENGTHS // 2]
-    ] ** 2
+    doubts = weights @ departures[:, [LENGTHS - 1, LENGTHS - 2]] ** 2
+    return Process.of(processes[nearest], float(scale)), doubts
 
 
 def _degrees_of_freedom(doubt: float, freedom: int) -> float:

@@ -94,13 +94,10 @@ def mean_variances(processes: Floats, lengths: Floats) -> Floats:
     return np.asarray(shares * shock / (1 - phi * phi) + white / lengths)
 
 
-def recursion(values: Floats, factors: Floats, backwards: bool = False) -> Floats:
-    """Return (m, p) sums in which row i is that of ``values`` plus ``factors[i]`` times the sum before.
-
-    ``backwards``, it is that of ``values`` plus ``factors[i + 1]`` times the sum after.
-    """
+def recursion(values: Floats, factors: Floats) -> Floats:
+    """Return (m, p) sums in which row i is that of ``values`` plus ``factors[i]`` times the sum before."""
     from scipy.linalg.lapack import dtbtrs
 
     band = np.ones((2, len(values)), order="F")
     band[1, :-1] = -factors[1:]
-    return np.asarray(dtbtrs(band, values, uplo="L", trans="T" if backwards else "N", diag="U")[0])
+    return np.asarray(dtbtrs(band, values, uplo="L", diag="U")[0])

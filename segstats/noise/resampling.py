@@ -26,7 +26,8 @@ class Resampler:
     """The wild bootstrap: residuals with random signs, or an autoregression driven by its innovations so.
 
     ``free`` are the residuals with a break allowed and ``null`` those without. The autoregression is
-    fitted to ``free``, since a real break would pass for strong autocorrelation in ``null``.
+    fitted to ``free``, since a real break would pass for strong autocorrelation in ``null``. It is not
+    the `NoiseModel`'s, because the released p-values under "HAC" are defined by it.
     """
 
     def __init__(self, free: Floats, null: Floats, autocorrelated: bool) -> None:

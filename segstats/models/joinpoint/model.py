@@ -19,7 +19,7 @@ from segstats.data.inputs import Column, FamilyOption, Matrix, Table
 from segstats.data.options import choice, segment_size
 from segstats.data.shared import season_argument
 from segstats.factors.blocks import Blocks
-from segstats.inference.break_tests.classical import BendScan, BreakTest
+from segstats.inference.break_tests.sup_f import BreakTest
 from segstats.inference.covariance import Lags
 from segstats.models.calls import call_text, callers_names
 from segstats.models.choosing import SearchOutcome
@@ -373,4 +373,4 @@ class JoinpointRegression(Model[JoinpointResults]):
         """
         one_line = partial(PureChangeFit, edges=np.array([0, self.nobs]))
         no_break = self._likelihood.fit_at(self._blocks(), one_line)
-        return self._sup_f_test(no_break, BendScan, trim, rng, cov_type, replications, progress)
+        return self._sup_f_test(no_break, trim, rng, cov_type, replications, progress, bends=True)

@@ -18,7 +18,7 @@ from segstats.data.inputs import Column, FamilyOption, Matrix, Table
 from segstats.data.options import segment_size, whole
 from segstats.data.shared import check_names, check_overlap, season_argument, shared_names
 from segstats.factors.blocks import Blocks
-from segstats.inference.break_tests.classical import BreakTest, JumpScan
+from segstats.inference.break_tests.sup_f import BreakTest
 from segstats.inference.covariance import Lags
 from segstats.models.calls import call_text, callers_names
 from segstats.models.choosing import SearchOutcome
@@ -407,4 +407,4 @@ class SegmentedRegression(Model[SegmentedResults]):
         """
         one_segment = partial(self._least_squares_at, edges=np.array([0, self.nobs]), options=FitOptions())
         no_break = self._likelihood.fit_at(self._blocks(), one_segment)
-        return self._sup_f_test(no_break, JumpScan, trim, rng, cov_type, replications, progress)
+        return self._sup_f_test(no_break, trim, rng, cov_type, replications, progress)

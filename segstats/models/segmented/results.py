@@ -2,7 +2,7 @@
 
 from functools import cached_property
 
-from segstats.inference.break_tests.classical import BreakTest, JumpScan
+from segstats.inference.break_tests.sup_f import BreakTest
 from segstats.models.labelled import LabelledFit
 from segstats.models.members import counts
 from segstats.models.model import Seed
@@ -65,7 +65,7 @@ class SegmentedResults(Results):
         True
         """
         return self._fitted.model._sup_f_test(
-            self._fitted.fit, JumpScan, trim, rng, cov_type or self.cov_type, replications, progress
+            self._fitted.fit, trim, rng, cov_type or self.cov_type, replications, progress
         )
 
 
