@@ -32,7 +32,7 @@ SCEPTICAL_WANDER_PRIOR = 0.002
 # How many columns' worth of slow noise the search for a jump takes out of the residuals. The place of a real
 # jump is one more parameter. A jump that chance made is the best of many, and takes more.
 REAL_JUMP = 1.0
-CHANCE_JUMP = 4.0
+CHANCE_JUMP = 3.0
 
 CORRELATED_KINDS = ("ARMA", "Shared-tie")
 

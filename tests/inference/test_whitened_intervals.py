@@ -59,7 +59,9 @@ def test_clear_bends_get_short_intervals_that_cover(rng):
     truth = np.array([40, 85])
     f = np.interp(T, [0, *truth, N], [0, 70, 80, 20])
     fits = [JoinpointRegression(f + 1.5 * ar(rng, 0.75, N)).fit(3, cov_type="auto") for _ in range(25)]
-    lower, upper = np.array([fit.breakpoint_conf_int()[["lower", "upper"]] for fit in fits]).transpose(2, 0, 1)
+    lower, upper = np.array([fit.breakpoint_conf_int()[["lower", "upper"]] for fit in fits]).transpose(
+        2, 0, 1
+    )
     assert np.mean((lower <= truth) & (truth <= upper)) >= 0.85
     assert np.quantile(upper - lower, 0.9) < 20
 

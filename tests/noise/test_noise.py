@@ -5,13 +5,13 @@ import pickle
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 
 from segstats import JoinpointRegression, SegmentedRegression
 from segstats.factors.memory import Memory
 from segstats.inference.break_tests.gls import GlsSupF, NoBreakFit, Whitening
 from segstats.noise.process import Process
+from tests.noise.test_model import dense
 
 N = 120
 T = np.arange(N)
@@ -27,10 +27,6 @@ def levels(y, *arguments, **keywords):
 
 def ssr(y, *columns):
     return sm.OLS(y, np.column_stack(columns)).fit().ssr
-
-
-def dense(process, n):
-    return process.wander * toeplitz(process.phi ** np.arange(n)) + process.white * np.eye(n)
 
 
 @pytest.mark.parametrize("white", [0, 1.5])

@@ -13,6 +13,9 @@ from segstats.structures.fit import Fit
 GRID = 300  # the most splits that a simulated series is searched over
 BUDGET = 4_000_000  # numbers for all the splits' columns; wide designs get fewer splits
 FEW_DEGREES = 24  # with fewer degrees of freedom, rows count as independent unless they are plainly not
+# A grid of g splits misses peaks of a jump's statistic, which lowers its tail by exp(-OVERSHOOT / √g). It is
+# the usual correction of a Brownian maximum for discrete steps, at a statistic near the 5% critical value.
+OVERSHOOT = 3.2
 PERFECT = 1e12  # a larger statistic means that the break leaves only rounding error
 
 
@@ -43,11 +46,13 @@ def _thinned(null: NoBreakFit, count: int) -> Ints:
 def scan(null: NoBreakFit, splits: Ints, row: int, noise: Whitening) -> tuple[GlsSupF, float]:
     """Search a grid and ``row``. Also return how many times more chances all the splits would give."""
     grid = np.union1d(splits[_thinned(null, len(splits))], [row])
+    missed = 1.0
+    if not null.bends:
+        missed = np.exp(OVERSHOOT * max(len(grid) ** -0.5 - len(splits) ** -0.5, 0.0))
     # In noise near a random walk each row's step is a new chance; otherwise neighbours share theirs.
-    sharpness = 0.0
     if noise.process is not None and not null.bends:
-        sharpness = noise.process.phi**4
-    return null.search(grid, noise), max(len(splits) / len(grid), 1.0) ** sharpness
+        missed = max(missed, (len(splits) / len(grid)) ** (noise.process.phi**4))
+    return null.search(grid, noise), float(missed)
 
 
 def tail(tests: GlsSupF) -> float:
@@ -93,9 +98,8 @@ def whitening(null: NoBreakFit, noise: NoiseModel | None, cov_type: str) -> Whit
     is_heteroskedastic = cov_type == "HAC" or noise.is_heteroskedastic
     ties = noise.ties
     process = None
-    if (
-        ties.df_between >= FEW_DEGREES or noise.is_plainly_correlated
-    ) and noise.process_under_no_break.phi > 0:
+    is_readable = ties.df_between >= FEW_DEGREES or noise.is_plainly_correlated
+    if is_readable and noise.process_under_no_break.phi > 0:
         process = noise.process_under_no_break
     sizes = None
     if noise.is_clustered or (process is not None and ties.within > 0):
