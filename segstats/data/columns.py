@@ -3,7 +3,7 @@
 from contextlib import suppress
 from decimal import Decimal
 from numbers import Integral
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,26 @@ from segstats.arrays import Bools, Ints, Keys
 from segstats.data.containers import to_pandas
 from segstats.data.inputs import Column
 from segstats.data.numbers import EXACT_INTEGERS, as_vector, unmasked
+
+IndexKind = Literal["time", "timedelta", "number", "label"]
+# By NumPy's codes for dtypes, and by the names that pandas' infer_dtype gives to objects.
+INDEX_KINDS: dict[str, IndexKind] = {
+    **dict.fromkeys(("M", "datetime64", "datetime", "date", "period"), "time"),
+    **dict.fromkeys(("m", "timedelta64", "timedelta"), "timedelta"),
+    **dict.fromkeys(("f", "i", "u", "floating", "integer", "mixed-integer-float", "decimal"), "number"),
+}
+
+
+def index_kind(index: pd.Index) -> IndexKind:
+    """Say what an index's values are, also where it holds them as categories or objects."""
+    if isinstance(index, pd.CategoricalIndex):
+        index = index.categories
+    if isinstance(index, pd.MultiIndex):
+        return "label"
+    code = index.dtype.kind
+    if code == "O" and not isinstance(index.dtype, pd.StringDtype):
+        code = pd.api.types.infer_dtype(index.dropna())
+    return INDEX_KINDS.get(code, "label")
 
 
 def plain(values: Any, argument: str) -> Any:

@@ -30,8 +30,9 @@ def to_pandas(value: Any, argument: str = "data", index: pd.Index | None = None)
             f"{argument} is a lazy Dask collection, which is not taken here. Call its compute() first, or "
             "apply this to each partition with map_partitions."
         )
-    if library == "xarray" and getattr(value, "chunks", None):
-        warn(f"{argument} is lazy, and is loaded whole. To fit it out of core, pass its .data.")
+    if library == "xarray" and _has_chunks(value):
+        lazy_form = "to_dask_dataframe()" if _is_dataset(value) else ".data"
+        warn(f"{argument} is lazy, and is loaded whole. To fit it out of core, pass its {lazy_form}.")
     if library == "xarray" and getattr(value, "ndim", None) == 0:
         return value.values[()]
     if library == "pyarrow" and hasattr(value, "as_py"):
@@ -75,6 +76,12 @@ def count_columns(value: Any) -> int:
 
 def _is_dataset(value: object) -> bool:
     return _library(value) == "xarray" and hasattr(value, "data_vars")
+
+
+def _has_chunks(value: Any) -> bool:
+    """Say whether an xarray is lazy. A dataset's own ``chunks`` raises if those of its variables differ."""
+    variables = value.variables.values() if _is_dataset(value) else [value]
+    return any(getattr(variable, "chunks", None) for variable in variables)
 
 
 def row_labels(value: Any) -> pd.Index | None:

@@ -27,7 +27,7 @@ def from_formula(
 ) -> dataset.Dataset:
     """As `data.from_formula`, with the intercept and the term that bends left out of the design."""
     table, along, weighing = rows_in_use(data, subset, along, weighing)
-    right = terms.read(text, None, table.columns).right
+    right = terms.read_typed(text, None, table.columns).right
     if terms.INTERCEPT not in right:
         raise ValueError(f"Joined lines always have an intercept. Remove the 0 or -1 from {text!r}.")
     simple = [term[0] for term in right if len(term) == 1]

@@ -12,6 +12,7 @@ import pandas as pd
 from segstats import limits
 from segstats.arrays import Floats, Ints, Rows
 from segstats.data.axis import Axis
+from segstats.data.columns import index_kind
 from segstats.data.containers import row_labels, to_pandas
 from segstats.data.counts import Counts
 from segstats.data.formula import Formula
@@ -256,7 +257,7 @@ class Dataset:
             return self.formula.along(exog)
         if isinstance(self.axis_source, int):
             return x[:, self.axis_source]
-        holds_times = index is not None and (is_time_index(index) or index.dtype.kind == "m")
+        holds_times = index is not None and index_kind(index) in ("time", "timedelta")
         if self.axis_source == "index" and holds_times:
             return index
         names = [*exog, *exog.index.names] if isinstance(exog, pd.DataFrame) else []
@@ -267,7 +268,7 @@ class Dataset:
 
 def is_time_index(index: pd.Index) -> bool:
     """Say whether an index holds dates or periods."""
-    return index.dtype.kind == "M" or index.inferred_type in ("datetime64", "datetime", "date", "period")
+    return index_kind(index) == "time"
 
 
 def index_of(**arguments: object) -> pd.Index | None:

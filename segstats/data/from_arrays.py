@@ -11,9 +11,10 @@ import pandas as pd
 from segstats import limits
 from segstats.arrays import Floats, Ints, Keys
 from segstats.data.axis import Axis
+from segstats.data.columns import index_kind
 from segstats.data.containers import count_columns, together
 from segstats.data.counts import Counts, Weighing
-from segstats.data.dataset import Dataset, Trend, index_of, is_time_index
+from segstats.data.dataset import Dataset, Trend, index_of
 from segstats.data.input_warnings import check_index
 from segstats.data.inputs import Column, Matrix
 from segstats.data.numbers import as_matrix, as_vector, missing_rows, side_by_side
@@ -135,7 +136,7 @@ def _default_axis(index: pd.Index | None, trend: Trend | None, n: int) -> tuple[
     """Return the axis and `Dataset.axis_source` when ``along`` is not given: the index, or row numbers."""
     if index is None or not is_axis(index, trend):
         return Axis(None, n, "row"), "rows"
-    unnamed = "index" if index.dtype.kind in "fiu" else "time"
+    unnamed = "index" if index_kind(index) == "number" else "time"
     axis = Axis.of(index, str(index.name or unnamed))
     check_index(index)
     return axis, "index"
@@ -162,7 +163,10 @@ def require_positive(weights: Floats | None, role: str) -> None:
 
 def is_axis(index: pd.Index | None, trend: Trend | None) -> bool:
     """Say whether the breaks are along this index, when ``along`` is not given."""
-    return index is not None and (is_time_index(index) or (trend is not None and index.dtype.kind in "fium"))
+    if index is None:
+        return False
+    kind = index_kind(index)
+    return kind == "time" or (trend is not None and kind != "label")
 
 
 def _as_weights(values: Column, weighing: Weighing, n: int) -> Floats:

@@ -8,6 +8,7 @@ from contextvars import ContextVar
 
 import pandas as pd
 
+from segstats.data.columns import index_kind
 from segstats.warning import warn
 
 # Any other name, such as "year" or "dose", says that the user made the index from a measured column.
@@ -21,10 +22,12 @@ _said: ContextVar[set[str] | None] = ContextVar("said", default=None)
 def check_index(index: pd.Index) -> None:
     """Warn if numbers that may only label the rows are out of order or repeat."""
     name = "" if index.name is None else str(index.name)
-    if index.dtype.kind not in "fiu" or not ROW_LABELS.fullmatch(name):
+    if index_kind(index) != "number" or not ROW_LABELS.fullmatch(name):
         return
     if index.hasnans:
         index = index.dropna()
+    if isinstance(index, pd.CategoricalIndex):  # whose order is that of its categories
+        index = pd.Index(index.to_numpy())
     if index.is_monotonic_increasing and index.is_unique:
         return
     fault = "repeats" if index.is_monotonic_increasing else "is out of order"

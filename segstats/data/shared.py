@@ -12,7 +12,6 @@ import numpy as np
 from segstats.arrays import Floats
 from segstats.data.dataset import Dataset
 from segstats.data.numbers import side_by_side
-from segstats.seasons import with_season  # noqa: F401
 
 SAMPLE_ROWS = 1009  # a prime, so that the step between the rows is seldom a multiple of a season's period
 # Tolerances for the singular values of columns of unit length.

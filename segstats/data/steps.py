@@ -18,6 +18,7 @@ Calendar: TypeAlias = tuple[Ints, Callable[[Ints], np.ndarray]]  # the dates' nu
 ROUNDING = 0.085  # of a step: months written as years to two decimals are this far out
 SINGLE_STEP = 1.4  # a gap below this multiple of the smallest is one step, and not two
 FLOAT32_ERROR = 2.4e-7  # relative: twice the machine epsilon
+FIRST_CHECKED = 100  # dates
 EPOCH = np.datetime64("1970-01-01")
 
 
@@ -59,8 +60,8 @@ def next_dates(utc: np.ndarray, zone: tzinfo | None, steps: int) -> np.ndarray |
     """Continue datetime64 values, by the local calendar or by the time that passes."""
     wall = pd.DatetimeIndex(utc).tz_localize("UTC").tz_convert(zone).tz_localize(None).to_numpy()
     days = wall.astype("M8[D]")
-    hour = wall[0] - days[0]
-    calendars = list(_calendars(days)) if (wall - days == hour).all() else []
+    hour = _time_of_day(wall, zone)
+    calendars = [] if hour is None else list(_calendars(days))
     passing: Calendar = (utc.view(np.int64), lambda ticks: ticks.view(utc.dtype))
     clock: Calendar = (wall.view(np.int64), passing[1])
     best = max([*calendars, passing, clock], key=lambda calendar: _filled_share(calendar[0]))
@@ -76,6 +77,18 @@ def next_dates(utc: np.ndarray, zone: tzinfo | None, steps: int) -> np.ndarray |
         later = later + hour
     local = pd.DatetimeIndex(later).tz_localize(zone, np.ones(steps, bool), "shift_forward")
     return later if zone is None else np.asarray(local.tz_convert(None).to_numpy())
+
+
+def _time_of_day(wall: np.ndarray, zone: tzinfo | None) -> np.timedelta64 | None:
+    """Return the time of day that all the dates have, except on days when the clocks skip it."""
+    days = wall.astype("M8[D]")
+    hour: np.timedelta64 = (wall - days).min()  # the clocks only skip forward
+    expected = pd.DatetimeIndex(days[wall - days != hour] + hour)
+    # The first few rule out a series of several times a day, of which there may be millions.
+    for some in (expected[:FIRST_CHECKED], expected):
+        if some.tz_localize(zone, np.ones(len(some), bool), "NaT").notna().any():
+            return None
+    return hour
 
 
 def next_days(days: np.ndarray, steps: int) -> Ints | None:
@@ -101,12 +114,12 @@ def _calendars(days: np.ndarray) -> Iterator[Calendar]:
     months = days.astype("M8[M]").view(np.int64)
     day = (days - _month_start(months)).astype(np.int64)  # from 0
     weekdays = (days.view(np.int64) + 3) % 7  # from Monday
-    seen = np.isin(np.arange(7), weekdays)
+    first_weekday = _week_mask(weekdays[:1])
 
     def monthly(*rules: Callable[[Ints], np.ndarray]) -> list[Calendar]:
         return [(months, rule) for rule in rules] if (np.diff(months) > 0).all() else []
 
-    def weekly(mask: np.ndarray) -> Calendar:
+    def weekly(mask: str) -> Calendar:
         def back(numbers: Ints) -> np.ndarray:
             return np.busday_offset(EPOCH, numbers, "forward", mask)
 
@@ -121,8 +134,8 @@ def _calendars(days: np.ndarray) -> Iterator[Calendar]:
         *monthly(
             lambda m: np.busday_offset(_month_start(m), 0, "forward"),
             lambda m: np.busday_offset(_month_end(m), 0, "backward"),
-            lambda m: np.busday_offset(_month_start(m), day[0] // 7, "forward", np.arange(7) == weekdays[0]),
-            lambda m: np.busday_offset(_month_end(m), 0, "backward", np.arange(7) == weekdays[0]),
+            lambda m: np.busday_offset(_month_start(m), day[0] // 7, "forward", first_weekday),
+            lambda m: np.busday_offset(_month_end(m), 0, "backward", first_weekday),
         ),
         # Twice a month: the 1st and the 15th, or the 15th and the end.
         (2 * months + (day > 0), lambda half: _month_start(half // 2) + 14 * (half % 2)),
@@ -131,11 +144,16 @@ def _calendars(days: np.ndarray) -> Iterator[Calendar]:
             lambda half: np.where(half % 2, _month_end(half // 2), _month_start(half // 2) + 14),
         ),
         # Monday to Friday.
-        weekly(np.arange(7) < 5),
+        weekly(_week_mask(np.arange(5))),
     ]
     if days[-1] - days[0] >= np.timedelta64(20, "D"):  # a day that is absent three times is a day off
-        tried.append(weekly(seen))
+        tried.append(weekly(_week_mask(weekdays)))
     yield from ((numbers, back) for numbers, back in tried if (back(numbers) == days).all())
+
+
+def _week_mask(weekdays: Ints) -> str:
+    """Return the likes of "1111100". NumPy 2.0 warns of a mask that is an array of booleans."""
+    return "".join("1" if day in weekdays else "0" for day in range(7))
 
 
 def _month_start(months: Ints) -> np.ndarray:

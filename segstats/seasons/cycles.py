@@ -26,6 +26,11 @@ MOST_HARMONICS = 26  # the limit for a longer cycle: in a year, waves down to tw
 LEAST_CYCLES = 1.5  # with fewer, a season cannot be told from a trend
 MOST_SLOTS = 100_000  # a cycle with more steps is divided into degrees
 NYQUIST = 0.505  # a wave needs two values in each turn; the excess over a half allows for rounding
+IN_OTHER_UNITS = {  # advice for an axis of numbers, whose unit only the user knows
+    "Y": "season=1 if it counts years, 4 for quarters, 12 for months, 52.18 for weeks and 365.25 for days",
+    "W": "season=7 if it counts days, 5 for working days and 168 for hours",
+    "D": "season=1 if it counts days, 24 for hours, 1440 for minutes and 86400 for seconds",
+}
 CHUNK_ROWS = 16384  # the rows for which `Season.values` holds the basis at once
 
 
@@ -144,7 +149,7 @@ def _calendar(code: str, axis: Axis) -> tuple[Grid, int]:
     if axis.kind == "number":
         raise ValueError(
             f"season={code!r} follows the calendar, but {axis.name} holds numbers. Give the period in its "
-            "units, such as season=12, or use dates."
+            f"units, which is {IN_OTHER_UNITS[code]}; or use dates."
         )
     if code == "Y" and axis.kind != "timedelta":
         months = month_grid(axis)

@@ -78,7 +78,7 @@ class Formula:
         along_term: bool = False,
     ) -> None:
         self._settings = Settings(text, shared, intercept, bends, along_term, {}, [])
-        self._terms = terms.read(text, shared, data.columns)
+        self._terms = terms.read_typed(text, shared, data.columns)
         right = terms.factors(self._right)
         codes = terms.factors([*self._terms.left, *self._right, *self._axis_terms])
         names = {code: terms.names(code, scope) for code in codes}
@@ -151,7 +151,13 @@ class Formula:
         left = self._terms.left
         is_numeric = all(isinstance(values[code], np.ndarray) for code in terms.factors(left))
         response = Coding(left, self._design_info.factors, values) if is_numeric else None
-        if response is None or len(response.names) != 1:
+        if response is not None and len(response.names) > 1:
+            raise TypeError(
+                f"The left side of {self.text!r} must be one numeric column, since a model has one response, "
+                f"but it gives {listing(pd.Index(response.names))}. Write a sum inside I(). For breaks that "
+                "several series have in common, stack them in one column and pass groups=."
+            )
+        if response is None or not response.names:
             raise TypeError(
                 f"The left side of {self.text!r} must be one numeric column, not text or categories."
             )
@@ -236,7 +242,7 @@ class Formula:
             {name for used in names.values() for name in used}, f"The {self._shown}"
         )
         transforms = Transforms(rows.complete if settings.skips_gaps else None)
-        functions = {"np": np, **transforms.namespace(), **callers}
+        functions = {"np": np, **transforms.namespace(callers)}
         factors = {code: Factor(code, used, functions) for code, used in names.items()}
         values = {}
         for code, factor in factors.items():

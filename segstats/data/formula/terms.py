@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 Term: TypeAlias = tuple[str, ...]  # the Python code of each factor; the intercept has none
 INTERCEPT: Term = ()
+QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""  # a string literal
 MAX_POWER = 60  # (a + b + ...) ** p is counted up to this p, which is far past the limit on terms
 
 
@@ -24,6 +25,36 @@ class Terms(NamedTuple):
     left: list[Term]
     right: list[Term]
     shared: list[Term]
+
+
+def read_typed(text: str, shared: str | None, columns: Iterable[object]) -> Terms:
+    """As `read`, for a new formula. Operators that mean one thing in R and another in Python are refused."""
+    for part in (text, shared):
+        if isinstance(part, str):
+            _refuse_r_operators(part)
+    return read(text, shared, columns)
+
+
+def _refuse_r_operators(text: str) -> None:
+    """Refuse ``|`` between terms and ``^`` before a number, which would act on the bits of whole numbers."""
+    code = re.sub(QUOTED, "''", text)
+    if re.search(r"\^\s*\(?-?\.?\d", code):
+        raise ValueError(
+            f"In {text!r}, ^ would be a bitwise XOR. Write a power with **, as in I(x**2), and a XOR with "
+            "np.bitwise_xor."
+        )
+    is_python = []  # for each open bracket, whether it starts a call or a subscript
+    for token in re.findall(r"\w\s*\(|[][()|]", code):
+        if token in ")]":
+            is_python = is_python[:-1]
+        elif token != "|":
+            is_python.append(token != "(")
+        elif not any(is_python):
+            raise ValueError(
+                f"{text!r} uses | as a mixed model does, but random effects are not offered. Name the column "
+                "in groups= for breaks that the groups have in common, with pooled=True if only their "
+                "intercepts differ. For a logical OR, write I(a | b)."
+            )
 
 
 def read(text: str, shared: str | None, columns: Iterable[object] = ()) -> Terms:
@@ -158,7 +189,7 @@ def is_same_code(code: str, text: str) -> bool:
 def mentioned_names(text: str) -> set[str]:
     """Return every word and quoted string in a formula: a superset of the columns that it uses."""
     words = set(re.findall(r"[^\W\d]\w*", text))
-    for literal in re.findall(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\"""", text):
+    for literal in re.findall(QUOTED, text):
         with suppress(SyntaxError, ValueError):  # patsy reports a bad escape
             words.add(ast.literal_eval(literal))
     return words

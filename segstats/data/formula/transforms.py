@@ -4,7 +4,7 @@ A stateful transform takes a state, such as a mean or a spline's knots, from the
 applies the same state to new rows.
 """
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from functools import partial
 from math import prod
 from typing import Any
@@ -18,6 +18,20 @@ from segstats.arrays import Bools, Floats
 
 SPLINES = ("bs", "cr", "cc")
 TRANSFORMS = ("center", "standardize", "scale", "te", *SPLINES)
+MARK = "__patsy_stateful_transform__"  # the attribute by which patsy knows a transform; it holds a class
+
+
+def stateful_names(callers: Mapping[str, object]) -> dict[str, str | None]:
+    """Return the names that stand for stateful transforms, given the caller's functions.
+
+    Each maps to patsy's own name for the transform, or to None if the caller wrote it.
+    """
+    by_class = {getattr(getattr(builtins, name), MARK): name for name in TRANSFORMS}
+    found: dict[str, str | None] = {name: name for name in TRANSFORMS if name not in callers}
+    for name, function in callers.items():
+        if hasattr(function, MARK):
+            found[name] = by_class.get(getattr(function, MARK))
+    return found
 
 
 class Transforms:
@@ -28,14 +42,15 @@ class Transforms:
         self.saw_missing = False
         self.preset: Floats | None = None  # if set, the state is taken from these values alone
 
-    def namespace(self) -> dict[str, Callable[..., Any]]:
-        """Return the wrappers by name, marked as patsy's protocol for stateful transforms requires."""
-        found = {}
-        for name in TRANSFORMS:
-            wrapper = partial(getattr(builtins, name))
-            vars(wrapper)["__patsy_stateful_transform__"] = partial(_SkipMissing, name, self)
-            found[name] = wrapper
-        return dict(found)
+    def namespace(self, callers: Mapping[str, object]) -> dict[str, object]:
+        """Return the caller's functions, with a wrapper for each of patsy's transforms under any name."""
+        found = dict(callers)
+        for name, original in stateful_names(callers).items():
+            if original is not None:
+                wrapper = partial(getattr(builtins, original))
+                vars(wrapper)[MARK] = partial(_SkipMissing, original, self)
+                found[name] = wrapper
+        return found
 
 
 class _SkipMissing:
@@ -44,7 +59,7 @@ class _SkipMissing:
     def __init__(self, name: str, owner: Transforms) -> None:
         self._name = name
         self._owner = owner
-        self._inner = getattr(builtins, name).__patsy_stateful_transform__()
+        self._inner = getattr(getattr(builtins, name), MARK)()
 
     def _split(self, arguments: tuple[Any, ...]) -> tuple[list[Any], tuple[Any, ...], Bools]:
         """Return the arguments that hold rows, the others, and which rows have a gap."""
