@@ -67,7 +67,7 @@ def _scan_partitions(
     """Cut every partition into blocks, on the workers."""
     count = len(table.parts.delayed)
     known_lengths = table.parts.lengths
-    partitions = Partitions(table.parts.delayed, reader, _offsets(known_lengths or [0] * count))
+    partitions = Partitions(table.parts, reader, _offsets(known_lengths or [0] * count))
     arguments = {number: (0, number < HEAD_PARTITIONS) for number in range(count)}
     found = partitions.map(partial(cut_into_blocks, transform, count), arguments)
     partitions.offsets = _offsets([blocks.length for blocks in found])
@@ -100,5 +100,5 @@ def _dataset(table: DaskTable, index: PartitionIndex) -> Dataset:
         order=None,
         index=labels,
         dropped=dropped,
-        out_of_core=OutOfCoreRows(index, partial(map_rows, index.partitions, labels, table.parts.divisions)),
+        out_of_core=OutOfCoreRows(index, partial(map_rows, index, labels, sample.axis_source == "rows")),
     )

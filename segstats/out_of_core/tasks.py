@@ -17,7 +17,10 @@ from segstats.kernels.runtime import Meter
 if TYPE_CHECKING:
     from dask.delayed import Delayed
 
+    from segstats.out_of_core.reading.parts import Parts
+
 FAN_IN = 4  # answers that one task merges
+MUST_NOT_CHANGE = "The data must stay the same while a model is in use: make it again, or persist them."
 
 
 class ClientOnly:
@@ -43,8 +46,15 @@ class TaskRows(NamedTuple):
 
 def serialise(value: object) -> "Delayed":
     """Return ``value`` pickled, as one node of a Dask graph, for `deserialise`."""
+    from dask.delayed import delayed
+
+    return delayed(pickled(value), traverse=False)
+
+
+def pickled(value: object) -> bytes:
+    """Return ``value`` pickled for `deserialise`, without what only the client needs."""
     import cloudpickle
-    from dask.delayed import Delayed, delayed
+    from dask.delayed import Delayed
 
     class Pickler(cloudpickle.Pickler):
         def persistent_id(self, part: object) -> str | None:
@@ -54,19 +64,19 @@ def serialise(value: object) -> "Delayed":
                 return "client only"
             return None
 
-    pickled = io.BytesIO()
-    Pickler(pickled).dump(value)
-    return delayed(pickled.getvalue(), traverse=False)
+    stream = io.BytesIO()
+    Pickler(stream).dump(value)
+    return stream.getvalue()
 
 
-def deserialise(pickled: bytes, rows: Rows | None = None, start: int = 0) -> Any:
+def deserialise(content: bytes, rows: Rows | None = None, start: int = 0) -> Any:
     """Return the value that `serialise` pickled, for a task that has these rows."""
 
     class Unpickler(pickle.Unpickler):
         def persistent_load(self, kind: str) -> object:
             return Meter() if kind == "meter" else TaskRows(rows, start)
 
-    return Unpickler(io.BytesIO(pickled)).load()
+    return Unpickler(io.BytesIO(content)).load()
 
 
 cached_reader = lru_cache(maxsize=4)(deserialise)  # so that a worker sets up a formula only once
@@ -80,11 +90,12 @@ class Partitions(ClientOnly):
 
     def __init__(
         self,
-        parts: Sequence["Delayed"],
+        given: "Parts",
         read: Callable[[Any, int, int], tuple[Rows, int]],
         offsets: Sequence[int],
     ) -> None:
-        self.parts = parts
+        self.given = given
+        self.parts = given.delayed
         self.read = read
         self.offsets = offsets
         self.counts: Sequence[int] | None = None  # of complete rows, once a pass has found them
@@ -115,8 +126,7 @@ def _load(read: bytes, part: object, number: int, offset: int, count: int | None
     rows, length = cached_reader(read)(part, number, offset)
     if count is not None and count != len(rows):
         raise ValueError(
-            f"Partition {number} now has {len(rows):,} complete rows, and had {count:,}. The data must stay "
-            "the same while a model is in use: make the model again, or persist them."
+            f"Partition {number} now has {len(rows):,} complete rows, and had {count:,}. {MUST_NOT_CHANGE}"
         )
     return rows, length
 

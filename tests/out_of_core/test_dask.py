@@ -11,6 +11,7 @@ import dask.array as da
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+import patsy
 import pytest
 from numpy.testing import assert_allclose
 
@@ -349,3 +350,66 @@ def test_the_callers_functions_reach_worker_processes(cluster):
     same(data.assign(resid=fits[1].resid).resid.dropna().compute(), fits[0].resid)
     plain = Model.from_formula("y ~ x", data, along="i").fit(3)
     same(data.map_partitions(plain.predict, meta=(None, float)).compute(), plain.predict(table))
+
+
+zscore = patsy.standardize
+spline = patsy.bs
+
+
+class Shifted:
+    def memorize_chunk(self, x):
+        self.least = x.min()
+
+    def memorize_finish(self):
+        pass
+
+    def transform(self, x):
+        return x - self.least
+
+
+shifted = patsy.stateful_transform(Shifted)
+
+
+@pytest.mark.parametrize("term", ["zscore(i)", "zscore(gappy, center=False)", "spline(i, knots=[400])"])
+def test_a_transform_under_another_name_learns_from_all_the_rows(term):
+    table = make_table(900)
+    found = Model.from_formula(f"z ~ {term}", dd.from_pandas(table, 3), along="i").fit(1)
+    original = term.replace("zscore", "standardize").replace("spline", "bs")
+    assert_allclose(found.params, Model.from_formula(f"z ~ {original}", table, along="i").fit(1).params)
+
+
+@pytest.mark.parametrize(
+    ("term", "message"),
+    [
+        ("shifted(x)", "transform of your own"),
+        ("zscore(x, True, True, 1)", "each option by name"),
+        ("center(x=x)", "its variable first"),
+        ("spline(x, 5)", "knots at quantiles"),
+        ("date", "holds dates"),
+    ],
+)
+def test_a_term_that_partitions_cannot_settle_is_refused(term, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        Model.from_formula(f"y ~ {term}", dd.from_pandas(make_table(900), 3), along="i")
+
+
+def test_joined_lines_from_a_formula_bend_along_dates():
+    table = make_table(900)
+    wanted, found = (
+        Joined.from_formula("bent ~ date + center(z)", d, along="date").fit(breakpoints=[table.date[300]])
+        for d in (table, dd.from_pandas(table, 3))
+    )
+    same(found.params, wanted.params)
+
+
+def test_an_xarray_may_have_unequal_chunks():
+    import xarray
+
+    table = make_table(900)
+    lazy = xarray.Dataset(
+        {"y": ("i", da.from_array(table.y.values, 200)), "x": ("i", da.from_array(table.x.values, 350))}
+    )
+    wanted = Model.from_formula("y ~ 0 + x", table, along="i").fit(1).params
+    with pytest.warns(UserWarning, match="loaded whole.*to_dask_dataframe"):
+        assert_allclose(Model.from_formula("y ~ 0 + x", lazy, along=table.i.values).fit(1).params, wanted)
+    assert_allclose(Model(lazy.y.data, lazy.x.data, along=table.i.values).fit(1).params, wanted)

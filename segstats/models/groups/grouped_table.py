@@ -14,6 +14,7 @@ import pandas as pd
 from segstats.arrays import Ints
 from segstats.data.containers import to_pandas
 from segstats.kernels.runtime import Meter
+from segstats.models.groups.hashing import key_hashes
 from segstats.models.groups.keys import Key, Split
 from segstats.models.groups.workers import (
     Workers,
@@ -38,6 +39,7 @@ TASKS_PER_WORKER = 16  # that Dask is given at once
 # Temporary columns, which restore the order of the rows after a shuffle.
 PARTITION = "__segstats_partition"
 ROW = "__segstats_row"
+HASH = "__segstats_hash"  # a temporary column, by which the rows are shuffled
 
 
 class GroupedTable(Protocol):
@@ -79,7 +81,8 @@ class PandasGroups:
 
     def __init__(self, table: pd.DataFrame, by: Sequence[Hashable]) -> None:
         self.by = list(by)
-        self._split = Split(table.copy(deep=False), by)
+        # Later edits must not reach the groups. From pandas 3 on, even a shallow copy is safe from them.
+        self._split = Split(table.copy(deep=pd.__version__.startswith("2.")), by)
         head = table.head(MEASURED_ROWS)
         self._row_bytes = max(head.memory_usage(deep=True).sum() / max(len(head), 1), 1)
 
@@ -180,14 +183,14 @@ class DaskGroups:
 
         table = self._only(wanted)
         with _workers_for(job) as workers:
-            numbered = table.map_partitions(_number_rows, meta=_number_rows(self._empty))
+            numbered = table.map_partitions(_number_rows, self.by, meta=_number_rows(self._empty, self.by))
             count = max(table.npartitions, TASKS_PER_WORKER * workers.count)
             ended = set()
             # Dask would pick a cluster's method whenever a client is open, even if the work stays here.
             method = None
             if not workers.client:
                 method = config.get("dataframe.shuffle.method", None) or "disk"
-            parts = numbered.shuffle(self.by, npartitions=count, shuffle_method=method).to_delayed()
+            parts = numbered.shuffle(HASH, npartitions=count, shuffle_method=method).to_delayed()
             task = delayed(partial(_in_order, job, self._sort_categories), pure=False, traverse=False)
 
             def on_done(number: int) -> None:
@@ -212,16 +215,19 @@ def _select(part: pd.DataFrame, by: list[Hashable], wanted: frozenset[Key]) -> p
     return split.take(split.find(wanted))
 
 
-def _number_rows(part: pd.DataFrame, partition_info: dict[str, Any] | None = None) -> pd.DataFrame:
+def _number_rows(
+    part: pd.DataFrame, by: list[Hashable], partition_info: dict[str, Any] | None = None
+) -> pd.DataFrame:
     number = partition_info["number"] if partition_info else 0
-    return part.assign(**{PARTITION: np.full(len(part), number), ROW: np.arange(len(part))})
+    places = {PARTITION: np.full(len(part), number), ROW: np.arange(len(part))}
+    return part.assign(**places, **{HASH: key_hashes(part, by)})
 
 
 def _in_order(job: Job[T], sort_categories: Job[pd.DataFrame], part: pd.DataFrame) -> T | None:
     if not len(part):
         return None
     rows = np.lexsort((part[ROW], part[PARTITION]))
-    return job(sort_categories(part.take(rows).drop(columns=[PARTITION, ROW])))
+    return job(sort_categories(part.take(rows).drop(columns=[PARTITION, ROW, HASH])))
 
 
 def _sort_categories(names: list[Hashable], part: pd.DataFrame) -> pd.DataFrame:

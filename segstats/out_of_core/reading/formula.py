@@ -5,6 +5,7 @@ mean, variance, range or levels. One pass finds those, so that every partition e
 Variances are pooled as in Chan, Golub and LeVeque (1983).
 """
 
+import ast
 import re
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -16,7 +17,7 @@ from segstats.arrays import Floats, Ints
 from segstats.data.formula.factors import Factor, FactorError, Rows
 from segstats.data.formula.scope import ScopeWithTransformState
 from segstats.data.formula.serialisable import SerialisableFormula
-from segstats.data.formula.transforms import SPLINES, TRANSFORMS
+from segstats.data.formula.transforms import SPLINES, stateful_names
 from segstats.out_of_core.reading.parts import Part, pick
 from segstats.out_of_core.reading.rowwise import WAY_OUT, require_rowwise
 
@@ -58,6 +59,7 @@ class TransformScan:
     def __init__(self, formula: SerialisableFormula, known: list[str]) -> None:
         self._formula = formula
         self._known = known
+        self._stateful = stateful_names(formula.callers)
         self._transforms: dict[str, str] = {}
         for code in formula.names:
             name = self._transform(code)
@@ -66,13 +68,21 @@ class TransformScan:
         self.codes = [code for code in formula.names if self._needs_a_pass(code)]
 
     def _transform(self, code: str) -> str | None:
-        """Return the name of the transform that this factor calls, if any."""
-        called = re.findall(r"(?<![\w.])(\w+)\s*\(", code)
-        calls = [name for name in called if name in TRANSFORMS and name not in self._formula.callers]
+        """Return patsy's name for the transform that this factor calls, if any."""
+        calls = []
+        for node in ast.walk(ast.parse(code, mode="eval")):
+            match node:
+                case ast.Call(ast.Name(name)) if name in self._stateful:
+                    calls.append((self._stateful[name], node))
         if not calls:
             return None
-        _require_supported(code, calls)
-        return calls[0]
+        if len(calls) > 1:
+            raise ValueError(
+                f"{code} is more than the one plain transform a term that Dask data allow. {WAY_OUT}"
+            )
+        original, call = calls[0]
+        _require_supported(code, original, call)
+        return original
 
     def _needs_a_pass(self, code: str) -> bool:
         """Try the factor on the sample, and refuse it if partitions cannot evaluate it."""
@@ -86,6 +96,8 @@ class TransformScan:
         except FactorError:
             _require_columns(code, names, rows)
             return False  # the model reports it, with a hint
+        except TypeError:
+            return False  # so it does with dates, unless they are the variable whose slope bends
         if isinstance(value, np.ndarray):
             return code in self._transforms
         if code in self._transforms:
@@ -103,7 +115,7 @@ class TransformScan:
             inputs.append(np.asarray(values, float).reshape(len(values), -1))
             return values
 
-        functions = {"np": np, **dict.fromkeys(TRANSFORMS, record), **self._formula.callers}
+        functions = {"np": np, **self._formula.callers, **dict.fromkeys(self._stateful, record)}
         return Factor(code, self._formula.names[code], functions)
 
     def scan(self, part: Part) -> tuple[Part, dict[str, Moments]]:
@@ -163,16 +175,23 @@ def _is_boolean(value: pd.Categorical) -> bool:
     return all(isinstance(level, bool | np.bool_) for level in value.categories)
 
 
-def _require_supported(code: str, calls: list[str]) -> None:
+def _require_supported(code: str, name: str | None, call: ast.Call) -> None:
     """Refuse a transform whose state is more than a mean, a variance and a range."""
-    if len(calls) > 1 or calls[0] == "te" or re.search(r"\b(ddof|constraints)\s*=", code):
+    if name is None:
+        raise ValueError(
+            f"{code} calls a stateful transform of your own, which is not offered for Dask data. {WAY_OUT}"
+        )
+    options = {keyword.arg for keyword in call.keywords}  # None stands for **options
+    if name == "te" or options & {"ddof", "constraints"}:
         raise ValueError(
             f"{code} is more than the one plain transform a term that Dask data allow. {WAY_OUT}"
         )
-    if calls[0] in SPLINES and (re.search(r"\bdf\s*=", code) or not re.search(r"\bknots\s*=", code)):
+    if name in SPLINES and ("df" in options or "knots" not in options):
         raise ValueError(
             f"{code} puts its knots at quantiles, which Dask data do not allow. Give knots=[...], not df."
         )
+    if len(call.args) != 1 or isinstance(call.args[0], ast.Starred) or None in options:
+        raise ValueError(f"For Dask data, {code} must have its variable first, and then each option by name.")
 
 
 def _require_columns(code: str, names: list[str], rows: Rows) -> None:

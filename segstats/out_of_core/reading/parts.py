@@ -34,11 +34,16 @@ class _Draw(NamedTuple):
 
 
 class Parts(NamedTuple):
-    """The delayed `Part` for each partition, with the counts of their rows if Dask knows them."""
+    """The delayed `Part` for each partition, with the counts of their rows if Dask knows them.
+
+    The partitions are those that the user sees. Dask's optimiser would merge the partitions of Parquet files
+    when only some columns are read, and by a different factor for each set of columns.
+    """
 
     delayed: list["Delayed"]
     lengths: list[int] | None
-    divisions: tuple[object, ...] | None = None
+    frames: Mapping[str, Any]  # the arguments that are Dask frames or series
+    has_arrays: bool
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Parts":
@@ -50,12 +55,17 @@ class Parts(NamedTuple):
         import dask
 
         arrays = _arrays({name: value for name, value in given.items() if name not in frames})
-        # If each argument's graph were optimised alone, the tasks that two share would be computed twice.
-        each = {name: _delayed(value, len(given) == 1) for name, value in (arrays | frames).items()}
+        each = {name: _delayed(frame) for name, frame in frames.items()}
         _require_equal({name: len(parts) for name, parts in each.items()}, "partitions")
+        counts = {*map(len, each.values()), *(array.numblocks[0] for array in arrays.values())}
+        if len(counts) > 1:
+            arrays = _cut_alike(arrays, each)
+        # If each array's graph were optimised alone, the tasks that two share would be computed twice.
+        is_alone = len(given) == 1
+        each |= {name: list(array.to_delayed(is_alone).ravel()) for name, array in arrays.items()}
         parts = [dask.delayed(_named)(list(each), *pieces) for pieces in zip(*each.values(), strict=True)]
         chunks = next(iter(arrays.values())).chunks[0]
-        return cls(parts, None if np.isnan(chunks).any() else list(chunks))
+        return cls(parts, None if np.isnan(chunks).any() else list(chunks), frames, True)
 
     def map(self, each: Callable[[Part], T], numbers: slice = slice(None)) -> list[T]:
         """Compute ``each(part)`` for the partitions with these numbers."""
@@ -85,12 +95,10 @@ def _of_frames(frames: Mapping[str, Any]) -> Parts:
 
     _require_equal({name: frame.npartitions for name, frame in frames.items()}, "partitions")
     names = list(frames)
-    divisions = next(iter(frames.values())).divisions
     joined = dd.map_partitions(
         partial(_named, names), *frames.values(), meta=(None, object), enforce_metadata=False
     )
-    parts = joined.to_delayed()
-    return Parts(parts, None, divisions if len(divisions) == len(parts) + 1 else None)
+    return Parts(_delayed(joined), None, frames, False)
 
 
 def _arrays(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -119,9 +127,29 @@ def _arrays(given: Mapping[str, Any]) -> dict[str, Any]:
     return arrays | {name: arrays[name].rechunk({0: known}) for name in sized}
 
 
-def _delayed(value: Any, is_alone: bool) -> list["Delayed"]:
-    parts = value.to_delayed(optimize_graph=is_alone)
-    return list(parts if _is_frame(value) else parts.ravel())
+def _cut_alike(arrays: dict[str, Any], frames: Mapping[str, list["Delayed"]]) -> dict[str, Any]:
+    """Count the rows, and cut the arrays as the frames are cut, or else as the first array is.
+
+    Even the ``values`` of one frame's columns may differ in their chunks, since Dask optimises each alone.
+    """
+    import dask
+
+    arrays = {
+        name: array.copy().compute_chunk_sizes() if np.isnan(array.shape[0]) else array
+        for name, array in arrays.items()
+    }
+    sizes = {name: array.chunks[0] for name, array in arrays.items()}
+    if frames:
+        name, parts = next(iter(frames.items()))
+        sizes = {name: dask.compute(*map(dask.delayed(len), parts))} | sizes
+    _require_equal({name: sum(chunks) for name, chunks in sizes.items()}, "rows", "They must match.")
+    first = next(iter(sizes.values()))
+    return {name: array.rechunk({0: first}) for name, array in arrays.items()}
+
+
+def _delayed(frame: Any) -> list["Delayed"]:
+    """Return the partitions unmerged. ``simplify`` is the step of the optimiser that drops unused columns."""
+    return list(frame.simplify().to_delayed(optimize_graph=False))
 
 
 def _named(names: list[str], *pieces: Piece) -> Part:
