@@ -8,7 +8,6 @@ import shlex
 import sys
 import warnings
 from contextlib import ExitStack
-from pathlib import Path
 
 import pandas as pd
 
@@ -17,6 +16,7 @@ from segstats.cli.csv_output import as_csv
 from segstats.cli.fitting import fit
 from segstats.cli.flags import parser, validate
 from segstats.cli.reading import listing, read
+from segstats.io.writing import write_text
 from segstats.models.results import subject_of
 from segstats.report.describe import Description, is_descriptive, rounded_breaks
 from segstats.report.formats import as_flags, format_labels, listed, one_line, plural
@@ -77,7 +77,7 @@ def _run(args: argparse.Namespace, command: str, cleanup: ExitStack) -> str:
     if args.report:
         from segstats.report.drawing import Drawing
 
-        Path(args.report).expanduser().write_text(Drawing(subject).report(command), "utf-8", "replace")
+        write_text(args.report, Drawing(subject).report(command))
     if args.table:
         return _segments_csv(subject)
     from segstats.report.summary import summarise

@@ -73,7 +73,7 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
         "--along",
         type=_text,
         metavar="COL",
-        help="the numbers or dates to break along, or 'row' (the default for --y)",
+        help="the numbers or dates to break along, parts such as year,month, or 'row' (default for --y)",
     )
     add(
         "--by",

@@ -7,13 +7,13 @@ import unicodedata
 import warnings
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
 import pandas as pd
 
 import segstats
 from segstats.cli.csv_output import as_csv
 from segstats.cli.fitting import fit
+from segstats.io.writing import write_text
 from segstats.models.groups.results import report_page
 from segstats.report.formats import as_flags, listed
 from segstats.report.groups import Overview
@@ -37,7 +37,7 @@ def run(args: argparse.Namespace, table: pd.DataFrame, command: str) -> str:
     for message in [*_lookalikes(groups.table.index), *messages(overview)]:
         warnings.warn(message, stacklevel=1)
     if args.report:
-        Path(args.report).expanduser().write_text(report_page(groups, command), "utf-8", "replace")
+        write_text(args.report, report_page(groups, command))
     if not args.table:
         return summarise(overview, SHOWN).as_text()
     dropped = groups.table["dropped"].sum()

@@ -10,8 +10,11 @@ import pandas as pd
 
 import segstats
 from segstats.data.formula import mentioned_names
-from segstats.io.parquet import Parquet, is_parquet
+from segstats.io.layout import as_name
+from segstats.io.parquet import Parquet
+from segstats.io.parquet_files import is_parquet
 from segstats.io.read import refuse_for_parquet
+from segstats.io.split_dates import date_parts, join_date
 
 LARGE = 50_000_000  # cells of Parquet, in the columns in use, from which it is read in parts
 CHECKED_ROWS = 100_000  # of a Dask column, when its type alone does not show that it is usable
@@ -38,7 +41,8 @@ def read(args: argparse.Namespace) -> tuple[pd.DataFrame, list[str]]:
     names = []
     shared = args.shared or []
     keys = _whole_and_split(args.by or [])
-    wanted = [*given.values(), *keys]
+    in_model = [*given.values(), *given.get("along", "").split(",")]
+    wanted = [*filter(None, in_model), *keys]
     if args.formula is None:
         wanted += _whole_and_split(shared)
     else:
@@ -48,24 +52,44 @@ def read(args: argparse.Namespace) -> tuple[pd.DataFrame, list[str]]:
         names.append(name)
         return name in in_formula or _folded(name) in map(_folded, wanted)
 
+    # A key that is nothing else is read as text, so that a code such as 007 keeps its zeros.
+    codes = set(map(_folded, keys)) - set(map(_folded, [*in_model, *shared, *in_formula]))
+
+    def is_code(name: str) -> bool:
+        return _folded(name) in codes
+
     options = {name: getattr(args, name) for name in FILE_OPTIONS}
     source = _source(args.file)
     if is_parquet(source):
         refuse_for_parquet(**options)
-        stored = Parquet(args.file, is_wanted)
+        stored = Parquet(args.file, is_wanted, codes=is_code)
         table = stored.on_dask() if stored.cells >= LARGE and not args.load else stored.read()
     else:
-        # A key that is nothing else is read as text, so that a code such as 007 keeps its zeros.
-        codes = set(map(_folded, keys)) - set(map(_folded, [*given.values(), *shared, *in_formula]))
-        table = segstats.read_table(source, columns=is_wanted, text=lambda n: _folded(n) in codes, **options)
+        table = segstats.read_table(source, columns=is_wanted, text=is_code, **options)
     if args.y is None and args.formula is None:
         raise ValueError(f"Name the response with --y, or give a --formula. {listing(names)}")
     if args.formula is not None and args.along is None:
         raise ValueError(
             f"--formula needs --along: a column, or 'row' for the file's order. {listing(names)}"
         )
+    if "," in given.get("along", "") and _folded(args.along) not in map(_folded, table.columns):
+        table = _with_joined_date(table, args.along, names)
     _resolve_column_flags(args, given, table, names)
     return table, names
+
+
+def _with_joined_date(table: Any, along: str, names: list[str]) -> Any:
+    """Add a column called ``along``, which names the parts of a date with commas between them."""
+    parts = date_parts([_find(table, "along", name, names) for name in along.split(",")])
+    if parts is None:
+        raise ValueError(
+            f"Only one variable can break, and the names in --along {along} do not tell the parts of a date. "
+            "Name one column, or parts called year,month or year,quarter or year,week or year,month,day or "
+            "date,time."
+        )
+    if isinstance(table, pd.DataFrame):
+        return table.assign(**{along: join_date(table, parts)})
+    return table.assign(**{along: table.map_partitions(join_date, parts, meta=(None, "M8[us]"))})
 
 
 def _whole_and_split(texts: list[str]) -> list[str]:
@@ -102,20 +126,25 @@ def _columns(table: pd.DataFrame, flag: str, texts: list[str], names: list[str])
 
 def _column(table: pd.DataFrame, flag: str, name: str, names: list[str]) -> str:
     """Return the name of the one column that a flag means, once its values are checked."""
+    found = _find(table, flag, name, names)
+    if flag != "by":
+        _check_kind(table[found], flag)
+    return found
+
+
+def _find(table: pd.DataFrame, flag: str, name: str, names: list[str]) -> str:
     if name in table.columns:
         found = [name]
     else:
         found = [other for other in table.columns if _folded(other) == _folded(name)]
     if len(found) != 1:
         raise ValueError(f"There is no column {name!r} for --{flag}. {listing(names)}")
-    if flag != "by":
-        _check_kind(table[found[0]], flag)
     return found[0]
 
 
 def _folded(name: str) -> str:
-    """Return a name without differences of case and spacing."""
-    return " ".join(name.casefold().split())
+    """Return a name without differences of case, spacing and quotation marks."""
+    return as_name(name).casefold()
 
 
 def listing(names: list[str]) -> str:

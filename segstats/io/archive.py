@@ -3,22 +3,21 @@
 Nothing in it is compressed, so no size that it claims can exceed the size of the file itself.
 """
 
-import errno
 import io
 import json
 import math
 import os
-import secrets
-import shutil
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from tokenize import TokenError
 from typing import Any, BinaryIO, TypeAlias
 
 import numpy as np
+
+from segstats.io.writing import replacing
 
 Json: TypeAlias = Any  # what a manifest holds: JSON's values, and arrays
 
@@ -61,15 +60,8 @@ def require(condition: object, fault: str) -> None:
         raise ValueError(fault)
 
 
-def as_path(path: str | os.PathLike[str]) -> Path:
-    """Read the user's name for a file."""
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path must be a file's name or a Path, not {type(path).__name__}.")
-    return Path(path).expanduser()
-
-
-def write(path: Path, sections: dict[str, Json]) -> None:
-    """Write the file atomically: on any failure, ``path`` stays as it was."""
+def write(path: Path, sections: dict[str, Json], check: Callable[[Path], object] | None = None) -> None:
+    """Write the file atomically: on any failure, also of ``check``, ``path`` stays as it was."""
     arrays: dict[str, np.ndarray] = {}
 
     def set_aside(value: np.ndarray | np.generic) -> Json:
@@ -81,43 +73,11 @@ def write(path: Path, sections: dict[str, Json]) -> None:
 
     manifest = {"format": FORMAT, "version": VERSION, "sections": sections}
     text = json.dumps(manifest, default=set_aside, allow_nan=False)
-    with _replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+    with replacing(path, check) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(zipfile.ZipInfo(MANIFEST), text)
         for name, array in arrays.items():
             with archive.open(zipfile.ZipInfo(name), "w", force_zip64=array.nbytes > ZIP64_BYTES) as member:
                 np.lib.format.write_array(member, array, version=(1, 0), allow_pickle=False)
-
-
-@contextmanager
-def _replacing(path: Path) -> Iterator[BinaryIO]:
-    """Yield a new file beside ``path``, which replaces it once it is complete and on the disk."""
-    target = Path(os.path.realpath(path))
-    if target.exists() and not target.is_file():
-        raise ValueError(f"{path} is a folder or a device. Give the name of a file.")
-    if target.exists() and not os.access(target, os.W_OK):  # a rename would ignore the permissions
-        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))
-    temporary = target.with_name(f".segstats-{secrets.token_hex(8)}.tmp")
-    try:
-        with open(temporary, "xb") as file:
-            with suppress(OSError):  # there is no earlier file, or the disk keeps no permissions
-                shutil.copymode(target, temporary)
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(temporary, target)
-    except OSError as error:
-        if error.errno:  # name the user's file, and not the temporary one
-            raise OSError(error.errno, error.strerror, str(path)) from None
-        raise error from None
-    finally:
-        with suppress(OSError):
-            temporary.unlink()
-    with suppress(OSError):  # not every system can sync a folder
-        folder = os.open(target.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
 
 
 @contextmanager

@@ -115,7 +115,7 @@ def to_dates(cells: pd.Series, dayfirst: bool | None, first_year: int | None) ->
     day_texts = pd.Series([piece[0] for piece in pieces], cells.index, dtype=object, name=cells.name)
     time_texts = [piece[1] if len(piece) > 1 else "0:00" for piece in pieces]
     days = _iso_days(day_texts.drop_duplicates(), dayfirst, first_year)
-    times = {text: _iso_time(text) for text in set(time_texts)}
+    times = {text: iso_time(text) for text in set(time_texts)}
     zones = {zone for _, zone in times.values()}
     if "" in zones and len(zones) > 1:
         zoned = np.array([bool(times[text][1]) for text in time_texts])
@@ -154,7 +154,7 @@ def numbered_dates(values: pd.Series) -> pd.Series:
     return dates
 
 
-def _iso_time(text: str) -> tuple[str, str]:
+def iso_time(text: str) -> tuple[str, str]:
     """Return a time of day and its offset from UTC, in ISO 8601. Other text gives an invalid time."""
     match = TIME.fullmatch(" ".join(text.lower().split()))
     if match is None or (match[4] and int(match[1]) > 12):

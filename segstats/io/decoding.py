@@ -1,6 +1,7 @@
 """Detect the encoding of a text file, and recode it as UTF-8."""
 
 import codecs
+import re
 from itertools import islice
 
 from segstats.io.messages import note, option
@@ -17,6 +18,7 @@ CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "cp950"
 CODE_PAGES += ["cp1255", "cp1256", "cp1257", "cp874", "mac_roman", "cp850", "cp866", "koi8_r"]
 WESTERN_SYMBOLS = {*map(chr, range(128)), *"£€°µ²³‰–—’\u00a0"}
 BINARY_SIGNATURES = (b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF-", b"PAR1\x15")  # xls, gzip, PDF, Parquet
+CONTROL_BYTES = re.compile(rb"[\x01-\x08\x0e-\x19]")  # which any binary file soon has, and no text
 NOT_TEXT = "The file is not CSV, TSV or xlsx, nor Parquet. Unpack it, or save it in one of those formats."
 
 
@@ -34,8 +36,20 @@ def to_utf8(data: bytes, encoding: str | None) -> bytes:
                 f"such as {option('encoding', 'cp1252')}."
             ) from None
         if b"\0" in data:
-            raise ValueError(NOT_TEXT)
+            raise _nul_error(data)
     return data.removesuffix(b"\x1a")  # the DOS end-of-file mark
+
+
+def _nul_error(data: bytes) -> ValueError:
+    """Tell text that holds NUL bytes, as a logger leaves after a power cut, from a file that is not text."""
+    head = data[:4096]
+    if CONTROL_BYTES.search(head) or not head.strip(b"\0"):
+        return ValueError(NOT_TEXT)
+    line = len(data[: data.index(b"\0") + 1].splitlines())
+    return ValueError(
+        f"Line {line:,} of the file holds a NUL byte, which text never does. A write may have been cut short "
+        "there. Check that line, and remove the NUL bytes."
+    )
 
 
 def _detect(data: bytes) -> str:
@@ -46,7 +60,7 @@ def _detect(data: bytes) -> str:
         even = data[0:4096:2].count(0)
         odd = data[1:4096:2].count(0)
         if abs(even - odd) < min(len(data), 4096) / 8:
-            raise ValueError(NOT_TEXT)
+            raise _nul_error(data)
         return "utf-16-be" if even > odd else "utf-16-le"
     try:
         data.decode()

@@ -227,7 +227,15 @@ def _arrow(name: str, items: list[Json]) -> ExtensionArray | pd.Index:
 def _index(values: Json, name: Json, step: Json) -> pd.Index:
     found = decode(values)
     index = pd.Index(found, getattr(found, "dtype", None), name=decode(name), tupleize_cols=False)
-    return index if step is None else type(index)(index, freq=decode(step))
+    if step is None:
+        return index
+    frequency = decode(step)
+    try:
+        return type(index)(index, freq=frequency)
+    except Exception:  # pandas 2 lets pytz's own errors through, and they have no other base
+        # pandas gives some indexes a frequency that its constructor then refuses, as when a day has no
+        # midnight. The labels are whole without it.
+        return index
 
 
 def _levels(*levels: Json) -> pd.MultiIndex:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 LAST_ROW = 1 << 21  # twice what Excel holds
 LAST_COLUMN = 18_278  # ZZZ, the last that has a name
 LONGEST_TEXT = 1 << 17  # as in a text file; four times what Excel holds
+STRICT_NAMESPACE = b"//purl.oclc.org/ooxml/"
 STRAY = "Delete the rows and columns beyond the table, or save the table as CSV."
 
 
@@ -44,6 +45,8 @@ def sheet_rows(data: bytes, sheet: str | int | None) -> list[list[str | float]]:
 def _choose_sheet(book: "Workbook", sheet: str | int | None) -> str:
     """Return the title of the sheet asked for, or else of the first visible one with content."""
     titles = [page.title for page in book.worksheets]
+    if not titles:
+        raise ValueError("The workbook has no sheet of cells. Save the table in one, or as CSV.")
     if sheet is None:
         used = [p.title for p in book.worksheets if p.sheet_state == "visible" and _is_used(p)] or titles[:1]
         if len(used) > 1:
@@ -74,10 +77,22 @@ def _open(data: bytes, data_only: bool) -> "Workbook":
         raise ImportError('Reading xlsx files needs openpyxl: pip install "segstats[excel]".') from None
     try:
         check_unpacked(data)
+        _refuse_strict(data)
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
             return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=data_only)
     except (zipfile.BadZipFile, zlib.error, KeyError, OSError, SyntaxError):
         raise ValueError(NOT_TEXT) from None
+
+
+def _refuse_strict(data: bytes) -> None:
+    """Refuse the Strict variant of xlsx, in which openpyxl finds no sheets."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        is_strict = "_rels/.rels" in archive.namelist() and STRICT_NAMESPACE in archive.read("_rels/.rels")
+    if is_strict:
+        raise ValueError(
+            "The workbook is in the Strict Open XML (OOXML) format, which is not read. Save it as an "
+            "ordinary Excel Workbook (.xlsx), or as CSV."
+        )
 
 
 def _is_used(page: "Worksheet") -> bool:

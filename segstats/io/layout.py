@@ -18,6 +18,13 @@ HEAD = 200  # the layout is inferred from this many rows
 UNIT = re.compile(r"[(\[].*[)\]]|\S{0,3}[%°$€£²³]\S{0,3}|\w{1,3}/\w{1,3}|[kcm]?[mg]|s|yr|units?|usd|eur|-|")
 SUMMARY = re.compile(r"(?:grand )?(?:totals?|totale|sum|summe|gesamt|mean|average):?")
 REMARK = re.compile(r"(?:sources?|notes?|quelle) ?:.*|# .*|```|©.*|\(\d+ rows.*\)")
+QUOTED = re.compile(r'"+([^"]*)"+|“([^“”]*)”|\'([^\']*)\'')
+
+
+def as_name(cell: str) -> str:
+    """Return a header's cell with plain spacing, and without any quotation marks around it."""
+    match = QUOTED.fullmatch(cell.strip())
+    return " ".join(("".join(match.groups("")) if match else cell).split())
 
 
 def trim(row: Row) -> list[str]:
@@ -137,7 +144,7 @@ def find_layout(head: Sequence[Row], header_row: int | None, na_values: frozense
     typed = _typed_columns(later)
 
     start = _find_header(known, later, typed) + 1 if header_row is None else header_row
-    header = [" ".join(cell.split()) for cell in rows[start - 1]] if start else [""] * max(map(len, rows))
+    header = [as_name(cell) for cell in rows[start - 1]] if start else [""] * max(map(len, rows))
     if start and start < len(rows) and _is_units(known[start], typed):
         note(f"Row {start + 1} ({quote(', '.join(filter(None, rows[start])))}) was left out as units.")
         start += 1
@@ -223,7 +230,7 @@ def _find_header(rows: list[list[str]], data: list[list[str]], typed: list[int])
 def _find(name: str, names: list[str]) -> int:
     if name in names:
         return names.index(name)
-    alike = [j for j, other in enumerate(names) if other.casefold() == " ".join(str(name).casefold().split())]
+    alike = [j for j, other in enumerate(names) if other.casefold() == as_name(str(name)).casefold()]
     if len(alike) != 1:
         raise ValueError(f"There is no column {name!r}. The columns are {', '.join(map(repr, names))}.")
     return alike[0]

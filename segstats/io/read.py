@@ -15,7 +15,8 @@ from segstats.io.excel import sheet_rows
 from segstats.io.layout import HEAD, Columns, Row, find_layout
 from segstats.io.messages import option
 from segstats.io.numbers import Convention, shown_mark
-from segstats.io.parquet import Parquet, is_parquet
+from segstats.io.parquet import Parquet
+from segstats.io.parquet_files import is_parquet
 from segstats.io.regular import read_regular
 from segstats.io.sizes import PARQUET, ZIP, read_all
 
@@ -46,8 +47,8 @@ def read_table(
         The names of the columns to read, or a function that says of a name whether to read it. A name
         that differs from a column's only in letter case finds that column, which then takes the name.
     text : list of str or callable, optional
-        Likewise, the columns to keep as they are written, such as codes in which 007 is not 7. Parquet's
-        columns keep their own types.
+        Likewise, the columns to keep as they are written, such as codes in which 007 is not 7. In Parquet
+        this serves the keys in the names of folders; stored columns keep their own types.
     encoding : str, optional
         The encoding of a text file, such as ``"cp1251"``.
     sep : str, optional
@@ -112,7 +113,7 @@ def read_table(
             header_row=header_row,
         )
         source = path if isinstance(path, str | os.PathLike) and is_stored else data
-        return Parquet(source, columns).read()
+        return Parquet(source, columns, text).read()
     head_rows = HEAD + (header_row or 0)
 
     if data.startswith(ZIP):

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from segstats.data.options import choice, whole
+from segstats.io.writing import write_text
 from segstats.simulate import figures, growth
 from segstats.simulate.growth import Quantile
 
@@ -284,7 +285,7 @@ class Study:
             results = {"checks": pd.concat(self._verdicts, names=["check"]), **results}
         for key, result in results.items():
             if hasattr(result, "savefig"):
-                (folder / f"{self.name}-{key}.svg").write_text(figures.as_svg(result), encoding="utf-8")
+                write_text(folder / f"{self.name}-{key}.svg", figures.as_svg(result))
             elif isinstance(result, pd.DataFrame):
                 rows = result.reset_index(drop=not any(result.index.names))
                 record[key] = [
@@ -292,7 +293,7 @@ class Study:
                 ]
             else:
                 record[key] = _json_value(result)
-        (folder / f"{self.name}.json").write_text(_as_json(record), encoding="utf-8")
+        write_text(folder / f"{self.name}.json", _as_json(record))
 
 
 def _require(table: pd.DataFrame, *columns: Quantile) -> None:

@@ -272,3 +272,15 @@ def test_held_slopes(run):
     found = table(run("trial.csv --y crop --along dose --slopes free,0 --table"))
     np.testing.assert_allclose([*found["slope"], found["breakpoint"][1]], [1, 0, 4.5], atol=1e-9)
     assert "'free'" in run("trial.csv --y crop --slopes up,0")[2]
+
+
+def test_a_date_split_over_columns_with_quoted_names(run, tmp_path):
+    rows = [
+        (year, month, month % 3 + 10 * (year >= 2013)) for year in range(2010, 2016) for month in range(1, 13)
+    ]
+    pd.DataFrame(rows, columns=['"Year"', '"Month"', '"cases"']).to_excel(tmp_path / "a.xlsx", index=False)
+    for model in "--y cases --degree 0", "--formula cases~1":
+        found = table(run(f"a.xlsx {model} --along year,month -k 2 --table"))
+        assert found.start.tolist() == ["2010-01-01", "2013-01-01"]
+    status, _, message = run("a.xlsx --y cases --along year,cases")
+    assert status == 2 and "Only one variable can break" in message

@@ -148,3 +148,20 @@ def test_what_cannot_be_done_in_parts_names_the_flag_that_loads(run, folder, mon
     status, _, err = run("log --y y --auto")
     assert status == 2 and "--load" in err and "compute" not in err
     assert printed(run("log --y y --auto --load --table")).nobs.sum() == 120
+
+
+def test_keys_and_split_dates_of_parquet_whether_loaded_or_not(run, tmp_path, monkeypatch):
+    for shop in "007", "7":
+        (folder := tmp_path / "shops" / f"shop={shop}").mkdir(parents=True)
+        months = np.arange(24)
+        columns = {
+            "year": 2020 + months // 12,
+            "month": months % 12 + 1,
+            "y": months % 2 + 9 * (months >= 14),
+        }
+        pq.write_table(pa.table(columns), folder / "part.parquet")
+    for large in 1000, 1:
+        monkeypatch.setattr(reading, "LARGE", large)
+        with dask.config.set(scheduler="synchronous"):
+            _, out, _ = run("shops --by shop --y y --along year,month --degree 0 -k 2 --table")
+        assert "\n007,1,2021-03-01,9," in out and "\n7,1,2021-03-01,9," in out

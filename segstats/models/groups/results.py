@@ -4,7 +4,6 @@ import os
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +11,7 @@ import pandas as pd
 
 from segstats.data import options
 from segstats.inference.covariance import CovarianceOptions
+from segstats.io.writing import write_text
 from segstats.kernels.runtime import Meter
 from segstats.models.groups import false_discovery_rate
 from segstats.models.groups.captured_warnings import capture_warnings
@@ -262,7 +262,7 @@ class GroupResults:
         """
         if path is None:
             return report_page(self)
-        Path(path).expanduser().write_text(report_page(self), encoding="utf-8")
+        write_text(path, report_page(self))
         return None
 
     def _repr_html_(self) -> str:

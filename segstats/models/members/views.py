@@ -2,12 +2,12 @@
 
 import os
 from collections.abc import Iterable
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from segstats.data import options
+from segstats.io.writing import write_text
 from segstats.models.members import HasFit
 from segstats.models.members.effects import break_number
 from segstats.report.describe import Description
@@ -224,7 +224,7 @@ def to_html(
     """
     if path is None:
         return _drawing(results, alpha).report()
-    Path(path).expanduser().write_text(_drawing(results, alpha).report(), encoding="utf-8")
+    write_text(path, _drawing(results, alpha).report())
     return None
 
 

@@ -17,6 +17,7 @@ from segstats.factors.blocks import Blocks
 from segstats.io import archive
 from segstats.io.archive import Json, require
 from segstats.io.encoding import decode, decode_zone
+from segstats.io.writing import as_path
 from segstats.models.choosing import SearchOutcome
 from segstats.models.fit_options import FitOptions
 from segstats.models.joinpoint.model import JoinpointRegression
@@ -24,7 +25,7 @@ from segstats.models.joinpoint.results import JoinpointResults
 from segstats.models.model import Model
 from segstats.models.segmented.model import TREND_NAMES, SegmentedRegression
 from segstats.models.segmented.results import SegmentedResults
-from segstats.models.storing import layout
+from segstats.models.storing import layout, saving
 from segstats.models.storing.fit_options import options_from_sections
 from segstats.models.storing.layout import one_of
 from segstats.models.storing.outliers import with_outliers, without_outliers
@@ -80,11 +81,14 @@ def load(
     """
     if not isinstance(namespace, Mapping | None):
         raise TypeError(f"namespace must be a dict, such as {{'f': f}}, not {type(namespace).__name__}.")
-    with archive.reading(archive.as_path(path)) as sections:
+    with archive.reading(as_path(path)) as sections:
         layout.check(sections)
         kind = one_of(sections["model"]["kind"], "model", ("jumps", "joined"))
         data = _data(sections, namespace or {})
         return _joined(sections, data) if kind == "joined" else _jumps(sections, data)
+
+
+saving.READERS.append(load)
 
 
 def _jumps(sections: Sections, data: Dataset) -> SegmentedResults:

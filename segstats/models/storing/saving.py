@@ -1,6 +1,9 @@
 """From results to the sections of a file."""
 
 import os
+import warnings
+from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
@@ -10,17 +13,23 @@ from segstats.data.formula import Formula
 from segstats.io import archive
 from segstats.io.archive import Json
 from segstats.io.encoding import UnstorableError, encode, encode_zone
+from segstats.io.writing import as_path
 from segstats.models.labelled import LabelledFit
 from segstats.models.members import HasFit
 from segstats.models.storing.fit_options import options_to_sections
 from segstats.models.storing.layout import GRID
 from segstats.seasons import SeasonalBasis
 
+# A new file must open with each of these. `loading` adds `load`, which cannot be imported here: it builds
+# results, and their class imports this module.
+READERS: list[Callable[[Path], object]] = []
+
 
 def save(results: HasFit, path: str | os.PathLike[str]) -> None:
     """Write the fit and its data to one file, which `segstats.load` opens in this and later releases.
 
-    The file holds no pickle. An earlier file at ``path`` is replaced only once the new one is whole.
+    The file holds no pickle. An earlier file at ``path`` is replaced only once the new one is whole,
+    and has been loaded as a check.
 
     Parameters
     ----------
@@ -41,7 +50,7 @@ def save(results: HasFit, path: str | os.PathLike[str]) -> None:
     ...     segstats.load(f"{folder}/steps.segstats").breakpoints.tolist()
     [3]
     """
-    target = archive.as_path(path)
+    target = as_path(path)
     fitted = results._fitted
     if fitted.data.out_of_core is not None:
         raise ValueError(
@@ -52,7 +61,21 @@ def save(results: HasFit, path: str | os.PathLike[str]) -> None:
     for name, entries in options_to_sections(fitted).items():
         sections[name] = entries | sections.get(name, {})
     sections["work"] = getattr(results, "work", None)
-    archive.write(target, {name: section for name, section in sections.items() if section is not None})
+    in_use = {name: section for name, section in sections.items() if section is not None}
+    archive.write(target, in_use, _require_loadable)
+
+
+def _require_loadable(path: Path) -> None:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # the user heard them when the fit was made
+            for read in READERS:
+                read(path)
+    except ValueError as error:
+        cause = str(error.__cause__ or error).rstrip(".")
+        raise ValueError(
+            f"This fit was not saved, because its file would not load again: {cause}. "
+            "Keep it with pickle, which holds within this release."
+        ) from error
 
 
 def _model(fitted: LabelledFit) -> dict[str, Json]:
