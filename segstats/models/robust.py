@@ -53,6 +53,11 @@ class Round(NamedTuple, Generic[R]):
     results: R
     warnings: list[str]
 
+    @property
+    def outliers(self) -> Outliers:
+        """The rows that it set aside."""
+        return cast(Outliers, self.results._fitted.outliers)
+
 
 def fit_as_asked(model: Model[R], arguments: dict[str, Any]) -> R:
     """Do the work of ``fit``, given its arguments by name: robustly, if they ask for that."""
@@ -128,22 +133,29 @@ class Rounds(Generic[R]):
         """Fit without the rows that the running median set aside."""
         return self.fit_without(self._detector.start)
 
-    def settle(self, latest: Round[R]) -> R:
-        """Judge every row by the latest fit and fit again, until a set of outliers comes back."""
-        tried = []
-        for _ in range(MOST_FITS - 1):
-            fitted = latest.results._fitted
-            outliers = cast(Outliers, fitted.outliers)
-            tried.append(outliers.is_outlier)
-            residuals = _standardised(fitted)
-            is_outlier = self._detector.judge(residuals, outliers.edges, outliers.is_outlier)
-            has_come_back = any(np.array_equal(is_outlier, each) for each in tried)
-            if has_come_back or _are_negligible(residuals[is_outlier != outliers.is_outlier], fitted):
-                break
-            latest = self.fit_without(is_outlier)
-        for message in latest.warnings:
+    def settle(self, first: Round[R]) -> R:
+        """Return the results once the outliers have settled, and give the warnings of that fit alone."""
+        last = self._last_round(first)
+        for message in last.warnings:
             warn(message)
-        return latest.results
+        return last.results
+
+    def _last_round(self, first: Round[R]) -> Round[R]:
+        """Judge every row by the latest fit and fit again, until a set of outliers comes back."""
+        rounds = [first]
+        while len(rounds) < MOST_FITS:
+            fitted = rounds[-1].results._fitted
+            outliers = rounds[-1].outliers
+            residuals = _standardised(fitted, outliers)
+            is_outlier = self._detector.judge(residuals, outliers.edges, outliers.is_outlier)
+            for j, earlier in enumerate(rounds):
+                if np.array_equal(is_outlier, earlier.outliers.is_outlier):
+                    # If the rounds go in a circle, the rows in doubt stay in.
+                    return min(rounds[j:], key=lambda each: len(each.outliers.rows))
+            if _are_negligible(residuals[is_outlier != outliers.is_outlier], fitted):
+                break
+            rounds.append(self.fit_without(is_outlier))
+        return rounds[-1]
 
     def fit_without(self, is_outlier: Bools) -> Round[R]:
         """Fit the model to the sorted rows that are not marked."""
@@ -175,13 +187,12 @@ def _are_negligible(changed: Floats, fitted: LabelledFit) -> bool:
     return len(changed) <= NEGLIGIBLE * n and bool(np.abs(changed).max() < MILD * np.sqrt(fitted.fit.ssr / n))
 
 
-def _standardised(fitted: LabelledFit) -> Floats:
+def _standardised(fitted: LabelledFit, outliers: Outliers) -> Floats:
     """Return every sorted row's residual at a weight of 1.
 
     An outlier had no part in the fit, so its residual holds the fit's own error too. Where the kept rows
     cannot predict it at all, it counts as fitted, and so returns.
     """
-    outliers = cast(Outliers, fitted.outliers)
     data = outliers.data
     rows = outliers.rows
     classical = fitted.with_errors("nonrobust")

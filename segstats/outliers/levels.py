@@ -12,26 +12,42 @@ FEWEST_REPLICATES = 3  # With so many rows at one value of the axis, their media
 def running_median(values: Floats, window: int, edges: Ints) -> Floats:
     """Return the median of the odd ``window`` around each row, within the segments that ``edges`` bound.
 
-    A segment is mirrored at its ends. The running median keeps a step sharp, and ignores any burst that
-    fills less than half of the window.
+    The running median keeps a step sharp, and ignores any burst that fills less than half of the window.
     """
     from scipy.ndimage import median_filter
 
     levels = np.empty(len(values))
     for start, stop in pairwise(edges):
-        longest = stop - start - 1 + (stop - start) % 2
-        levels[start:stop] = median_filter(values[start:stop], int(min(window, longest)), mode="mirror")
+        own = values[start:stop]
+        half = int(min(window, len(own)) - 1) // 2
+        medians = median_filter(own, 2 * half + 1)
+        _extend_to_start(own, medians, half)
+        _extend_to_start(own[::-1], medians[::-1], half)
+        levels[start:stop] = medians
     return levels
 
 
+def _extend_to_start(values: Floats, medians: Floats, half: int) -> None:
+    """Set the first ``half`` of the medians, whose windows are not whole, by Tukey's end-point rule.
+
+    The level there may be flat or may follow the trend of the medians, so any value between the two is its
+    own level. Mirroring the rows instead would count a burst twice.
+    """
+    reach = min(half, len(values) - 1 - 2 * half)
+    flat = medians[half]
+    slope = (medians[half + reach] - flat) / max(reach, 1)
+    sloping = flat - slope * np.arange(half, 0, -1)
+    medians[:half] = np.clip(values[:half], np.minimum(flat, sloping), np.maximum(flat, sloping))
+
+
 def medians_at(values: Floats, rows: Ints, window: int, edges: Ints) -> Floats:
-    """Return the median of the ``window`` around each of a few ``rows``, mirrored within its segment."""
+    """Return the median of the ``window`` nearest to each of a few ``rows``, within its segment."""
     segments = edges.searchsorted(rows, "right")
-    first = edges[segments - 1, None]
-    last = edges[segments, None] - 1
-    neighbours = rows[:, None] + np.arange(window) - window // 2
-    neighbours = first + np.abs(neighbours - first)
-    neighbours = np.maximum(last - np.abs(last - neighbours), first)
+    starts = edges[segments - 1]
+    stops = edges[segments]
+    spans = np.minimum(stops - starts, window)  # A shorter segment has some of its rows counted twice.
+    firsts = np.clip(rows - window // 2, starts, stops - spans)
+    neighbours = firsts[:, None] + np.arange(window) * spans[:, None] // window
     return np.asarray(np.sort(values[neighbours], axis=1)[:, window // 2])
 
 

@@ -29,7 +29,10 @@ COMMON = 0.9  # the quantile of the departures that counts as common
 NORMAL_COMMON = 1.645  # and its value for a standard normal variable
 
 SAMPLE_ROWS = 20_000  # The MAD of so many rows is within 1% of that of all.
-FEWEST_ON_A_SIDE = 10  # With fewer, outliers could well be the majority on their side.
+MOST_SKEW = 3.0  # A side whose MAD is more times that of both is taken to consist mostly of outliers.
+# A side with fewer rows, or a smaller share of them, could well hold mostly outliers, and so has no own MAD.
+FEWEST_ON_A_SIDE = 10
+SIDE_SHARE = 0.25
 
 # The local scale is the largest MAD of three successive blocks of rows. Among blocks of equal variance it
 # seldom strays outside these multiples of the overall MAD, so within them it is ignored.
@@ -84,7 +87,9 @@ class Scale(NamedTuple):
         # The rows that repeat the level add nothing to the variance.
         dilution = np.sqrt(1 - is_repeat[rows].mean())
         both = max(dilution * float(np.median(np.abs(even))) / NORMAL_MAD, common, least)
-        below, above = (max(dilution * _side_deviation(side[side > 0]), both) for side in (-even, even))
+        fewest = max(FEWEST_ON_A_SIDE, SIDE_SHARE * (~is_repeat[rows]).sum())
+        sides = [dilution * _side_deviation(side[side > 0], fewest) for side in (-even, even)]
+        below, above = np.clip(sides, both, MOST_SKEW * both)
         return cls(below, above, factors)
 
     @property
@@ -105,8 +110,8 @@ def sample_rows(n: int) -> Ints:
     return np.sort(np.random.default_rng(0).integers(n, size=SAMPLE_ROWS))
 
 
-def _side_deviation(sizes: Floats) -> float:
-    return float(np.median(sizes)) / NORMAL_MAD if len(sizes) >= FEWEST_ON_A_SIDE else 0.0
+def _side_deviation(sizes: Floats, fewest: float) -> float:
+    return float(np.median(sizes)) / NORMAL_MAD if len(sizes) >= fewest else 0.0
 
 
 def _blocks_of(rows: Ints, factors: Floats) -> Ints:

@@ -1,5 +1,7 @@
 """The detector on its own: what it sets aside before any fit, and what it spares."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -23,13 +25,21 @@ def found(y, **options):
     return np.flatnonzero(detector(y, **options).start).tolist()
 
 
-def test_both_medians_equal_those_of_mirrored_segments():
+def test_both_medians_keep_within_their_segments():
     y = np.random.default_rng(0).normal(size=40)
     edges = np.array([0, 9, 25, 40])
-    padded = [np.pad(part, 3, mode="reflect") for part in np.split(y, edges[1:-1])]
-    wanted = [np.median(part[i : i + 7]) for part in padded for i in range(len(part) - 6)]
-    assert_array_equal(running_median(y, 7, edges), wanted)
+    nearest = np.concatenate([np.arange(a, b).clip(a + 3, b - 4) for a, b in pairwise(edges)])
+    wanted = np.array([np.median(y[row - 3 : row + 4]) for row in nearest])
     assert_array_equal(medians_at(y, np.arange(40), 7, edges), wanted)
+    is_inner = nearest == np.arange(40)
+    assert_array_equal(running_median(y, 7, edges)[is_inner], wanted[is_inner])
+
+
+@pytest.mark.parametrize("first", [0, 1, 3, 292, 295])
+def test_a_burst_near_an_end_is_found(first):
+    y = np.random.default_rng(0).uniform(size=300)
+    y[first : first + 5] += 30
+    assert found(y) == list(range(first, first + 5))
 
 
 def test_replicates_have_their_own_median():
@@ -44,6 +54,7 @@ CLEAN = {
     "short": lambda rng: rng.normal(size=15),
     "autoregressive": lambda rng: lfilter([1], [1, -0.8], rng.normal(size=300)),
     "random walk": lambda rng: rng.normal(size=300).cumsum(),
+    "trend": lambda rng: T + rng.normal(size=300),
     "staircase": lambda rng: 100.0 * (T // 30) + rng.normal(size=300),
     "sharp bend": lambda rng: 50.0 * np.abs(T - 100) + rng.normal(size=300),
     "doubling": lambda rng: 2.0 ** T[:30] * np.exp(0.02 * rng.normal(size=30)),
@@ -86,6 +97,12 @@ def test_rain_keeps_most_of_its_wet_days():
     for wet in (0.1, 0.3, 0.5, 0.7):
         rain = rng.exponential(size=3000) * (rng.random(3000) < wet)
         assert len(found(rain)) < 0.05 * 3000
+
+
+def test_spikes_on_a_steep_trend_do_not_set_their_own_scale():
+    y = 10.0 * T + np.random.default_rng(7).normal(size=300)
+    y[5::20] += 200
+    assert found(y) == T[5::20].tolist()
 
 
 def test_a_spike_in_a_noiseless_series_is_found():
