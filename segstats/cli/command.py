@@ -11,12 +11,13 @@ from contextlib import ExitStack
 
 import pandas as pd
 
-from segstats.cli import groups, large_parquet
+from segstats.cli import common_breaks, groups, large_parquet
 from segstats.cli.csv_output import as_csv
 from segstats.cli.fitting import fit
 from segstats.cli.flags import parser, validate
 from segstats.cli.reading import listing, read
 from segstats.io.writing import write_text
+from segstats.models.common.results import CommonBreakResults
 from segstats.models.results import subject_of
 from segstats.report.describe import Description, is_descriptive, rounded_breaks
 from segstats.report.formats import as_flags, format_labels, listed, one_line, plural
@@ -63,6 +64,7 @@ def _print_message(kind: str, message: str) -> None:
 def _run(args: argparse.Namespace, command: str, cleanup: ExitStack) -> str:
     """Fit, write any report, and return the text to print."""
     validate(args)
+    common_breaks.validate(args)
     table, names = read(args)
     try:
         if args.by:
@@ -73,6 +75,8 @@ def _run(args: argparse.Namespace, command: str, cleanup: ExitStack) -> str:
             results = large_parquet.fit(args, table, cleanup)
     except ValueError as error:  # the model saw only the columns that were read
         raise ValueError(re.sub(r"The columns are \[.*\]\.$", lambda _: listing(names), str(error))) from None
+    if isinstance(results, CommonBreakResults):
+        return common_breaks.show(args, results, command)
     subject = subject_of(results)
     if args.report:
         from segstats.report.drawing import Drawing

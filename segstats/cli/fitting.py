@@ -8,6 +8,7 @@ import pandas as pd
 
 import segstats
 from segstats import JoinpointRegression, SegmentedRegression
+from segstats.cli import common_breaks
 from segstats.models.results import Results
 
 AnyModel = SegmentedRegression | JoinpointRegression
@@ -24,7 +25,14 @@ def fit(args: argparse.Namespace, table: pd.DataFrame) -> Results:
     if args.auto:
         y = table[args.y].rename_axis("row")
         robust = "auto" if args.robust is None else args.robust
-        return segstats.auto_fit(y, along, weights=weights, robust=robust, min_change=args.min_change)
+        return segstats.auto_fit(
+            y,
+            along,
+            weights=weights,
+            robust=robust,
+            min_change=args.min_change,
+            **common_breaks.arguments(args, table),
+        )
     min_size = args.min_size
     if min_size and min_size.is_integer():  # a count of rows, and not a share
         min_size = int(min_size)
@@ -67,6 +75,7 @@ def _model(args: argparse.Namespace, table: pd.DataFrame, along: pd.Series | Non
         raise ValueError("--time-unit needs --along to be a column of dates.")
     names = {flag: getattr(args, flag) for flag in ("weights", "exposure", "trials")}
     common = {flag: table[name] for flag, name in names.items() if name is not None}
+    common |= common_breaks.arguments(args, table)
     common["family"] = args.family or "gaussian"
     common["season"] = args.season[0] if args.season and len(args.season) == 1 else args.season
     if args.formula is not None:

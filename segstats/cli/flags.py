@@ -29,6 +29,7 @@ NOT_WITH_AUTO = (
     "family",
     "exposure",
     "trials",
+    "pooled",
 )
 USAGE = """segstats [FILE] --y COL [--along COL] --auto
        segstats [FILE] --y COL [--along COL] [--degree D] [options]
@@ -82,6 +83,9 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
         metavar="COL",
         help="fit each group of rows that share this column's value; may be repeated",
     )
+    add("--groups", type=_text, metavar="COL", help="each row's group; the groups share their breaks")
+    add("--reference", type=_text, metavar="NAME", help="the group whose effects are taken from the others'")
+    add("--pooled", action="store_true", help="let the groups share all but their intercepts, as a panel")
     add("--auto", action="store_true", help="choose levels, lines or joined lines, the season, k and errors")
     add("--degree", type=int, metavar="D", help="0 for levels, 1 for lines (the default), up to 5")
     add("--continuous", action="store_true", help="fit lines that meet at the breaks")
@@ -137,7 +141,8 @@ def _add_fit_flags(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="set outliers aside; by default only --auto does, where there are any",
     )
-    add("--cov-type", choices=COV_TYPES, default="nonrobust", metavar="TYPE", help=", ".join(COV_TYPES))
+    cov_types = (*COV_TYPES, "cluster")
+    add("--cov-type", choices=cov_types, default="nonrobust", metavar="TYPE", help=", ".join(cov_types))
 
 
 def _add_output_flags(parser: argparse.ArgumentParser) -> None:

@@ -40,7 +40,7 @@ def read(args: argparse.Namespace) -> tuple[pd.DataFrame, list[str]]:
     in_formula = mentioned_names(args.formula or "")
     names = []
     shared = args.shared or []
-    keys = _whole_and_split(args.by or [])
+    keys = _whole_and_split(args.by or []) + ([] if args.groups is None else [args.groups])
     in_model = [*given.values(), *given.get("along", "").split(",")]
     wanted = [*filter(None, in_model), *keys]
     if args.formula is None:
@@ -107,6 +107,8 @@ def _resolve_column_flags(
             setattr(args, flag, _column(table, flag, name, names))
     if args.shared and args.formula is None:
         args.shared = _columns(table, "shared", args.shared, names)
+    if args.groups is not None:
+        args.groups = _find(table, "groups", args.groups, names)
     if args.by:
         args.by = _columns(table, "by", args.by, names)
         for flag in ("y", "along"):

@@ -90,7 +90,7 @@ class Counts(NamedTuple):
         if over:
             most = "1, and trials is not given" if self.sizes is None else "trials"
             raise ValueError(f"In {over:,} of {len(y):,} rows {name} exceeds {most}. Pass each row's trials.")
-        if not y.any() or (is_binomial and (y == sizes).all()):
+        if self.is_constant(y):
             what = "equals trials" if y.any() else "is zero"
             raise ValueError(f"{name} {what} in every row, so there is no rate to fit.")
         if self.family == "poisson" and not _is_whole(y):
@@ -98,6 +98,11 @@ class Counts(NamedTuple):
                 f"{name} has fractions, so it is not a count and Poisson errors do not suit it. For a rate, "
                 "pass the count and its exposure; otherwise use family='quasipoisson'."
             )
+
+    def is_constant(self, y: Floats) -> bool:
+        """Say whether there are no events at all, or nothing but successes."""
+        sizes = 1.0 if self.sizes is None else self.sizes
+        return not y.any() or (self.family == "binomial" and bool((y == sizes).all()))
 
     def rates(self, y: Floats) -> Floats:
         """Return the counts per unit of exposure, or per trial."""

@@ -29,6 +29,21 @@ class Trend:
     time_unit: str | None
 
 
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """The group of each sorted row. ``pooled`` groups share their coefficients, but for an intercept."""
+
+    codes: Ints  # (n,) numbered from 0
+    labels: pd.Index
+    pooled: bool
+    seasons: tuple[SeasonalBasis | None, ...] = ()  # each group's own, unless they are pooled
+
+    @cached_property
+    def rows(self) -> list[Ints]:
+        """The sorted rows of each group."""
+        return np.split(np.argsort(self.codes, kind="stable"), np.cumsum(np.bincount(self.codes))[:-1])
+
+
 @dataclass(frozen=True)
 class Dataset:
     """The arrays of one regression, sorted by ``axis``, with their names and the user's row order.
@@ -56,6 +71,8 @@ class Dataset:
     shared: int = 0  # how many of the last columns of x do not break
     counts: Counts | None = None  # if y holds counts, which have no weights
     out_of_core: OutOfCoreData | None = None  # None if the rows are in memory
+    kept: Ints | None = None  # which of the caller's rows have no missing value; None if all, or if unknown
+    groups: Groups | None = None
 
     def holding(self, rows: Rows) -> "Dataset":
         """Return the same regression on these rows, which are in memory."""

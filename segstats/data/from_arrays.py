@@ -115,6 +115,8 @@ def from_arrays(
 
     y_name = _response_name(endog)
     found = Dataset(y, x, w, axis, cuts, order, index, dropped, y_name, names, constants, source, labels)
+    if kept is not None:
+        found = replace(found, kept=kept)
     if weighing.family != "gaussian":
         counts = Counts(weighing.family, w)
         counts.check(y, y_name)

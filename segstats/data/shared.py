@@ -21,9 +21,12 @@ SURELY_ZERO = 1e-13
 
 def season_argument(data: Dataset) -> str | float | list[str | float] | None:
     """Return the ``season=`` that names the season in use, and so gives it again."""
-    if data.season is None:
+    seasons = data.groups.seasons if data.groups and data.groups.seasons else (data.season,)
+    periods, *others = {() if season is None else season.periods for season in seasons}
+    if others:
+        return "auto"  # Only detection gives groups different seasons.
+    if not periods:
         return None
-    periods = data.season.periods
     return periods[0] if len(periods) == 1 else list(periods)
 
 

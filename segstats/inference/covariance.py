@@ -57,6 +57,10 @@ class CovarianceOptions:
     def read(cls, cov_type: str, cov_kwds: Lags | None, use_t: bool | None, n: int) -> "CovarianceOptions":
         """Check the user's arguments, and fill in the defaults for n rows."""
         name = {known.lower(): known for known in COV_TYPES}.get(str(cov_type).lower())
+        if str(cov_type).lower() == "cluster":
+            raise ValueError(
+                "cov_type='cluster' is for a panel. Make the model with groups= and pooled=True."
+            )
         if name is None:
             raise ValueError(f"cov_type={cov_type!r} is unknown. Use one of {', '.join(COV_TYPES)}.")
         if not isinstance(cov_kwds, Mapping | None):

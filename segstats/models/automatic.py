@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Sequence
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,11 @@ from segstats.data.axis import YEAR
 from segstats.data.counts import Weighing
 from segstats.data.dataset import Dataset, Trend
 from segstats.data.from_arrays import from_arrays
+from segstats.data.grouping import is_wide
 from segstats.data.input_warnings import said_once
 from segstats.data.inputs import Column
 from segstats.models.calls import call_text
+from segstats.models.common.automatic import auto_fit_common
 from segstats.models.joinpoint.model import JoinpointRegression
 from segstats.models.joinpoint.results import JoinpointResults
 from segstats.models.robust import Round, Rounds, Screening, default_size, screen
@@ -37,6 +39,7 @@ def auto_fit(
     along: Column | None = None,
     *,
     weights: Column | None = None,
+    groups: Column | None = None,
     robust: bool | Literal["auto"] = "auto",
     min_change: float | None = None,
     progress: bool | None = None,
@@ -49,11 +52,14 @@ def auto_fit(
     Parameters
     ----------
     endog : array_like, shape (n,)
+        Or a DataFrame with one group a column.
     along : array_like, shape (n,), optional
         Numbers, dates, periods or timedeltas. By default a Series' numeric or time index, or else the
         row number.
     weights : array_like, shape (n,), optional
         Positive weights, inversely proportional to the noise variance.
+    groups : array_like, shape (n,), optional
+        Each row's group. The groups share the structure and the breaks, and no outliers are set aside.
     robust : bool or "auto", default "auto"
         Whether to set outliers aside, as ``fit(robust=True)`` does. "auto" does so if there are any.
     min_change : float, optional
@@ -78,6 +84,12 @@ def auto_fit(
     is_auto = isinstance(robust, str) and robust == "auto"
     if not is_auto and not isinstance(robust, bool | np.bool_):
         raise TypeError(f"robust must be True, False or 'auto', not {robust!r}.")
+    if groups is not None or is_wide(endog):
+        given = {"along": along, "weights": weights, "groups": groups}
+        return cast(
+            AnyResults,
+            auto_fit_common(endog, given, TIED_SCORES, robust=not is_auto and robust, min_change=min_change),
+        )
     data = from_arrays(endog, None, along, Weighing(weights), "drop", Trend(None))
     data = seasons.with_season(data, "auto")
     given = {"along": along, "weights": weights}

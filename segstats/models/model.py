@@ -251,6 +251,7 @@ class Model(ABC, Generic[R]):
         """
         from segstats.report.widget import Explorer
 
+        self._refuse_groups()
         given = sorted({"k", "breakpoints", "slopes", "penalty"} & set(fit_options))
         if given:
             raise TypeError(f"The slider sets the number of segments. Leave out {given[0]}, or use fit.")
@@ -265,6 +266,7 @@ class Model(ABC, Generic[R]):
 
     def _blocks(self) -> Blocks:
         """Make the one pass over the rows, which reduces each block of them to a QR factor."""
+        self._refuse_groups()
         blocks = Blocks(self._rows)
         if not blocks.is_representable:
             raise ValueError(
@@ -278,6 +280,14 @@ class Model(ABC, Generic[R]):
                 "values in rounding error, so the breaks may be wrong. If it is a fill value, make it NaN."
             )
         return blocks
+
+    def _refuse_groups(self) -> None:
+        """Keep whatever is written for one series from taking stacked groups for one."""
+        if self._data.groups is not None:
+            raise ValueError(
+                "With groups, a model offers only fit: not path, explore, test_break or test_bai_perron. "
+                "Use the results' selection and test_each_break, or make a model of one group."
+            )
 
     def _require_room(self, k: int, min_size: int) -> None:
         """Refuse a number of segments that the rows cannot hold."""

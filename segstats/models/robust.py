@@ -14,6 +14,7 @@ from segstats.arrays import Bools, Floats, Ints
 from segstats.data.dataset import Dataset
 from segstats.data.options import flag
 from segstats.data.outliers import Outliers, without
+from segstats.models.common.fitting import fit_common
 from segstats.models.fit_options import FitOptions
 from segstats.models.groups.captured_warnings import capture_warnings
 from segstats.models.labelled import LabelledFit
@@ -61,6 +62,8 @@ class Round(NamedTuple, Generic[R]):
 
 def fit_as_asked(model: Model[R], arguments: dict[str, Any]) -> R:
     """Do the work of ``fit``, given its arguments by name: robustly, if they ask for that."""
+    if model._data.groups is not None:
+        return cast(R, fit_common(model, arguments))
     if not flag(arguments["robust"], "robust"):
         return model._fit(arguments)
     options = model._options(arguments)

@@ -13,6 +13,7 @@ from segstats.data.input_warnings import check_index
 from segstats.data.shared import columns
 from segstats.factors.memory import Memory
 from segstats.factors.source import Source
+from segstats.models.common.seasons import with_group_seasons
 from segstats.out_of_core.reading.table import DaskTable
 from segstats.seasons import SeasonalBasis, SeasonOption, with_season
 
@@ -63,6 +64,9 @@ def open_rows(
     check: Callable[[Dataset], None],
 ) -> tuple[Dataset, Source]:
     """Return the data with their season, and the source of their rows. The data must pass ``check``."""
+    if isinstance(given, Dataset) and given.groups is not None:
+        data = with_group_seasons(given, season, check)
+        return data, layout.in_memory(data)
     if isinstance(given, Dataset):
         check(given)
         data = with_season(given, season)

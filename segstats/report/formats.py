@@ -35,6 +35,9 @@ IN_SHELL = {
     "min_change=": "--min-change",
     "penalty=": "--penalty",
     "breakpoints=": "--breakpoints",
+    "groups=": "--groups",
+    "reference=": "--reference",
+    "fit_groups": "--by",
     "season=": "--season",
     "shared=": "--shared",
     "family=": "--family",
@@ -145,7 +148,7 @@ def as_flags(text: str) -> str:
     """Respell the keywords in a message as the command line's flags, leaving quoted text alone."""
     # Messages about files spell each option both ways.
     text = re.sub(rf"\b\w+(?:=(?:{QUOTED}|\w+))? \((--[\w-]+(?: {QUOTED}| \w+)?)\)", r"\1", text)
-    text = text.replace("robust=True", "--robust")
+    text = text.replace("robust=True", "--robust").replace("pooled=True", "--pooled")
     text = re.sub(r"\bseason=\[(.*?)\]", lambda match: "season=" + re.sub("[ '\"]", "", match[1]), text)
 
     def respell(match: re.Match[str]) -> str:

@@ -117,16 +117,16 @@ def report(groups: Overview, subjects: dict[str, Subject]) -> str:
         images.insert(0, pages.Image(canvas.as_address(fig), caption))
     body = [
         "<h2>Findings</h2>",
-        pages._table(groups_tables.segment_counts(groups, "")),
-        pages._bullets(groups.notes),
+        pages.wide(groups_tables.segment_counts(groups, "")),
+        pages.bullets(groups.notes),
     ]
     for image in filter(None, images):
         body.append(f"<figure>{image.tag(800)}<figcaption>{image.caption}</figcaption></figure>")
     messages = groups_tables.messages(groups)
     body.append("<h2>Errors and warnings</h2>" if messages else "")
-    body.append(pages._bullets(messages))
+    body.append(pages.bullets(messages))
     body.append("<h2>Groups</h2>" if subjects else "")
-    body.extend(map(pages._table, groups_tables.largest_changes(groups, REPORT_GROUPS)))
+    body.extend(map(pages.wide, groups_tables.largest_changes(groups, REPORT_GROUPS)))
     body.append(f"<h2>How it was made</h2><pre>{escape(groups.command)}</pre>" if groups.command else "")
     return PAGE.format(
         title=escape(groups.headline), style=pages.STYLE, body="\n".join(body), made=escape(pages._versions())

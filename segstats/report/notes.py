@@ -7,6 +7,7 @@ from segstats.report import outliers
 from segstats.report.describe import Description, only_describes, rounded_breaks
 from segstats.report.formats import as_flags, count, format_labels, listed, plural
 from segstats.report.scales import Scale
+from segstats.report.stacking import stacked_groups
 from segstats.report.subject import Subject
 from segstats.seasons import Season
 
@@ -78,7 +79,7 @@ def standing(fit: Description) -> list[str]:
     if fit.subject.search.limit is not None:
         notes.append(fit.subject.search.limit)
     notes += outliers.notes(fit.subject)
-    notes += _absent_pieces(fit)
+    notes += _absent_pieces(fit) + stacked_groups(fit.subject)
     if fit.degenerate:
         which = f"{plural(len(fit.degenerate), 'segment')} {listed(list(map(str, fit.degenerate)), 8)}"
         cause = "all fail or all succeed" if fit.subject.family.is_proportion else "are all zero"

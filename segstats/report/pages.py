@@ -129,34 +129,38 @@ def report(fit: Description, changes: Changes, images: dict[str, Image]) -> str:
     largest = outliers.table(fit.subject)
     uncertainty = figures("profile", "selection")
     body = [
-        f"<h1>{title}</h1>",
         "<h2>Findings</h2>",
         *(f'<p class="note">{escape(text)}</p>' for text in notes.standing(fit)),
-        _bullets(findings.at_each_break(fit, changes)),
+        bullets(findings.at_each_break(fit, changes)),
         f"<p>{escape(' '.join(findings.overview(fit, changes)))}</p>",
         *(f'<p class="note">{escape(text)}</p>' for text in notes.advice(fit)),
-        *map(_table, summary.effect_tables(fit)),
+        *map(wide, summary.effect_tables(fit)),
         *figures("fit", "season"),
-        "" if largest is None else _table(Table(*largest)),
+        "" if largest is None else wide(Table(*largest)),
         "<h2>Estimates</h2>",
-        _table(summary.segment_table(fit)),
-        _table(summary.break_table(fit)) if fit.k > 1 else "",
-        _table(summary.coefficient_table(fit)),
-        _table(summary.season_table(fit)) if fit.cycles else "",
-        _bullets(notes.remarks(fit)),
+        wide(summary.segment_table(fit)),
+        wide(summary.break_table(fit)) if fit.k > 1 else "",
+        wide(summary.coefficient_table(fit)),
+        wide(summary.season_table(fit)) if fit.cycles else "",
+        bullets(notes.remarks(fit)),
         *figures("coefficients"),
         "<h2>How sure it is</h2>" if uncertainty else "",
         *uncertainty,
         "<h2>Assumptions</h2>",
-        _bullets(findings.assumptions(fit)),
+        bullets(findings.assumptions(fit)),
         *figures("diagnostics"),
-        _table(summary.diagnostic_table(fit)),
+        wide(summary.diagnostic_table(fit)),
         "<h2>How it was made</h2>",
-        "" if candidates is None else _table(summary.candidate_table(candidates)),
+        "" if candidates is None else wide(summary.candidate_table(candidates)),
         *(f"<pre>{escape(text)}</pre>" for text in (fit.command, fit.subject.call) if text),
-        _table(summary.header_table(fit)),
-        f"<footer>{escape(_versions())}</footer>",
+        wide(summary.header_table(fit)),
     ]
+    return document(title, body)
+
+
+def document(title: str, content: list[str]) -> str:
+    """Return a whole page, from a title and parts that are HTML already."""
+    body = [f"<h1>{title}</h1>", *content, f"<footer>{escape(_versions())}</footer>"]
     head = [
         '<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
@@ -167,14 +171,16 @@ def report(fit: Description, changes: Changes, images: dict[str, Image]) -> str:
     return "\n".join([*filter(None, parts), "</html>", ""])
 
 
-def _bullets(sentences: list[str]) -> str:
+def bullets(sentences: list[str]) -> str:
+    """Return the sentences as a list."""
     if not sentences:
         return ""
     items = "".join(f"<li>{escape(text)}</li>" for text in sentences)
     return f"<ul>{items}</ul>"
 
 
-def _table(table: Table) -> str:
+def wide(table: Table) -> str:
+    """Return a table that scrolls if the page is too narrow for it."""
     return f'<div class="wide">{table.as_html()}</div>'
 
 

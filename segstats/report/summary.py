@@ -122,7 +122,7 @@ def effect_tables(fit: Description) -> list[Table]:
             if fit.intervention.is_unbounded(j):
                 cells = _padded("not finite")
             else:
-                cells = _estimate(row, is_fixed=row["std_err"] == 0 and bool(fit.held))
+                cells = estimate_cells(row, is_fixed=row["std_err"] == 0 and bool(fit.held))
             rows.append([name, *cells])
             numbers.append(j)
     return [Table(mark_gap(rows, pd.Index(numbers)), ["effect", "estimate", *_test_headers(fit)])]
@@ -134,11 +134,12 @@ def coefficient_table(fit: Description) -> Table:
     for name, row in fit.coefficients.iterrows():
         is_shared = row["segment"] < 0 and not fit.subject.is_joined
         label = f"{name} (shared)" if is_shared else str(name)
-        rows.append([label, *_estimate(row, name in fit.held)])
+        rows.append([label, *estimate_cells(row, name in fit.held)])
     return Table(mark_gap(rows, fit.coefficients["segment"]), ["", "coef", *_test_headers(fit)])
 
 
-def _estimate(row: pd.Series, is_fixed: bool) -> list[str]:
+def estimate_cells(row: pd.Series, is_fixed: bool) -> list[str]:
+    """Show an estimate with its error, test and interval."""
     if np.isnan(row["estimate"]):
         return _padded("not identified")
     if is_fixed:
@@ -154,8 +155,13 @@ def _padded(*cells: str) -> list[str]:
 
 
 def _test_headers(fit: Description) -> list[str]:
-    distribution = "t" if fit.errors.options.use_t else "z"
-    return ["std err", distribution, f"P>|{distribution}|", *_limits(fit.alpha)]
+    return estimate_headers(fit.errors.options.use_t, fit.alpha)
+
+
+def estimate_headers(use_t: bool, alpha: float) -> list[str]:
+    """Name the cells that follow an estimate."""
+    distribution = "t" if use_t else "z"
+    return ["std err", distribution, f"P>|{distribution}|", *_limits(alpha)]
 
 
 def season_table(fit: Description) -> Table:

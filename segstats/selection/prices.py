@@ -32,7 +32,7 @@ def log_ratios(count: int, freedom: float, added: int, tries: float) -> Floats:
 
     ranks = np.arange(1, count + 1)
     left = freedom - ranks * added
-    levels = constants.LEVEL / _multiplicity(ranks, tries)
+    levels = constants.LEVEL / multiplicity(ranks, tries)
     with np.errstate(all="ignore"):
         return np.where(left > 0, -np.log(betaincinv(left / 2, added / 2, levels)), np.inf)
 
@@ -51,9 +51,9 @@ def pvalues(falls: Floats, ranks: Ints, freedom: float, added: int, tries: float
     left = freedom - ranks * added
     with np.errstate(all="ignore"):
         tails = betainc(left / 2, added / 2, np.exp(-np.maximum(falls, 0.0)))
-    return np.where(left > 0, np.minimum(tails * _multiplicity(ranks, tries), 1.0), np.nan)
+    return np.where(left > 0, np.minimum(tails * multiplicity(ranks, tries), 1.0), np.nan)
 
 
-def _multiplicity(ranks: Ints, tries: float) -> Floats:
+def multiplicity(ranks: Ints, tries: float) -> Floats:
     """Return by how much the level is divided for breaks of these ranks."""
     return np.asarray(np.maximum(tries / np.maximum(ranks + 1 - constants.FULL_PRICE_BREAKS, 1), 1.0))

@@ -15,6 +15,7 @@ from segstats.arrays import Floats, Ints
 from segstats.data import covariates, dataset
 from segstats.data.axis import Axis
 from segstats.data.counts import Weighing
+from segstats.data.grouping import Series, column_in_use, shown_groups, stacked, with_groups
 from segstats.data.inputs import Column, FamilyOption, Matrix, Table
 from segstats.data.options import choice, segment_size
 from segstats.data.shared import season_argument
@@ -52,7 +53,7 @@ class JoinpointRegression(Model[JoinpointResults]):
     Parameters
     ----------
     endog : array_like, shape (n,)
-        The response.
+        The response, or a DataFrame with one group a column.
     along : array_like, shape (n,), optional
         The variable whose slope bends: numbers, dates, periods or timedeltas, in any order, with ties.
         By default a Series' numeric or time index, or else the row number.
@@ -72,6 +73,11 @@ class JoinpointRegression(Model[JoinpointResults]):
         For counts, the model is of the logarithm of the rate, or the logit of the share, as in a GLM.
     exposure, trials : array_like or float, optional
         What each Poisson count is out of, such as people or days; or the trials behind binomial successes.
+    groups : array_like, shape (n,), optional
+        Each row's group. The breaks are then common, and each group has its own coefficients, season and
+        variance. ``fit`` returns `CommonBreakResults`, which compare the groups.
+    pooled : bool, default False
+        Let the groups share their coefficients, and give each a constant intercept: a fixed-effects panel.
 
     Notes
     -----
@@ -96,12 +102,15 @@ class JoinpointRegression(Model[JoinpointResults]):
         family: FamilyOption = "gaussian",
         exposure: Column | float | None = None,
         trials: Column | float | None = None,
+        groups: Column | None = None,
+        pooled: bool = False,
     ) -> None:
         weighing = Weighing.read(family, weights=weights, exposure=exposure, trials=trials)
         shown = {"along": along, "exog": exog, **weighing.shown, "time_unit": time_unit}
-        call = partial(call_text, "JoinpointRegression", "endog", **shown)
+        call = partial(call_text, "JoinpointRegression", "endog", **shown, **shown_groups(groups, pooled))
+        endog, along, weighing, exog, groups = stacked(Series(endog, along, weighing, exog, groups))
         data = table.from_arrays(endog, exog, along, weighing, missing, dataset.Trend(time_unit))
-        self._set_up(data, call, season)
+        self._set_up(with_groups(data, groups, pooled), call, season)
 
     @classmethod
     def from_formula(
@@ -118,6 +127,8 @@ class JoinpointRegression(Model[JoinpointResults]):
         family: FamilyOption = "gaussian",
         exposure: Column | float | None = None,
         trials: Column | float | None = None,
+        groups: Column | None = None,
+        pooled: bool = False,
     ) -> Self:
         """Make a model from a patsy formula, in which the terms other than ``along`` are covariates.
 
@@ -136,8 +147,8 @@ class JoinpointRegression(Model[JoinpointResults]):
             As for the constructor.
         subset : array_like, optional
             The rows to use, as ``data.loc`` reads it: a boolean for each row, or index labels.
-        family, exposure, trials
-            As for the constructor; the last two may be column names.
+        family, exposure, trials, groups, pooled
+            As for the constructor; ``exposure``, ``trials`` and ``groups`` may be column names.
 
         Returns
         -------
@@ -152,9 +163,11 @@ class JoinpointRegression(Model[JoinpointResults]):
         """
         weighing = Weighing.read(family, weights=weights, exposure=exposure, trials=trials)
         shown = {"along": along, **weighing.shown, "time_unit": time_unit, "subset": subset}
+        shown |= shown_groups(groups, pooled)
         call = partial(call_text, "JoinpointRegression.from_formula", repr(formula), "data", **shown)
         given = (formula, data, along, weighing, missing, callers_names(), subset)
         found = table.from_formula(covariates.from_formula, *given, trend=dataset.Trend(time_unit))
+        found = with_groups(found, column_in_use(data, groups, subset), pooled)
         return cls.__new__(cls)._set_up(found, call, season)
 
     def _set_up(

@@ -70,11 +70,10 @@ def cov_params(results: HasFit) -> Floats | pd.DataFrame:
     return matrix if results._fitted.data.index is None else pd.DataFrame(matrix, names, names)
 
 
-def _hypothesis(fitted: LabelledFit, r_matrix: Hypothesis) -> tuple[Floats, Floats, Floats]:
-    """Return the estimate of ``R @ params``, its value under the hypothesis, and its covariance."""
+def read_hypothesis(names: list[str], r_matrix: Hypothesis) -> tuple[Floats, Floats]:
+    """Return the R and q of the hypothesis ``R @ params = q`` about coefficients with these names."""
     from patsy import DesignInfo, PatsyError
 
-    names = fitted.names
     lines = [r_matrix] if isinstance(r_matrix, str) else r_matrix
     if isinstance(lines, list) and lines and all(isinstance(line, str) for line in lines):
         r_matrix = [_quote_numeric_name(str(line), names) for line in lines]
@@ -86,10 +85,16 @@ def _hypothesis(fitted: LabelledFit, r_matrix: Hypothesis) -> tuple[Floats, Floa
             names = [*names[:6], "...", *names[-3:]]
         cause = getattr(error, "message", str(error))
         raise ValueError(f"r_matrix is not a hypothesis about {', '.join(names)}: {cause}.") from None
-    effect, covariance = fitted.contrast(as_floats(constraint.coefs, "r_matrix"))
+    return as_floats(constraint.coefs, "r_matrix"), constraint.constants.ravel()
+
+
+def _hypothesis(fitted: LabelledFit, r_matrix: Hypothesis) -> tuple[Floats, Floats, Floats]:
+    """Return the estimate of ``R @ params``, its value under the hypothesis, and its covariance."""
+    matrix, null = read_hypothesis(fitted.names, r_matrix)
+    effect, covariance = fitted.contrast(matrix)
     if np.isnan(effect).any():
         raise ValueError("r_matrix involves a coefficient that its segment cannot identify (NaN in params).")
-    return effect, constraint.constants.ravel(), covariance
+    return effect, null, covariance
 
 
 def t_test(results: HasFit, r_matrix: Hypothesis, use_t: bool | None = None) -> "ContrastResults":

@@ -14,6 +14,7 @@ from segstats.data import dataset
 from segstats.data.axis import Axis
 from segstats.data.counts import Weighing
 from segstats.data.from_formula import from_formula
+from segstats.data.grouping import Series, column_in_use, shown_groups, stacked, with_groups
 from segstats.data.inputs import Column, FamilyOption, Matrix, Table
 from segstats.data.options import segment_size, whole
 from segstats.data.shared import check_names, check_overlap, season_argument, shared_names
@@ -66,6 +67,11 @@ class SegmentedRegression(Model[SegmentedResults]):
         For counts, the model is of the logarithm of the rate, or the logit of the share, as in a GLM.
     exposure, trials : array_like or float, optional
         What each Poisson count is out of, such as people or days; or the trials behind binomial successes.
+    groups : array_like, shape (n,), optional
+        Each row's group. The breaks are then common, and each group has its own coefficients, season and
+        variance. ``fit`` returns `CommonBreakResults`, which compare the groups.
+    pooled : bool, default False
+        Let the groups share their coefficients, and give each a constant intercept: a fixed-effects panel.
 
     Notes
     -----
@@ -99,13 +105,16 @@ class SegmentedRegression(Model[SegmentedResults]):
         family: FamilyOption = "gaussian",
         exposure: Column | float | None = None,
         trials: Column | float | None = None,
+        groups: Column | None = None,
+        pooled: bool = False,
     ):
         if exog is None:
             raise TypeError("exog is None. Pass regressors, or use from_trend for levels and trends.")
         weighing = Weighing.read(family, weights=weights, exposure=exposure, trials=trials)
-        shown = {"along": along, **weighing.shown, "shared": shared}
+        shown = {"along": along, **weighing.shown, "shared": shared, **shown_groups(groups, pooled)}
         call = partial(call_text, "SegmentedRegression", "endog", "exog", **shown)
-        self._set_up(table.from_arrays(endog, exog, along, weighing, missing, shared=shared), call, season)
+        data = table.from_arrays(endog, exog, along, weighing, missing, shared=shared)
+        self._set_up(with_groups(data, groups, pooled), call, season)
 
     @classmethod
     def from_formula(
@@ -122,6 +131,8 @@ class SegmentedRegression(Model[SegmentedResults]):
         family: FamilyOption = "gaussian",
         exposure: Column | float | None = None,
         trials: Column | float | None = None,
+        groups: Column | None = None,
+        pooled: bool = False,
     ) -> Self:
         """Make a model from a patsy formula, which may use the caller's own variables and functions.
 
@@ -140,8 +151,8 @@ class SegmentedRegression(Model[SegmentedResults]):
             As for the constructor.
         subset : array_like, optional
             The rows to use, as ``data.loc`` reads it: a boolean for each row, or index labels.
-        family, exposure, trials
-            As for the constructor; the last two may be column names.
+        family, exposure, trials, groups, pooled
+            As for the constructor; ``exposure``, ``trials`` and ``groups`` may be column names.
 
         Returns
         -------
@@ -156,9 +167,11 @@ class SegmentedRegression(Model[SegmentedResults]):
         """
         weighing = Weighing.read(family, weights=weights, exposure=exposure, trials=trials)
         shown = {"along": along, **weighing.shown, "shared": shared, "subset": subset}
+        shown |= shown_groups(groups, pooled)
         call = partial(call_text, "SegmentedRegression.from_formula", repr(formula), "data", **shown)
         given = (formula, data, along, weighing, missing, callers_names(), subset)
         rows = table.from_formula(from_formula, *given, shared=shared)
+        rows = with_groups(rows, column_in_use(data, groups, subset), pooled)
         return cls.__new__(cls)._set_up(rows, call, season)
 
     @classmethod
@@ -176,6 +189,8 @@ class SegmentedRegression(Model[SegmentedResults]):
         family: FamilyOption = "gaussian",
         exposure: Column | float | None = None,
         trials: Column | float | None = None,
+        groups: Column | None = None,
+        pooled: bool = False,
     ) -> Self:
         """Make a model of polynomial pieces in ``along``, each expressed from its own start.
 
@@ -184,11 +199,12 @@ class SegmentedRegression(Model[SegmentedResults]):
         Parameters
         ----------
         endog : array_like, shape (n,)
+            Or a DataFrame with one group a column.
         along : array_like, shape (n,), optional
             By default a Series' numeric or time index, or else the row number.
         degree : int, default 1
             From 0, for level shifts, to 5.
-        weights, missing, family, exposure, trials
+        weights, missing, family, exposure, trials, groups, pooled
             As for the constructor.
         time_unit : str, optional
             What slopes are per when ``along`` holds times: "Y", "Q", "M", "W", "D", "h", "min", "s" or
@@ -218,9 +234,11 @@ class SegmentedRegression(Model[SegmentedResults]):
         degree = whole(degree, "degree", 0, 5)
         weighing = Weighing.read(family, weights=weights, exposure=exposure, trials=trials)
         shown = {"along": along, "degree": degree, **weighing.shown, "time_unit": time_unit, "shared": shared}
+        shown |= shown_groups(groups, pooled)
         call = partial(call_text, "SegmentedRegression.from_trend", "endog", **shown)
+        endog, along, weighing, shared, groups = stacked(Series(endog, along, weighing, shared, groups))
         data = table.from_arrays(endog, None, along, weighing, missing, dataset.Trend(time_unit), shared)
-        return cls.__new__(cls)._set_up(data, call, season, degree)
+        return cls.__new__(cls)._set_up(with_groups(data, groups, pooled), call, season, degree)
 
     def _set_up(
         self,
@@ -305,7 +323,8 @@ class SegmentedRegression(Model[SegmentedResults]):
             In place of k, minimise ``ssr + penalty * (k - 1)`` over every k, by PELT or FPOP. For counts the
             deviance replaces the SSR. Schwarz's penalty is ``(d + 1) * log(n)`` times the noise variance.
         cov_type : {"nonrobust", "auto", "HC0", "HC1", "HC2", "HC3", "HAC"}, default "nonrobust"
-            "auto" picks errors that suit the residuals. The others are statsmodels'.
+            "auto" picks errors that suit the residuals. The others are statsmodels', and so is "cluster",
+            which is for ``pooled=True``.
         cov_kwds : dict, optional
             For HAC: ``maxlags`` (default ``4 * (n / 100) ** (2 / 9)``), ``kernel`` ("bartlett" or
             "uniform") and ``use_correction``.

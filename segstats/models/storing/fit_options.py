@@ -33,17 +33,10 @@ def options_to_sections(fitted: LabelledFit) -> dict[str, Json]:
     """Return the entries that hold the options, as the search settled them: ``min_size`` is in rows."""
     options = fitted.options
     search = fitted.search
-    errors = options.errors
     sections: dict[str, Json] = {
         "fit": {"call": fitted.call},
         "search": {"method": search.method, "min_size": search.min_size},
-        "errors": {
-            "cov_type": errors.cov_type,
-            "use_t": errors.use_t,
-            "maxlags": errors.maxlags,
-            "kernel": errors.kernel,
-            "use_correction": bool(errors.use_correction),
-        },
+        "errors": errors_section(options.errors),
     }
     if search.criterion is not None:
         sections["choice"] = {"criterion": search.criterion}
@@ -54,6 +47,17 @@ def options_to_sections(fitted: LabelledFit) -> dict[str, Json]:
     if options.constraints is not None:
         sections["held"] = {"values": options.constraints.resized(fitted.fit.k).values}
     return sections
+
+
+def errors_section(errors: CovarianceOptions) -> Json:
+    """Return the entries that hold the options of the covariance."""
+    return {
+        "cov_type": errors.cov_type,
+        "use_t": errors.use_t,
+        "maxlags": errors.maxlags,
+        "kernel": errors.kernel,
+        "use_correction": bool(errors.use_correction),
+    }
 
 
 def options_from_sections(sections: dict[str, Json], n: int, k: int, origin: float = 0.0) -> FitOptions:

@@ -46,6 +46,14 @@ OPTIONAL: dict[str, Entries] = {
     "verdicts": {"statistics": Array, "pvalues": Array},
     "aside": {"cycles": list},
     "outliers": {"rows": Array, "edges": Array},
+    "groups": {
+        "codes": Array,
+        "labels": list,
+        "pooled": bool,
+        "seasons": list,
+        "places": Array,
+        "is_clustered": bool,
+    },
     "candidates": {"table": list},
 }
 FORMULA_SETTINGS: Entries = {

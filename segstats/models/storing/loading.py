@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,7 @@ from segstats.models.model import Model
 from segstats.models.segmented.model import TREND_NAMES, SegmentedRegression
 from segstats.models.segmented.results import SegmentedResults
 from segstats.models.storing import layout, saving
+from segstats.models.storing.common_loading import common_results, with_stored_groups
 from segstats.models.storing.fit_options import options_from_sections
 from segstats.models.storing.layout import one_of
 from segstats.models.storing.outliers import with_outliers, without_outliers
@@ -85,6 +86,8 @@ def load(
         layout.check(sections)
         kind = one_of(sections["model"]["kind"], "model", ("jumps", "joined"))
         data = _data(sections, namespace or {})
+        if "groups" in sections:
+            data = with_stored_groups(data, sections["groups"], _season)
         return _joined(sections, data) if kind == "joined" else _jumps(sections, data)
 
 
@@ -98,6 +101,8 @@ def _jumps(sections: Sections, data: Dataset) -> SegmentedResults:
     require(data.breaking > 0 if degree is None else 0 <= degree < len(TREND_NAMES), "no terms break")
     whole = SegmentedRegression.__new__(SegmentedRegression)
     whole._set_up(data, lambda season: call, data.season, degree)
+    if data.groups is not None:
+        return cast(SegmentedResults, common_results(whole, sections))
     model = without_outliers(whole, sections)
     edges = _edges(sections, model._data)
     options = options_from_sections(sections, model.nobs, len(edges) - 1)
@@ -110,6 +115,8 @@ def _jumps(sections: Sections, data: Dataset) -> SegmentedResults:
 def _joined(sections: Sections, data: Dataset) -> JoinpointResults:
     whole = JoinpointRegression.__new__(JoinpointRegression)
     whole._set_up(data, lambda season: sections["model"]["call"], data.season)
+    if data.groups is not None:
+        return cast(JoinpointResults, common_results(whole, sections))
     model = without_outliers(whole, sections)
     edges = _edges(sections, model._data)
     k = len(edges) - 1

@@ -57,10 +57,15 @@ def save(results: HasFit, path: str | os.PathLike[str]) -> None:
             "save stores every row, so it is not offered for Dask data. Keep the breakpoints, and "
             "pass them to fit(breakpoints=...) to have the fit again; or keep the report, with to_html."
         )
-    sections = _model(fitted) | _data(fitted.whole_data) | _fit(fitted) | _search(fitted)
+    sections = _model(fitted) | data_sections(fitted.whole_data) | _fit(fitted) | _search(fitted)
     for name, entries in options_to_sections(fitted).items():
         sections[name] = entries | sections.get(name, {})
     sections["work"] = getattr(results, "work", None)
+    write(target, sections)
+
+
+def write(target: Path, sections: dict[str, Json]) -> None:
+    """Write the sections that are not None, if they would load again."""
     in_use = {name: section for name, section in sections.items() if section is not None}
     archive.write(target, in_use, _require_loadable)
 
@@ -84,20 +89,21 @@ def _model(fitted: LabelledFit) -> dict[str, Json]:
     return {"model": {"kind": kind, "degree": degree, "call": fitted.model._call}}
 
 
-def _data(data: Dataset) -> dict[str, Json]:
+def data_sections(data: Dataset) -> dict[str, Json]:
+    """Return the sections that hold the rows and their labels."""
     return {
         "rows": {"response": data.y, "regressors": data.x, "order": data.order, "dropped": data.dropped},
         "labels": {
             "response": data.y_name,
             "regressors": data.x_names,
-            "columns": _stored(data.x_labels, "the columns' labels"),
-            "index": _stored(data.index, "the index"),
+            "columns": stored(data.x_labels, "the columns' labels"),
+            "index": stored(data.index, "the index"),
         },
         "axis": _axis(data.axis) | {"source": data.axis_source},
         "weights": None if data.weights is None else {"values": data.weights},
         "counts": None if data.counts is None else data.counts._asdict(),
         "shared": {"count": data.shared} if data.shared else None,
-        "season": _season(data.season),
+        "season": season_section(data.season),
         "formula": None if data.formula is None else _formula(data.formula),
     }
 
@@ -117,7 +123,8 @@ def _axis(axis: Axis) -> dict[str, Json]:
     }
 
 
-def _season(season: SeasonalBasis | None) -> Json:
+def season_section(season: SeasonalBasis | None) -> Json:
+    """Return a season's cycles."""
     if season is None:
         return None
     cycles = [
@@ -130,10 +137,10 @@ def _season(season: SeasonalBasis | None) -> Json:
 
 def _formula(formula: Formula) -> dict[str, Json]:
     parts = formula.parts()
-    values = {name: _stored(value, f"the formula's variable {name}") for name, value in parts.values.items()}
+    values = {name: stored(value, f"the formula's variable {name}") for name, value in parts.values.items()}
     return {
         "settings": parts.settings,
-        "data": _stored(parts.data, "the formula's data"),
+        "data": stored(parts.data, "the formula's data"),
         "values": values,
         "modules": parts.modules,
         "functions": parts.functions,
@@ -159,7 +166,7 @@ def _search(fitted: LabelledFit) -> dict[str, Json]:
     """Return what the choice of k, and of the model, found."""
     search = fitted.search
     table = fitted.selection
-    sections = {"aside": _season(search.aside)}
+    sections = {"aside": season_section(search.aside)}
     if table is not None:
         if table.index[-1] > len(table):  # the chosen k lies beyond the path
             table = table.assign(k=table.index.astype(float))
@@ -171,11 +178,12 @@ def _search(fitted: LabelledFit) -> dict[str, Json]:
     if search.criterion == "auto":  # The rule may have judged the breaks clear of a season.
         sections["verdicts"] = fitted.verdicts._asdict()
     if fitted.candidates is not None:
-        sections["candidates"] = {"table": _stored(fitted.candidates, "candidates")}
+        sections["candidates"] = {"table": stored(fitted.candidates, "candidates")}
     return sections
 
 
-def _stored(value: object, name: str) -> Json:
+def stored(value: object, name: str) -> Json:
+    """Encode a value, or say that the fit cannot be saved because of ``name``."""
     try:
         return encode(value)
     except UnstorableError as error:

@@ -35,7 +35,7 @@ class Intervention:
             jump = self.jumps.iloc[j]
             rows[f"jump at {place}"] = jump
             if self._scale.ratio:
-                rows[f"  {self._scale.ratio}"] = _as_ratio(jump)
+                rows[f"  {self._scale.ratio}"] = as_ratio(jump)
         if self.slope_changes is not None:
             rows[f"slope change at {place}"] = self.slope_changes.iloc[j]
         if j == self._subject.fit.k - 2:
@@ -56,7 +56,7 @@ class Intervention:
         if self.jumps is not None and not np.isnan(self.jumps["estimate"].iloc[j]):
             jump = self.jumps.iloc[j]
             if scale.ratio:
-                ratio = _as_ratio(jump)
+                ratio = as_ratio(jump)
                 percent = f"a change of {100 * (ratio['estimate'] - 1):+.3g}%"
                 size = self._with_interval(ratio)
                 parts.append(f"the {scale.ratio} for {subject.response} is {size}, {percent}")
@@ -89,7 +89,7 @@ def degenerate(subject: Subject) -> list[int]:
     return np.flatnonzero(getattr(subject.fit, "degenerate", [])).tolist()
 
 
-def _as_ratio(row: pd.Series) -> pd.Series:
+def as_ratio(row: pd.Series) -> pd.Series:
     """Turn a difference on the link's scale into a ratio. Its test stays that of the difference."""
     columns = ["estimate", "std_err", "lower", "upper"]
     ratio = row.copy()

@@ -1,0 +1,1 @@
+"""Models with ``groups=``: common breaks, with each group's own pieces or pooled in a panel."""

@@ -1,0 +1,152 @@
+"""From the arguments of ``fit`` to results, for a model with groups."""
+
+import inspect
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from segstats import limits
+from segstats.data.axis import Axis
+from segstats.data.options import segment_size
+from segstats.inference.groups import panel
+from segstats.models.calls import fit_call_text
+from segstats.models.common.labelled import CommonOutcome, LabelledCommon
+from segstats.models.common.results import CommonBreakResults
+from segstats.models.common.stack import Stack
+from segstats.models.fit_options import FitOptions
+from segstats.models.model import Model
+from segstats.report.subject import Search
+from segstats.selection.common import choose_common, judge_common
+from segstats.structures.common.search import CommonFit, CommonSearch
+
+# The arguments of ``fit`` that work with groups. Any other must be left at its default.
+TAKEN = ("k", "method", "min_size", "breakpoints", "max_k", "cov_type", "cov_kwds", "use_t", "progress")
+PANEL_ROUNDS = 2  # A panel's k is chosen with the intercepts of no break, and again with those of the choice.
+
+
+def fit_common(model: Model[Any], arguments: dict[str, Any]) -> Any:
+    """Do the work of ``fit``, given its arguments by name."""
+    stack = Stack(model)
+    _refuse_other_arguments(stack, arguments)
+    smallest = min(stack.models, key=lambda each: each.nobs)
+    cov_type = read_cov_type(stack, arguments["cov_type"])
+    # Clustered errors are read as HC0, since they take the same further options.
+    options = model._options(arguments | {"cov_type": "HC0"} if cov_type == "cluster" else arguments)
+    if cov_type != "cluster":
+        errors = smallest._options(arguments | {"breakpoints": None}).errors  # Lags suit a group's length.
+        options = replace(options, errors=errors)
+        cov_type = errors.cov_type
+    options = replace(options, call=f"{model._call}.{fit_call_text(model.fit, arguments)}")
+
+    if options.breakpoints is not None:
+        outcome = _at_breakpoints(
+            stack, options.breakpoints, segment_size(options.min_size, smallest.nobs, 1)
+        )
+    else:
+        min_size = smallest._min_size(options)
+        search = CommonSearch(model._rows, stack.members, min_size, options.method == "exact")
+        outcome = _searched(stack, search, options)
+    return CommonBreakResults(LabelledCommon(stack, outcome, options, cov_type))
+
+
+def _refuse_other_arguments(stack: Stack, arguments: dict[str, Any]) -> None:
+    way_out = "Leave it out, or give each group its own breaks with fit_groups."
+    for name, parameter in inspect.signature(stack.model.fit).parameters.items():
+        value = arguments[name]
+        is_default = value is parameter.default or (np.isscalar(value) and value == parameter.default)
+        if name not in TAKEN and not is_default:
+            raise ValueError(f"{name}={value!r} is not offered with groups. {way_out}")
+    methods = ("auto",) if stack.is_joined else ("auto", "exact")
+    if not isinstance(arguments["method"], str) or arguments["method"] not in methods:
+        raise ValueError(f"method={arguments['method']!r} is not offered with groups. {way_out}")
+
+
+def read_cov_type(stack: Stack, cov_type: str) -> str:
+    """Refuse errors that do not suit these groups. A panel's are returned in their usual spelling."""
+    if not stack.groups.pooled:
+        if str(cov_type).lower() == "cluster":
+            raise ValueError(
+                "cov_type='cluster' needs groups that share their coefficients. Add pooled=True, or use "
+                "cov_type='auto', which allows for each group's autocorrelation."
+            )
+        return cov_type
+    known = {name.lower(): name for name in panel.COV_TYPES}
+    if str(cov_type).lower() not in known:
+        raise ValueError(
+            f"cov_type={cov_type!r} is not offered with pooled=True. Use one of {', '.join(panel.COV_TYPES)}."
+        )
+    return known[cov_type.lower()]
+
+
+def _at_breakpoints(stack: Stack, breakpoints: Axis, min_size: int) -> CommonOutcome:
+    model = stack.model
+    model._require_sizes(model._edges_at(breakpoints, 1), 1)
+    places = stack.places(breakpoints)
+    for label, member in zip(stack.groups.labels, stack.members, strict=False):
+        lengths = np.diff(member.edges(places))
+        if lengths.min() < min_size:
+            whose = "" if stack.groups.pooled else f" of the group {label!r}"
+            raise ValueError(
+                f"breakpoints leave segment {lengths.argmin()} with {lengths.min()} rows{whose}, fewer than "
+                f"min_size={min_size}. Every group needs rows in every segment: move the breakpoint, or "
+                "leave the group out."
+            )
+    return CommonOutcome(places, Search("fixed", min_size))
+
+
+def _searched(stack: Stack, search: CommonSearch, options: FitOptions) -> CommonOutcome:
+    """Search for the given k, or choose k."""
+    limits.require("k", min(options.k or 1, search.room.values), limits.COUPLED_SEGMENTS, "Lower k.")
+    limits.require("max_k", options.max_k or 1, limits.COUPLED_SEGMENTS, "Lower it.")
+    _require_room(stack, search, options.k or 1)
+    how = Search(options.method, search.min_size)
+    if options.k is not None:
+        return _outcome(search.best(options.k), how)
+    how = how._replace(criterion=options.criterion)
+    if stack.groups.pooled:
+        outcome = _choose_for_panel(stack, search, options, how)
+    else:
+        found, verdicts, criteria = choose_common(search, options.max_k)
+        table = pd.DataFrame(criteria, pd.RangeIndex(1, len(criteria["evidence"]) + 1, name="k"))
+        outcome = _outcome(found, how)._replace(selection=table, verdicts=verdicts)
+    is_descriptive = len(outcome.places) > 0 and not np.any(
+        outcome.verdicts and outcome.verdicts.is_established
+    )
+    return outcome._replace(search=how._replace(is_descriptive=bool(is_descriptive)))
+
+
+def _outcome(found: CommonFit, how: Search) -> CommonOutcome:
+    return CommonOutcome(found.places, how, found.is_optimal, found.fits)
+
+
+def _choose_for_panel(stack: Stack, search: CommonSearch, options: FitOptions, how: Search) -> CommonOutcome:
+    """Choose k by the ordinary rule on the response less the intercepts. It allows for common shocks."""
+    found = search.whole
+    for _ in range(PANEL_ROUNDS):
+        adjusted, _ = stack.without_intercepts(found.places)
+        chosen = adjusted._search(replace(options, min_size=search.min_size))
+        if chosen.fit.k == found.k:
+            break
+        found = search.best(chosen.fit.k)
+    verdicts = judge_common(stack.members, found.fits, search.min_size)
+    return _outcome(found, how)._replace(selection=chosen.selection_table(), verdicts=verdicts)
+
+
+def _require_room(stack: Stack, search: CommonSearch, k: int) -> None:
+    """Refuse a number of segments in which some group would have too few rows."""
+    most = len(search.room.packed(k)) - 1
+    if most >= k:
+        return
+    needs = f"min_size={search.min_size} rows"
+    if stack.is_joined:
+        needs += " and two distinct values of along"
+    if stack.groups.pooled:
+        raise ValueError(f"k={k} segments do not fit: each needs {needs}, which allows {most}. Lower either.")
+    sizes = [model.nobs for model in stack.models]
+    shortest = stack.groups.labels[int(np.argmin(sizes))]
+    raise ValueError(
+        f"k={k} segments do not fit: each needs {needs} of every group, which allows {most}. The shortest "
+        f"group, {shortest!r}, has {min(sizes)} rows. Lower k or min_size, or leave out the short groups."
+    )

@@ -1,0 +1,35 @@
+"""Check each group's own rows, and settle its season."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from segstats import seasons
+from segstats.data.dataset import Dataset
+from segstats.data.grouping import split
+from segstats.seasons import SeasonalBasis, SeasonOption
+
+
+def with_group_seasons(
+    data: Dataset, season: SeasonOption | SeasonalBasis, check: Callable[[Dataset], None]
+) -> Dataset:
+    """Return the data with a season for each group, or with one for a panel. The rows must pass ``check``."""
+    groups = data.groups
+    assert groups is not None
+    if groups.pooled:
+        check(data)
+        means = np.bincount(groups.codes, data.y) / np.bincount(groups.codes)
+        demeaned = replace(data, y=data.y - means[groups.codes])
+        return replace(data, season=seasons.with_season(demeaned, season).season)
+
+    found = []
+    for label, own in zip(groups.labels, split(data), strict=True):
+        try:
+            check(own)
+            if own.counts is not None and own.counts.is_constant(own.y):
+                raise ValueError(f"{own.y_name} has no events, or only events, so there is no rate to fit.")
+            found.append(own.season if groups.seasons else seasons.with_season(own, season).season)
+        except ValueError as error:
+            raise ValueError(f"In the group {label!r}: {error}") from None
+    return replace(data, groups=replace(groups, seasons=tuple(found)))

@@ -1,0 +1,312 @@
+"""Gather the tables, sentences and curves that the summary, the plot and the page of groups show."""
+
+from collections.abc import Hashable
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from segstats.arrays import Floats
+from segstats.models.common import comparing, effects
+from segstats.models.common.labelled import LabelledCommon
+from segstats.report.effects.given import as_ratio, degenerate
+from segstats.report.effects.lines import NotLinesError
+from segstats.report.formats import (
+    as_flags,
+    count,
+    format_brief,
+    format_labels,
+    format_level,
+    format_share,
+    listed,
+)
+from segstats.report.scales import Scale, observed
+
+if TYPE_CHECKING:
+    from segstats.report.common.account import Account
+    from segstats.report.common.plot import Picture
+
+CONTROL_NAMES = ("control", "controls", "reference", "placebo", "untreated")
+MOST_ROWS = 60  # of a table in the summary
+MOST_FINDINGS = 8
+FEW_CLUSTERS = 30  # with fewer, clustered errors are often too small (Cameron and Miller 2015)
+
+
+def default_reference(fitted: LabelledCommon) -> Hashable | None:
+    """Return the group whose name says that it is the control, or else the first of two."""
+    labels = fitted.groups.labels
+    if fitted.groups.pooled:
+        return None
+    named = [label for label in labels if str(label).casefold() in CONTROL_NAMES]
+    if named:
+        return named[0]  # type: ignore[no-any-return]
+    return labels[0] if len(labels) == 2 else None
+
+
+def account(
+    fitted: LabelledCommon, reference: Hashable | None, alpha: float, command: str | None = None
+) -> "Account":
+    """Return all that is said about the fit. It leads with the effects against the ``reference``."""
+    from segstats.report.common.account import Account
+
+    if reference is None:
+        reference = default_reference(fitted)
+    else:
+        fitted.number_of(reference)
+    tables = {}
+    if fitted.k > 1 and reference is not None:
+        tables[f"less {reference}"] = _effect_table(fitted, reference, alpha)
+    if fitted.k > 1:
+        heading = "effect" if fitted.groups.pooled else "each group's own"
+        tables[heading] = _effect_table(fitted, None, alpha)
+    tests = None
+    if not fitted.groups.pooled:
+        with suppress(comparing.NotComparableError):
+            tests = comparing.test_groups(fitted)
+    coefficients = fitted.coefficient_table(alpha)
+
+    remarks = _remarks(fitted, reference)
+    if max(map(len, [coefficients, *tables.values()])) > MOST_ROWS:
+        remarks.append(f"A table shows only its first {MOST_ROWS} rows. params and jumps() have them all.")
+    findings = [_overview(fitted)]
+    if tables:
+        findings = [*_findings(fitted, next(iter(tables.values())), reference, alpha), *findings]
+    spelt = as_flags if command else str
+    return Account(
+        title=f"{fitted.members[0].wording.model} Results",
+        headline=f"{fitted.data.y_name} in {_groups_in_words(fitted)}: {_breaks_in_words(fitted)}",
+        facts=_facts(fitted),
+        findings=findings,
+        effects={heading: table.iloc[:MOST_ROWS] for heading, table in tables.items()},
+        breaks=_break_table(fitted, alpha),
+        tests=tests,
+        coefficients=coefficients.iloc[:MOST_ROWS],
+        advice=list(map(spelt, _advice(fitted))),
+        remarks=list(map(spelt, remarks)),
+        calls=[text for text in (command, fitted.call) if text],
+        alpha=alpha,
+        use_t=fitted.options.errors.use_t,
+    )
+
+
+def _places(fitted: LabelledCommon) -> list[str]:
+    breaks = pd.DataFrame({"breakpoint": fitted.breaks.labels()})
+    return format_labels(pd.Index(fitted.members[0].rounded(breaks)["breakpoint"])) if len(breaks) else []
+
+
+def _groups_in_words(fitted: LabelledCommon) -> str:
+    return count(len(fitted.groups.labels), "pooled group" if fitted.groups.pooled else "group")
+
+
+def _breaks_in_words(fitted: LabelledCommon) -> str:
+    noun = f"common {fitted.members[0].wording.noun}"
+    if fitted.k == 1:
+        return f"no {noun}"
+    how = ", given" if fitted.search.method == "fixed" else ""
+    if unestablished(fitted):
+        how = ", not all established" if fitted.verdicts.is_established.any() else ", not established"
+    return f"{count(fitted.k - 1, noun)} at {fitted.data.axis.name} {listed(_places(fitted), 6)}{how}"
+
+
+def in_brief(fitted: LabelledCommon) -> str:
+    """Describe the fit in one line."""
+    return f"{fitted.data.y_name} in {_groups_in_words(fitted)}, {_breaks_in_words(fitted)}"
+
+
+def _overview(fitted: LabelledCommon) -> str:
+    own = "its own intercept" if fitted.groups.pooled else "its own coefficients and variance"
+    return (
+        f"The {count(fitted.data.axis.size, 'row')} of {_groups_in_words(fitted)} were fitted in "
+        f"{count(fitted.k, 'segment')}, with {_breaks_in_words(fitted)}. Each group has {own}."
+    )
+
+
+def _facts(fitted: LabelledCommon) -> dict[str, str]:
+    search = "optimum proved" if fitted.is_optimal else "best found"
+    if fitted.search.method == "fixed":
+        search = "none, breaks given"
+    segments = str(fitted.k)
+    if fitted.search.criterion:
+        segments += " (descriptive)" if fitted.search.is_descriptive else " (chosen)"
+    groups = fitted.groups
+    return {
+        "Dep. Variable": fitted.data.y_name,
+        "Along": fitted.data.axis.name,
+        "Groups": f"{len(groups.labels):,} ({groups.labels.name})",
+        "Coefficients": "pooled" if groups.pooled else "by group",
+        "Segments": segments,
+        "Family": fitted.fits[0].family.name,
+        "Search": search,
+        "Min. segment size": str(fitted.search.min_size),
+        "No. Observations": str(fitted.data.axis.size),
+        "Covariance Type": fitted.cov_type,
+    }
+
+
+def _effect_table(fitted: LabelledCommon, reference: Hashable | None, alpha: float) -> pd.DataFrame:
+    """Return a row for each break, group and kind of change. Jumps of counts are ratios."""
+    ratio = Scale.of(fitted.members[0]).ratio
+    kinds = {}
+    if not fitted.stack.is_joined:
+        jumps = effects.jumps(fitted, reference, alpha)
+        if ratio:
+            name = ratio if reference is None else f"ratio of {ratio}s"
+            kinds[name] = jumps.apply(as_ratio, axis=1)
+        else:
+            kinds["jump"] = jumps
+    with suppress(NotLinesError):
+        kinds["slope change"] = effects.slope_changes(fitted, reference, alpha)
+
+    rows = []
+    names = []
+    places = _places(fitted)
+    index = next(iter(kinds.values())).index
+    for j, place in enumerate(places):
+        for number in range(j, len(index), len(places)):
+            whose = "" if fitted.groups.pooled else f"{index[number][0]}: "
+            rows += [table.iloc[number] for table in kinds.values()]
+            names += [f"{whose}{kind} at {place}" for kind in kinds]
+    return pd.DataFrame(rows).set_axis(names)
+
+
+def _findings(
+    fitted: LabelledCommon, table: pd.DataFrame, reference: Hashable | None, alpha: float
+) -> list[str]:
+    against = "" if reference is None else f", against {reference},"
+    sentences = []
+    for name, row in table.dropna(subset="estimate").iloc[:MOST_FINDINGS].iterrows():
+        estimate, lower, upper = map(format_brief, row[["estimate", "lower", "upper"]])
+        sentences.append(
+            f"{name}{against} is {estimate} ({format_level(alpha)} interval {lower} to {upper})."
+        )
+    return sentences
+
+
+def _break_table(fitted: LabelledCommon, alpha: float) -> pd.DataFrame:
+    columns = {fitted.data.axis.name: _places(fitted)}
+    if fitted.k > 1 and fitted.search.method != "fixed":
+        if comparing.has_break_intervals(fitted) and not fitted.search.is_descriptive:
+            limits = comparing.break_table(fitted, alpha)
+            columns[f"[{alpha / 2:g}"] = format_labels(pd.Index(limits["lower"]))
+            columns[f"{1 - alpha / 2:g}]"] = format_labels(pd.Index(limits["upper"]))
+        columns["p-value"] = list(map(format_share, fitted.verdicts.pvalues))
+        columns["established"] = ["yes" if each else "no" for each in fitted.verdicts.is_established]
+    return pd.DataFrame(columns, [f"{j} | {j + 1}" for j in range(fitted.k - 1)])
+
+
+def unestablished(fitted: LabelledCommon) -> list[str]:
+    """Name the breaks that a search found and the evidence does not support."""
+    if fitted.search.is_descriptive:
+        return ["This fit is descriptive: the evidence does not establish its breaks."]
+    if fitted.search.method == "fixed" or fitted.verdicts.is_established.all():
+        return []
+    doubted = np.array(_places(fitted))[~fitted.verdicts.is_established].tolist()
+    return [f"The evidence does not establish a break at {listed(doubted, 6)}."]
+
+
+def dropped(fitted: LabelledCommon) -> list[str]:
+    """Count the rows that were left out."""
+    number = fitted.data.dropped
+    return [f"{count(number, 'row')} with missing values dropped."] if number else []
+
+
+def _advice(fitted: LabelledCommon) -> list[str]:
+    notes = unestablished(fitted)
+    labels = fitted.groups.labels
+    unbounded = [
+        str(label) for label, member in zip(labels, fitted.members, strict=False) if degenerate(member)
+    ]
+    if unbounded:
+        notes.append(
+            f"A segment of {listed(unbounded, 4)} has no finite estimate, since some of its counts are all "
+            "zero or all successes. Do not trust the changes and errors that involve it."
+        )
+    if fitted.cov_type == "cluster":
+        if len(labels) < FEW_CLUSTERS:
+            notes.append(f"With only {len(labels)} clusters these errors may be too small. Pass use_t=True.")
+        if fitted.members[0].covariance.noise.is_plainly_correlated:
+            notes.append(
+                "The groups seem to feel common shocks, which clustered errors ignore. Use cov_type='auto'."
+            )
+    elif any(member.covariance.is_refuted for member in fitted.members):
+        notes.append("The residuals refute these errors, so the intervals may mislead. Use cov_type='auto'.")
+    return notes
+
+
+def _remarks(fitted: LabelledCommon, reference: Hashable | None) -> list[str]:
+    member = fitted.members[0]
+    scale = Scale.of(member)
+    reading = []
+    if reference is not None and fitted.k > 1:
+        reading.append(
+            f"The first effects are each group's less that of {reference}; reference= names another."
+        )
+    if fitted.groups.pooled:
+        reading.append("Each group has its own intercept, and a level is that of the average group.")
+        if not member.is_joined and not member.is_one_curve and fitted.k > 1:
+            reading.append("A jump is taken at the mean regressors of the rows at its breakpoint.")
+    if member.wording.slope_unit:
+        reading.append(f"Slopes are per {member.wording.slope_unit}.")
+    if scale.is_counts:
+        reading.append(f"Coefficients and slopes are on the scale of the {scale.link}.")
+
+    errors = []
+    if fitted.cov_type == "cluster":
+        errors.append("Errors allow for any correlation within a group, and for none between groups.")
+    elif fitted.allows_for_shocks:
+        errors.append("Errors allow for each group's autocorrelation, and for shocks that the groups share.")
+    else:
+        errors.append("Errors take the rows, and so the groups, as independent.")
+    if fitted.allows_for_knots:
+        errors.append("They allow for the bends being estimated.")
+    elif fitted.k > 1:
+        errors.append("They treat the breaks as known.")
+    if fitted.k > 1 and fitted.search.method != "fixed":
+        errors.append("A break is put where the change looks largest, so its size is overstated.")
+    return list(filter(None, [" ".join(reading), " ".join(errors), *dropped(fitted)]))
+
+
+def picture(fitted: LabelledCommon, j: int | None, reference: Hashable | None) -> "Picture":
+    """Return what the plot shows, with the counterfactual from any break j."""
+    from segstats.report.common.plot import Picture, Trace
+
+    base = None if reference is None else fitted.number_of(reference)
+    traces = []
+    for i, member in enumerate(fitted.members):
+        rows = member.fit.blocks.rows
+        cuts = rows.row_at(np.arange(rows.end + 1))
+        values = member.data.labels(cuts[:-1])
+        predictor, _ = member.predict(member.data.x, member.axis, variances=False)
+        curve = _means(member.family.mean(predictor), cuts)
+        edges = rows.position_at(member.fit.edges)
+        continued = None
+        if j is not None and i != base:
+            first = member.fit.edges[j + 1]
+            sizes = 1.0 if member.sizes is None else member.sizes[first:]
+            expected = effects.compared(fitted, i, j, base)[0]["counterfactual"] / sizes
+            continued = _means(expected, cuts[edges[j + 1] :] - first)
+        points = observed(member, slice(None))
+        if fitted.groups.pooled:
+            name = f"mean of {_groups_in_words(fitted)}"
+            traces.append(Trace(name, values, _means(points, cuts), values, curve, edges, continued))
+        else:
+            name = str(fitted.groups.labels[i])
+            traces.append(Trace(name, member.axis.labels(), points, values, curve, edges, continued))
+    response = Scale.of(fitted.members[0]).mean
+    return Picture(traces, fitted.data.axis, fitted.breaks.labels(), response, fitted.stack.is_joined)
+
+
+def _means(values: Floats, cuts: np.ndarray) -> Floats:
+    """Return the mean of each run of tied rows."""
+    return np.asarray(np.add.reduceat(values, cuts[:-1]) / np.diff(cuts))
+
+
+def page(fitted: LabelledCommon, reference: Hashable | None, alpha: float, command: str | None = None) -> str:
+    """Return the report."""
+    from segstats.report import canvas, pages
+
+    shown = picture(fitted, None, None)
+    address = canvas.as_address(shown.fill(canvas.offscreen(*shown.size)))
+    image = pages.Image(address, "The data and the fit, with the common breaks dotted.")
+    return account(fitted, reference, alpha, command).page(image)

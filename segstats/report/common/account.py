@@ -1,0 +1,80 @@
+"""Lay out the finished tables of a fit with groups, as a summary and as a page."""
+
+from dataclasses import dataclass
+from html import escape
+
+import numpy as np
+import pandas as pd
+
+from segstats.report import pages, summary
+from segstats.report.formats import format_number, format_share, one_line
+from segstats.report.tables import SafeSummary, Table
+
+
+@dataclass(frozen=True)
+class Account:
+    """All that is said about a fit with groups. Tables of estimates have the columns of ``jumps()``."""
+
+    title: str
+    headline: str
+    facts: dict[str, str]  # an even number of them
+    findings: list[str]
+    effects: dict[str, pd.DataFrame]  # by heading, the most important first
+    breaks: pd.DataFrame  # of text
+    tests: pd.DataFrame | None  # whether the groups are parallel, or coincide
+    coefficients: pd.DataFrame
+    advice: list[str]
+    remarks: list[str]
+    calls: list[str]  # any shell command, and the call in Python
+    alpha: float
+    use_t: bool
+
+    def summary(self, title: str | None = None) -> SafeSummary:
+        """Return the header, the effects, the breaks, the tests, the coefficients and the notes."""
+        header = self._header(self.title if title is None else one_line(str(title)))
+        return SafeSummary([header, *self._details()], self.advice + self.remarks, lead=self._effects())
+
+    def page(self, image: pages.Image) -> str:
+        """Return a page that needs no other file and runs no script."""
+        body = [
+            "<h2>Findings</h2>",
+            pages.bullets(self.findings),
+            *(f'<p class="note">{escape(text)}</p>' for text in self.advice),
+            *map(pages.wide, self._effects()),
+            f"<figure>{image.tag(800)}<figcaption>{escape(image.caption)}</figcaption></figure>",
+            "<h2>Estimates</h2>",
+            *map(pages.wide, self._details()),
+            pages.bullets(self.remarks),
+            "<h2>How it was made</h2>",
+            *(f"<pre>{escape(text)}</pre>" for text in self.calls),
+            pages.wide(self._header(self.title)),
+        ]
+        return pages.document(escape(self.headline), body)
+
+    def _header(self, title: str) -> Table:
+        cells = [[f"{name}:", value] for name, value in self.facts.items()]
+        half = len(cells) // 2
+        return Table(
+            [left + right for left, right in zip(cells[:half], cells[half:], strict=True)], title=title
+        )
+
+    def _effects(self) -> list[Table]:
+        return [self._estimates(table, heading, "estimate") for heading, table in self.effects.items()]
+
+    def _details(self) -> list[Table]:
+        tables = []
+        if len(self.breaks):
+            rows = [[str(name), *row] for name, row in self.breaks.iterrows()]
+            tables.append(Table(rows, ["break", *self.breaks.columns]))
+        if self.tests is not None:
+            rows = [
+                [str(name), format_number(row["statistic"], 3), format_share(row["pvalue"])]
+                for name, row in self.tests.iterrows()
+                if not np.isnan(row["pvalue"])
+            ]
+            tables += [Table(rows, ["test that the groups are", "F", "p-value"])] if rows else []
+        return [*tables, self._estimates(self.coefficients, "", "coef")]
+
+    def _estimates(self, table: pd.DataFrame, heading: str, noun: str) -> Table:
+        rows = [[str(name), *summary.estimate_cells(row, is_fixed=False)] for name, row in table.iterrows()]
+        return Table(rows, [heading, noun, *summary.estimate_headers(self.use_t, self.alpha)])
