@@ -21,7 +21,7 @@ ROWS, COLUMNS = 4, 4
 def draw(axes, series):
     results = segstats.auto_fit(series)
     along = series.index.to_timestamp() if isinstance(series.index, pd.PeriodIndex) else series.index
-    outliers = np.asarray(getattr(results, "outliers", np.zeros(len(series), bool)))
+    outliers = np.asarray(results.outliers)
     established = results.is_established
     axes.plot(along[~outliers], series[~outliers], ".", color="0.55", markersize=3)
     axes.plot(along, results.fittedvalues - results.seasonal, color="#0072B2")

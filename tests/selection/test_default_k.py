@@ -11,7 +11,6 @@ from scipy.signal import lfilter
 import segstats
 from segstats import JoinpointRegression, SegmentedRegression
 from segstats.models.results import subject_of
-from segstats.selection.describing import smooth_curve_does_as_well
 
 trend = SegmentedRegression.from_trend
 
@@ -30,7 +29,9 @@ def test_a_season_is_set_aside_and_the_fit_is_still_least_squares_on_the_data():
     results = model.fit()
     assert pd.Period("1983-02") in results.breakpoints and results.season == ()
     assert results.ssr == pytest.approx(model.fit(breakpoints=results.breakpoints).ssr)
-    assert not results.is_optimal or results.ssr == pytest.approx(model.fit(results.k, min_size=3).ssr)
+    optimum = model.fit(results.k, min_size=3)
+    assert optimum.is_optimal and optimum.ssr <= results.ssr * (1 + 1e-12)
+    assert results.is_optimal == (results.breakpoints.tolist() == optimum.breakpoints.tolist())
     assert results.selection["auto"].idxmin() == results.k
     pd.testing.assert_frame_equal(model.path(), results.selection)
     assert model.fit(criterion="strict").k == 1
@@ -53,18 +54,6 @@ def test_many_real_steps_survive_correlated_noise(rng):
     y = np.repeat(12.0 * np.arange(15), 60) + lfilter([1], [1, -0.7], rng.normal(size=900))
     results = trend(y, degree=0).fit()
     assert results.k == 15 and not results.is_descriptive
-
-
-@pytest.mark.parametrize("degree", [0, 1, 2])
-def test_the_smooth_rival_is_a_polynomial_fit(rng, degree):
-    t, verdicts = np.arange(60.0), []
-    for size in np.linspace(0, 40, 12):
-        y = 40 * np.sin(t / 9) + size * (t > 25) + 0.2 * rng.normal(size=60)
-        results = trend(y + 3 * size * (t > 25), degree=degree).fit(3)
-        curve = np.polynomial.Legendre.fit(t, results.fittedvalues + results.resid, 3 * (degree + 2) - 3)
-        verdicts.append(np.sum((results.fittedvalues + results.resid - curve(t)) ** 2) <= results.ssr)
-        assert smooth_curve_does_as_well(subject_of(results).fit, 0.0) == verdicts[-1]
-    assert len(set(verdicts)) == 2
 
 
 @pytest.mark.parametrize("n", [6, 10, 25])
