@@ -78,6 +78,8 @@ def _model(args: argparse.Namespace, table: pd.DataFrame, along: pd.Series | Non
     common |= common_breaks.arguments(args, table)
     common["family"] = args.family or "gaussian"
     common["season"] = args.season[0] if args.season and len(args.season) == 1 else args.season
+    if args.variance == "segment":
+        common["variance"] = args.variance
     if args.formula is not None:
         formula = args.formula
         terms = args.shared and " + ".join(args.shared)

@@ -7,6 +7,7 @@ from typing import NoReturn
 import segstats
 from segstats.data.counts import ARGUMENTS
 from segstats.inference.covariance import COV_TYPES
+from segstats.models.variance import VARIANCES
 from segstats.report.formats import listed
 from segstats.selection.choosing import CRITERIA
 
@@ -30,6 +31,7 @@ NOT_WITH_AUTO = (
     "exposure",
     "trials",
     "pooled",
+    "variance",
 )
 USAGE = """segstats [FILE] --y COL [--along COL] --auto
        segstats [FILE] --y COL [--along COL] [--degree D] [options]
@@ -107,6 +109,12 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
     add("--family", choices=ARGUMENTS, metavar="NAME", help="for counts: poisson, quasipoisson or binomial")
     add("--exposure", type=_text, metavar="COL", help="what Poisson counts are out of, such as people")
     add("--trials", type=_text, metavar="COL", help="the trials behind binomial successes")
+    add(
+        "--variance",
+        choices=VARIANCES,
+        metavar="KIND",
+        help="common (the default), or segment: each has its own, and a change in it is a break",
+    )
     add("--time-unit", metavar="UNIT", help="what slopes along dates are per: Y, Q, M, W, D (the default), h")
 
 
@@ -210,6 +218,10 @@ def validate(args: argparse.Namespace) -> None:
         raise ValueError("--degree is for --y. With --formula, write the terms in the formula.")
     if args.continuous and args.degree not in (None, 1):
         raise ValueError(f"{continuity_flag} fits straight lines. Leave out --degree.")
+    if args.continuous and args.variance == "segment":
+        raise ValueError(
+            f"--variance segment is for pieces that jump. Leave out either it or {continuity_flag}."
+        )
     if is_formula and args.time_unit is not None and not args.continuous:
         raise ValueError("--time-unit is for --y or --continuous, whose slopes are in time.")
     if args.k is not None and args.max_k is not None:

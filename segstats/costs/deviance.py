@@ -10,6 +10,7 @@ from segstats.arrays import Floats, Ints
 from segstats.costs.cost import Cost
 from segstats.costs.families import Family
 from segstats.costs.irls import Scorer, sizes_of
+from segstats.costs.running_sums import RunningSums
 from segstats.factors.blocks import Blocks
 from segstats.factors.source import Source
 from segstats.factors.window import Window
@@ -27,26 +28,16 @@ class Levels(Cost):
     def __init__(self, rows: Source, family: Family) -> None:
         self.rows = rows
         self._family = family
-        parts = np.hstack([np.zeros((3, 1)), *rows.fold(self._parts)])
-        # The sums are compensated: what each running total lost to rounding is kept, so that a short span
-        # late in the data has all its digits.
-        self._totals = np.cumsum(parts, axis=1)
-        self._lost = np.cumsum(parts - np.diff(self._totals, prepend=0.0), axis=1)
-        self._error = 1e-14 * float(np.abs(parts[2]).sum() + self._totals[0, -1]) + 1e-10
+        self._sums = RunningSums(rows, self._terms)
+        self._error = 1e-14 * float(self._sums.sizes[0] + self._sums.sizes[2]) + 1e-10
 
-    def _parts(self, chunk: Window) -> list[Floats]:
-        """Return (3, positions) the count, the exposure or trials, and the saturated model's loss."""
+    def _terms(self, chunk: Window) -> Floats:
+        """Return (3, rows) the count, the exposure or trials, and the saturated model's loss."""
         saturated = self._family.saturated_loss(chunk.y)
-        parts = sizes_of(chunk) * np.array([chunk.y, np.ones(len(chunk.y)), saturated])
-        if chunk.cuts is None:
-            return [parts]
-        return [np.add.reduceat(parts, chunk.cuts[:-1], axis=1)]
+        return sizes_of(chunk) * np.array([chunk.y, np.ones(len(chunk.y)), saturated])
 
     def __call__(self, starts: Ints, stops: Ints) -> Floats:
-        count, size, saturated = (
-            (totals[stops] - totals[starts]) + (lost[stops] - lost[starts])
-            for totals, lost in zip(self._totals, self._lost, strict=True)
-        )
+        count, size, saturated = self._sums(starts, stops)
         return np.maximum(2 * (size * self._family.saturated_loss(count / size) - saturated), 0.0)
 
     def rounding(self, total: float) -> float:

@@ -46,6 +46,7 @@ class LabelledFit(ABC):
     wording: Wording
     breaks: Axis
     is_additive: bool
+    has_variances = False
     candidates: pd.DataFrame | None = None
     outliers: Outliers | None = None
 
@@ -130,6 +131,13 @@ class LabelledFit(ABC):
 
     def steps(self, alpha: float) -> pd.DataFrame | None:
         return None
+
+    def spreads(self, alpha: float) -> pd.DataFrame | None:
+        return None
+
+    def noise_variance(self, axis: Axis) -> Floats | float:
+        """Return the variance of a new row of weight 1 at these values of the axis."""
+        return self.covariance.row_variance
 
     @property
     def is_one_curve(self) -> bool:

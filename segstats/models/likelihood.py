@@ -1,7 +1,7 @@
 """What differs between least squares and a generalised linear model (GLM) for counts.
 
 A model and its labelled fits hold one `Likelihood`, and ask it in place of testing for a family.
-`likelihood_of` is the one place that tells the two apart.
+`likelihood_of` is the one place that tells the two apart. A variance for each segment is in ``variance.py``.
 """
 
 from abc import ABC, abstractmethod
@@ -39,8 +39,8 @@ DEVIANCE_ROUNDING = 1e-8  # How far apart two converged IRLS fits of one model m
 class GaussianOnlyError(ValueError, AttributeError):
     """Something that only least squares has. As an `AttributeError`, it lets ``hasattr`` say no."""
 
-    def __init__(self, name: str, family: str, instead: str) -> None:
-        super().__init__(f"{name} has no meaning for family={family!r}. Use {instead}.")
+    def __init__(self, name: str, setting: str, instead: str) -> None:
+        super().__init__(f"{name} has no meaning for {setting}. Use {instead}.")
 
 
 @dataclass(frozen=True)
@@ -89,6 +89,10 @@ class Likelihood(ABC):
     @abstractmethod
     def require_least_squares(self, name: str, instead: str) -> None:
         """Refuse a member of the results that only least squares has."""
+
+    def require_one_variance(self, name: str) -> None:
+        """Refuse a test for a break in the coefficients alone, if a change in variance is a break too."""
+        return
 
     # A value for each row, in the caller's order
 
@@ -232,7 +236,7 @@ class CountLikelihood(Likelihood):
         }
 
     def require_least_squares(self, name: str, instead: str) -> None:
-        raise GaussianOnlyError(name, self.family.name, instead)
+        raise GaussianOnlyError(name, f"family={self.family.name!r}", instead)
 
     def own_exposure(self, data: Dataset) -> Floats | float:
         """Return what turns each sorted row's rate into its prediction."""

@@ -334,7 +334,9 @@ class Model(ABC, Generic[R]):
         bends: bool = False,
     ) -> BreakTest:
         """Test the segments of ``fit`` for one more jump or, if ``bends``, bend, by the supF statistic."""
-        self._data.require("test_break" if fit.k == 1 else "test_additional_break")
+        name = "test_break" if fit.k == 1 else "test_additional_break"
+        self._data.require(name)
+        self._likelihood.require_one_variance(name)
         trim = number(trim, "trim", below=0.5)
         count = read_replications(replications)
         cov_type = CovarianceOptions.read(cov_type, None, None, self.nobs).cov_type

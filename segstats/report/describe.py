@@ -92,6 +92,8 @@ class Description:
 
         shown = _shown_segments(self.k, max_segments)
         self.segments = subject.segments().iloc[shown]
+        spreads = subject.spreads(alpha)
+        self.spreads = None if spreads is None else spreads.iloc[shown]
         table = subject.coefficient_table(alpha)
         self.unidentified = list(table.index[table["estimate"].isna()])
         seasonal_terms = sum(cycle.terms for cycle in self.cycles)

@@ -24,6 +24,7 @@ from segstats.report.effects.given import degenerate
 from segstats.report.scales import Scale, observed
 from segstats.report.subject import UNSEARCHED, Subject
 from segstats.report.thinning import ALL_POINTS, Cloud, thin
+from segstats.report.variance_plot import draw_spread
 
 FITTED_POINTS = 3000  # about so many fitted values are drawn when there are too many to draw all
 # The most segments and terms that each page shows.
@@ -114,6 +115,8 @@ class Drawing:
         adjusted = None if subject.season is None else thin(self._rows, self._adjusted)
         points = plots.Points(thin(self._rows, self._observed), adjusted, fitted, self._outliers())
         name = "fit at mean covariates" if at_means else "fit"
+        if subject.has_variances:
+            draw_spread(ax, self._ruler, subject, curve)
         plots.draw_fit(ax, self._picture, points, curve, name, key, rest)
         return ax.figure.figure
 
@@ -162,7 +165,7 @@ class Drawing:
         name = "residual"
         if self._scale.is_counts:
             name = "Pearson residual"
-        elif self._subject.is_weighted:
+        elif self._subject.is_weighted or self._subject.has_variances:
             name = "weighted residual"
         quantiles = standardised_quantiles(self._rows, fit.residuals)
         plots.draw_diagnostics(fig, self._picture, clouds, quantiles, correlogram(fit, self._alpha), name)
@@ -171,7 +174,7 @@ class Drawing:
     def selection(self, fig: Sheet | None, table: pd.DataFrame) -> Figure:
         """Draw the criteria in ``table`` against k."""
         fig = canvas.figure(fig, (8, 3.2))
-        plots.draw_selection(fig, table, self._fit.k, self._rows.n, self._scale.is_counts)
+        plots.draw_selection(fig, table, self._fit.k, self._rows.n, "deviance" in table)
         return fig.figure
 
     def profile(self, ax: Axes | None) -> Figure:
@@ -212,7 +215,7 @@ class Drawing:
             caption = "Each criterion prefers the k at which it is zero."
             if "evidence" in subject.selection:
                 caption += " The ring marks the default rule's answer, from the evidence and the description."
-            if not self._scale.is_counts:
+            if "opt_k" in subject.selection:
                 caption += " OPT_k is the pattern that k pieces miss."
             figures["selection"] = self.selection(new(8, 3.2), subject.selection), caption
         images = {name: pages.Image(canvas.as_address(fig), text) for name, (fig, text) in figures.items()}

@@ -7,6 +7,7 @@ from segstats.inference.effects.slopes import compounded
 from segstats.report import notes
 from segstats.report.describe import Changes, Description
 from segstats.report.formats import count, format_brief, format_labels, format_level, format_together, listed
+from segstats.report.variance import spread_change
 
 CRITERIA = {"auto": "the default rule", "strict": "the strict criterion", "bic": "BIC", "lwz": "LWZ"}
 NAMED = 3  # the most coefficients that one sentence names
@@ -152,7 +153,7 @@ def at_each_break(fit: Description, changes: Changes) -> list[str]:
             else:
                 interval = f" ({format_level(fit.alpha)} interval {low} to {high})"
         at = "Near" if fit.only_describes[j] else "At"
-        sentence = f"{at} {fit.axis} {places[j]}{interval}, {_change(fit, changes, j)}."
+        sentence = f"{at} {fit.axis} {places[j]}{interval}, {_whole_change(fit, changes, j)}."
         sentences.append(sentence if fit.is_descriptive else f"{sentence} {_verdict(fit, j)}")
     if fit.intervention:
         sentences += fit.intervention.in_total(f"{fit.axis} {places[-1]}")
@@ -174,8 +175,15 @@ def _verdict(fit: Description, j: int) -> str:
     return f"This {fit.words.noun} is not established ({test}){purpose}."
 
 
+def _whole_change(fit: Description, changes: Changes, j: int) -> str:
+    """Say what changes at break j, in the fit and in any variance of its own."""
+    if fit.spreads is None or fit.subject.fit.is_noiseless:
+        return _change(fit, changes, j)
+    return f"{spread_change(fit, j)}; {_change(fit, changes, j)}"
+
+
 def _change(fit: Description, changes: Changes, j: int) -> str:
-    """Say what changes at break j."""
+    """Say how the fit changes at break j."""
     before = fit.terms(j)
     after = fit.terms(j + 1)
     clarity = changes.clarity(j)

@@ -44,6 +44,7 @@ IN_SHELL = {
     "exposure=": "--exposure",
     "trials=": "--trials",
     "slopes=": "--slopes",
+    "variance=": "--variance",
     "auto_fit": "--auto",
     "max_k=": "--max-k",
     "max_k": "--max-k",

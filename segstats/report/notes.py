@@ -9,6 +9,7 @@ from segstats.report.formats import as_flags, count, format_labels, listed, plur
 from segstats.report.scales import Scale
 from segstats.report.stacking import stacked_groups
 from segstats.report.subject import Subject
+from segstats.report.variance import spread_remarks
 from segstats.seasons import Season
 
 DIAGNOSTIC_LEVEL = 0.01  # six tests are run, so a note needs stronger evidence than 5%
@@ -246,7 +247,7 @@ def remarks(fit: Description) -> list[str]:
         errors.append(allowed)
     if subject.fit.is_noiseless:
         errors = ["The fit is perfect up to rounding, so errors and tests mean nothing."]
-    return [*filter(None, [" ".join(reading), " ".join(errors)]), *_exceptions(fit)]
+    return [*filter(None, [" ".join(reading), " ".join(errors)]), *spread_remarks(fit), *_exceptions(fit)]
 
 
 def _axis_in_words(fit: Description) -> str:
@@ -287,7 +288,7 @@ def _exceptions(fit: Description) -> list[str]:
     if penalty is not None:
         notes.append(f"The search minimises the {fit.scale.loss_in_words} plus {penalty:.6g} for each break.")
     if not subject.is_optimal and subject.lower_bound > 0:
-        loss = "a deviance" if fit.scale.is_counts else "an SSR"
+        loss = "an SSR" if fit.scale.loss == "SSR" else "a deviance"
         if penalty is None:
             notes.append(f"No fit with {fit.k} segments has {loss} below {subject.lower_bound:.8g}.")
         else:

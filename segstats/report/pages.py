@@ -140,6 +140,7 @@ def report(fit: Description, changes: Changes, images: dict[str, Image]) -> str:
         "<h2>Estimates</h2>",
         wide(summary.segment_table(fit)),
         wide(summary.break_table(fit)) if fit.k > 1 else "",
+        "" if fit.spreads is None else wide(summary.spread_table(fit)),
         wide(summary.coefficient_table(fit)),
         wide(summary.season_table(fit)) if fit.cycles else "",
         bullets(notes.remarks(fit)),

@@ -19,6 +19,8 @@ class Scale(NamedTuple):
     def of(cls, subject: Subject) -> "Scale":
         name = subject.response
         is_rate = subject.sizes is not None
+        if subject.has_variances:
+            return cls(name, name, None)
         if subject.family.is_least_squares:
             return cls(name, name, None, "SSR", "squared error")
         if subject.family.is_proportion:

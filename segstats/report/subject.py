@@ -62,6 +62,7 @@ class Subject(Protocol):
     axis_source: str  # "argument", "column", "index", "rows" or "regressor"
     dropped: int
     is_weighted: bool
+    has_variances: bool  # whether each segment has its own variance
     is_additive: bool  # whether regressors only shift the curve, so that it can be drawn at their means
     is_joined: bool  # whether the pieces meet, at breaks that may lie between rows
     breaks: Axis
@@ -135,6 +136,13 @@ class Subject(Protocol):
 
     def steps(self, alpha: float) -> pd.DataFrame | None:
         """Return the fit ``before`` and ``after`` each break and whether that ``is_clear``, if it jumps."""
+
+    def spreads(self, alpha: float) -> pd.DataFrame | None:
+        """Return a row a segment, if each has its own variance.
+
+        It holds ``std``, whether that ``is_floored``, and its ``ratio`` to the one before, with the limits
+        ``lower`` and ``upper``.
+        """
 
     def diagnostics(self) -> pd.DataFrame:
         """Return the tests of the residuals."""

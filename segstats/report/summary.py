@@ -16,6 +16,7 @@ from segstats.report.formats import (
     one_line,
 )
 from segstats.report.tables import SafeSummary, Table
+from segstats.report.variance import spread_rows
 
 ESTIMATE_CELLS = 6  # the estimate, its error, statistic and p-value, and two limits
 
@@ -23,6 +24,8 @@ ESTIMATE_CELLS = 6  # the estimate, its error, statistic and p-value, and two li
 def summarise(fit: Description, title: str | None = None) -> SafeSummary:
     """Return the header, the effects of given breaks, the estimates, the diagnostics and the notes."""
     breaks = [break_table(fit)] if fit.k > 1 else []
+    if fit.spreads is not None:
+        breaks.append(spread_table(fit))
     seasons = [season_table(fit)] if fit.cycles else []
     tables = [header_table(fit, title), segment_table(fit), *breaks, coefficient_table(fit), *seasons]
     remarks = notes.standing(fit) + notes.advice(fit) + notes.remarks(fit)
@@ -82,10 +85,11 @@ def segment_table(fit: Description) -> Table:
     """Show where each segment lies."""
     segments = fit.segments
     starts, ends = format_together(segments["start"], segments["end"])
-    losses = getattr(fit.subject.fit, "segment_deviance", fit.subject.fit.segment_ssr)[segments.index]
+    loss = "deviance" if fit.scale.is_counts else "SSR"
+    losses = segments[loss.lower()]
     columns = zip(segments.index, starts, ends, segments["nobs"], losses, strict=True)
     rows = [[str(j), start, end, str(nobs), format_number(ssr, 3)] for j, start, end, nobs, ssr in columns]
-    return Table(mark_gap(rows, segments.index), ["segment", "start", "end", "nobs", fit.scale.loss])
+    return Table(mark_gap(rows, segments.index), ["segment", "start", "end", "nobs", loss])
 
 
 def break_table(fit: Description) -> Table:
@@ -108,6 +112,12 @@ def break_table(fit: Description) -> Table:
     verdicts = ["yes" if fit.is_established[j] else "no" for j in shown]
     rows = [[f"{j} | {j + 1}", *cells] for j, *cells in zip(shown, *columns, pvalues, verdicts, strict=True)]
     return Table(mark_gap(rows, shown), ["break", fit.along, *headers, "p-value", "established"])
+
+
+def spread_table(fit: Description) -> Table:
+    """Show each segment's own standard deviation, and its ratio to the one before."""
+    headers = ["segment", "std", "ratio to previous", *_limits(fit.alpha)]
+    return Table(mark_gap(spread_rows(fit), fit.segments.index), headers)
 
 
 def effect_tables(fit: Description) -> list[Table]:

@@ -44,7 +44,7 @@ def chance_falls(fit: Fit, count: int, min_size: int) -> Floats:
     return log_ratios(count, source.n - source.d, added_columns(fit), tries(fit, places))
 
 
-def pvalues(falls: Floats, ranks: Ints, freedom: float, added: int, tries: float) -> Floats:
+def pvalues(falls: Floats, ranks: Ints, freedom: float, added: int, tries: float | Floats) -> Floats:
     """Return the levels at which breaks of these ``ranks`` would just earn these falls in ln SSR."""
     from scipy.special import betainc
 
@@ -54,6 +54,6 @@ def pvalues(falls: Floats, ranks: Ints, freedom: float, added: int, tries: float
     return np.where(left > 0, np.minimum(tails * multiplicity(ranks, tries), 1.0), np.nan)
 
 
-def multiplicity(ranks: Ints, tries: float) -> Floats:
+def multiplicity(ranks: Ints, tries: float | Floats) -> Floats:
     """Return by how much the level is divided for breaks of these ranks."""
     return np.asarray(np.maximum(tries / np.maximum(ranks + 1 - constants.FULL_PRICE_BREAKS, 1), 1.0))

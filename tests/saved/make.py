@@ -61,6 +61,8 @@ def cases():
     yield "robust", model.fit(2, robust=True), {"along": ["2002-09", "2006-01"]}
     model = SegmentedRegression.from_trend(pd.Series(wavy, months), degree=0)
     yield "verdicts", model.fit(), {"along": ["2001-05", "2006-01"]}
+    model = SegmentedRegression.from_trend(y * np.where(t < 34, 1, 6), degree=0, variance="segment")
+    yield "variances", model.fit(3), {"along": [3, 60]}
 
 
 def observed(fit, new):

@@ -121,8 +121,9 @@ class GroupResults:
                 results = self._fit_function(groups[key])
             fits.append(results)
             row = self._table.iloc[self._row_numbers[key]]
-            loss = row["ssr" if results.family == "gaussian" else "deviance"]
-            if row["error"] or results.k != row["k"] or not np.isclose(results.deviance, loss, atol=0):
+            loss = "ssr" if results.family == "gaussian" else "deviance"
+            is_same = not row["error"] and np.isclose(getattr(results, loss), row[loss], atol=0)
+            if not is_same or results.k != row["k"]:
                 warn(
                     f"The fit of {name_of(key)} is not the one in the table. The data have changed since, "
                     "or the function does not give the same answer each time. Call fit_groups again."

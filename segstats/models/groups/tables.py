@@ -103,7 +103,10 @@ def _describe(results: Results) -> _GroupRows:
     if fitted.axis.kind != "number" and fitted.wording.slope_unit:  # auto_fit picks it group by group
         segments["slope_per"] = fitted.wording.slope_unit
     facts = {name: getattr(results, name) for name in ("k", "nobs", "is_optimal", "is_descriptive")}
-    facts["ssr" if results.family == "gaussian" else "deviance"] = results.deviance
+    if results.family == "gaussian":
+        facts["ssr"] = results.ssr
+    else:
+        facts["deviance"] = results.deviance
     facts["dropped"] = fitted.dropped
     facts["outliers"] = 0 if fitted.outliers is None else len(fitted.outliers.rows)
     facts["change"] = max(sizes, key=abs, default=0.0)

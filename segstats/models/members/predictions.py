@@ -8,6 +8,7 @@ import pandas as pd
 from segstats import limits
 from segstats.arrays import Floats
 from segstats.data import options
+from segstats.data.axis import Axis
 from segstats.data.inputs import Column, Matrix, Table
 from segstats.data.numbers import as_vector
 from segstats.models.labelled import LabelledFit
@@ -22,14 +23,27 @@ def linear_predictor(
     fitted: LabelledFit, exog: Matrix | Table | None, along: Column | None, variances: bool
 ) -> tuple[Floats, Floats, pd.Index | None]:
     """Return the linear predictor at new rows, its variance if asked, and the rows' labels."""
+    x, axis, index = new_rows(fitted, exog, along)
+    return *predict_rows(fitted, x, axis, variances), index
+
+
+def new_rows(
+    fitted: LabelledFit, exog: Matrix | Table | None, along: Column | None
+) -> tuple[Floats, Axis, pd.Index | None]:
+    """Return the regressors of new rows, their places on the axis, and their labels."""
     x, axis, index = fitted.data.new_rows(exog, along, between=fitted.is_joined)
     if axis is None:
         raise ValueError(f"Pass along=, the values of {fitted.axis.name} that place each row in a segment.")
+    return x, axis, index
+
+
+def predict_rows(fitted: LabelledFit, x: Floats, axis: Axis, variances: bool) -> tuple[Floats, Floats]:
+    """Return the linear predictor and its variance if asked, with NaN for a row that has a missing value."""
     known = np.flatnonzero(~(pd.isna(axis.key) | np.isnan(x).any(axis=1)))
     mean = np.full(len(x), np.nan)
     variance = np.full(len(x), np.nan)
     mean[known], variance[known] = fitted.predict(x[known], axis.take(known), variances)
-    return mean, variance, index
+    return mean, variance
 
 
 def predict(results: HasFit, exog: Matrix | Table | None = None, along: Column | None = None) -> Vector:
@@ -141,14 +155,20 @@ def get_prediction(
     if exog is None and along is None:
         data = data.in_memory("get_prediction() for the rows of the fit")
         mean, variance = map(data.unsort, results._fitted.predict(data.x, data.axis, variances=True))
+        noise = results._fitted.noise_variance(data.axis)
+        if isinstance(noise, np.ndarray):
+            noise = data.unsort(noise)
         index = data.index if data.index is None or len(data.index) else None
         own_weights = None if data.weights is None else data.unsort(data.weights)
     else:
-        mean, variance, index = linear_predictor(results._fitted, exog, along, variances=True)
+        x, axis, index = new_rows(results._fitted, exog, along)
+        mean, variance = predict_rows(results._fitted, x, axis, variances=True)
+        noise = results._fitted.noise_variance(axis)
     if weights is not None:
         own_weights = as_vector(np.atleast_1d(weights), "weights")
         if len(own_weights) not in (1, len(mean)) or not (own_weights > 0).all():
             raise ValueError(f"weights must be one positive number, or one for each of the {len(mean)} rows.")
-    errors = results._fitted.covariance
-    noise = errors.row_variance if own_weights is None else errors.row_variance / own_weights
-    return PredictionResults(mean, variance, noise, errors.df, "t" if results.use_t else "norm", index)
+    if own_weights is not None:
+        noise = noise / own_weights
+    df = results._fitted.covariance.df
+    return PredictionResults(mean, variance, noise, df, "t" if results.use_t else "norm", index)

@@ -10,6 +10,7 @@ import numpy as np
 
 from segstats import limits
 from segstats.arrays import Ints
+from segstats.costs.families import GAUSSIAN
 from segstats.data import dataset
 from segstats.data.axis import Axis
 from segstats.data.counts import Weighing
@@ -21,15 +22,18 @@ from segstats.data.shared import check_names, check_overlap, season_argument, sh
 from segstats.factors.blocks import Blocks
 from segstats.inference.break_tests.sup_f import BreakTest
 from segstats.inference.covariance import Lags
+from segstats.models import variance as variances
 from segstats.models.calls import call_text, callers_names
 from segstats.models.choosing import SearchOutcome
 from segstats.models.fit_options import FitOptions
+from segstats.models.likelihood import Likelihood
 from segstats.models.model import Model, Seed
 from segstats.models.penalty import read_penalty
 from segstats.models.robust import fit_as_asked
 from segstats.models.segmented.labelled import LabelledJumps
 from segstats.models.segmented.methods import Bucket, Greedy, Merged, read_method
 from segstats.models.segmented.results import SegmentedCountResults, SegmentedResults
+from segstats.models.segmented.variance import LabelledVariances, SegmentedVarianceResults
 from segstats.models.sources import Layout, open_rows
 from segstats.out_of_core.reading import table
 from segstats.seasons import SeasonalBasis, SeasonOption
@@ -72,6 +76,8 @@ class SegmentedRegression(Model[SegmentedResults]):
         variance. ``fit`` returns `CommonBreakResults`, which compare the groups.
     pooled : bool, default False
         Let the groups share their coefficients, and give each a constant intercept: a fixed-effects panel.
+    variance : {"common", "segment"}, default "common"
+        With "segment", each segment has its own variance, and a change in variance alone is a break.
 
     Notes
     -----
@@ -107,6 +113,7 @@ class SegmentedRegression(Model[SegmentedResults]):
         trials: Column | float | None = None,
         groups: Column | None = None,
         pooled: bool = False,
+        variance: str = "common",
     ):
         if exog is None:
             raise TypeError("exog is None. Pass regressors, or use from_trend for levels and trends.")
@@ -114,7 +121,7 @@ class SegmentedRegression(Model[SegmentedResults]):
         shown = {"along": along, **weighing.shown, "shared": shared, **shown_groups(groups, pooled)}
         call = partial(call_text, "SegmentedRegression", "endog", "exog", **shown)
         data = table.from_arrays(endog, exog, along, weighing, missing, shared=shared)
-        self._set_up(with_groups(data, groups, pooled), call, season)
+        self._set_up(with_groups(data, groups, pooled), call, season, variance=variance)
 
     @classmethod
     def from_formula(
@@ -133,6 +140,7 @@ class SegmentedRegression(Model[SegmentedResults]):
         trials: Column | float | None = None,
         groups: Column | None = None,
         pooled: bool = False,
+        variance: str = "common",
     ) -> Self:
         """Make a model from a patsy formula, which may use the caller's own variables and functions.
 
@@ -151,7 +159,7 @@ class SegmentedRegression(Model[SegmentedResults]):
             As for the constructor.
         subset : array_like, optional
             The rows to use, as ``data.loc`` reads it: a boolean for each row, or index labels.
-        family, exposure, trials, groups, pooled
+        family, exposure, trials, groups, pooled, variance
             As for the constructor; ``exposure``, ``trials`` and ``groups`` may be column names.
 
         Returns
@@ -172,7 +180,7 @@ class SegmentedRegression(Model[SegmentedResults]):
         given = (formula, data, along, weighing, missing, callers_names(), subset)
         rows = table.from_formula(from_formula, *given, shared=shared)
         rows = with_groups(rows, column_in_use(data, groups, subset), pooled)
-        return cls.__new__(cls)._set_up(rows, call, season)
+        return cls.__new__(cls)._set_up(rows, call, season, variance=variance)
 
     @classmethod
     def from_trend(
@@ -191,6 +199,7 @@ class SegmentedRegression(Model[SegmentedResults]):
         trials: Column | float | None = None,
         groups: Column | None = None,
         pooled: bool = False,
+        variance: str = "common",
     ) -> Self:
         """Make a model of polynomial pieces in ``along``, each expressed from its own start.
 
@@ -204,7 +213,7 @@ class SegmentedRegression(Model[SegmentedResults]):
             By default a Series' numeric or time index, or else the row number.
         degree : int, default 1
             From 0, for level shifts, to 5.
-        weights, missing, family, exposure, trials, groups, pooled
+        weights, missing, family, exposure, trials, groups, pooled, variance
             As for the constructor.
         time_unit : str, optional
             What slopes are per when ``along`` holds times: "Y", "Q", "M", "W", "D", "h", "min", "s" or
@@ -238,7 +247,7 @@ class SegmentedRegression(Model[SegmentedResults]):
         call = partial(call_text, "SegmentedRegression.from_trend", "endog", **shown)
         endog, along, weighing, shared, groups = stacked(Series(endog, along, weighing, shared, groups))
         data = table.from_arrays(endog, None, along, weighing, missing, dataset.Trend(time_unit), shared)
-        return cls.__new__(cls)._set_up(with_groups(data, groups, pooled), call, season, degree)
+        return cls.__new__(cls)._set_up(with_groups(data, groups, pooled), call, season, degree, variance)
 
     def _set_up(
         self,
@@ -246,10 +255,12 @@ class SegmentedRegression(Model[SegmentedResults]):
         call: Callable[..., str],
         season: SeasonOption | SeasonalBasis,
         degree: int | None = None,
+        variance: str = "common",
     ) -> Self:
+        self._has_variances = variances.read(variance, data, season)
         data, self._rows = open_rows(data, Layout(degree), season, partial(check_overlap, degree=degree))
         self._data = data
-        self._call = call(season=season_argument(data))
+        self._call = call(season=season_argument(data), variance=variance if self._has_variances else None)
         self._names = data.x_names[: data.breaking] if degree is None else list(TREND_NAMES[: degree + 1])
         check_names(data, self._names)
         return self
@@ -259,6 +270,10 @@ class SegmentedRegression(Model[SegmentedResults]):
         model._data = data
         model._rows = Layout(self._rows.design.degree).in_memory(data)
         return model
+
+    @property
+    def _likelihood(self) -> Likelihood:
+        return variances.SegmentVariances(GAUSSIAN) if self._has_variances else super()._likelihood
 
     @property
     def _q(self) -> int:
@@ -301,7 +316,7 @@ class SegmentedRegression(Model[SegmentedResults]):
         min_size : int or float, optional
             The fewest rows in a segment, or a fraction of all rows. The default is d + 1 for d
             regressors that break, and 1 for the merging algorithms. When k is chosen it is 2d + 1, or
-            2d + 3 by a named criterion.
+            2d + 3 by a named criterion. With ``variance="segment"`` it is d + 9.
         breakpoints : array_like, optional
             Values of ``along`` at which segments start. This skips the search. One that falls between
             two rows moves to the later.
@@ -348,6 +363,8 @@ class SegmentedRegression(Model[SegmentedResults]):
 
     def _options(self, arguments: dict[str, Any]) -> FitOptions:
         method, merging = read_method(arguments["method"], self._data)
+        if self._has_variances:
+            variances.check_arguments(arguments, method)
         penalty = read_penalty(arguments, self._data, method)
         options = self._common_options(arguments, method, between_rows=False)
         return replace(options, merging=merging, penalty=penalty)
@@ -370,11 +387,18 @@ class SegmentedRegression(Model[SegmentedResults]):
         if options.merging is not None:
             return segment_size(options.min_size, self.nobs, default=1)
         d = len(self._names)
+        if self._has_variances:
+            return variances.least_rows(options, self.nobs, d)
         default = d + 1
         if options.k is None and options.penalty is None:
             wanted = 2 * d + 1 if options.criterion == "auto" else 2 * d + 3
             default = max(default, min(wanted, self.nobs // 4))
         return segment_size(options.min_size, self.nobs, default, least=d + 1)
+
+    def _choose_k(self, blocks: Blocks, options: FitOptions) -> SearchOutcome:
+        if self._has_variances:
+            return variances.choose_k(self._searchable(blocks, options), options)
+        return super()._choose_k(blocks, options)
 
     def _edges_at(self, breakpoints: Axis, min_size: int) -> Ints:
         return np.concatenate([[0], self._data.axis.key.searchsorted(breakpoints.key), [self.nobs]])
@@ -383,6 +407,8 @@ class SegmentedRegression(Model[SegmentedResults]):
         return PartialChangeFit(blocks, edges, self._q) if self._q else PureChangeFit(blocks, edges)
 
     def _results(self, outcome: SearchOutcome, options: FitOptions) -> SegmentedResults:
+        if self._has_variances:
+            return SegmentedVarianceResults(LabelledVariances(self, outcome, options))
         kind = self._likelihood.select(least_squares=SegmentedResults, counts=SegmentedCountResults)
         return kind(LabelledJumps(self, outcome, options))
 

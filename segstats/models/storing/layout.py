@@ -34,6 +34,7 @@ REQUIRED: dict[str, Entries] = {
 OPTIONAL: dict[str, Entries] = {
     "weights": {"values": Array},
     "counts": {"family": str, "sizes": Array | None, "column": str | None},
+    "variance": {"kind": str},
     "shared": {"count": int},
     "season": {"cycles": list},
     "formula": {"settings": dict, "data": list, "values": dict, "modules": dict, "functions": list},

@@ -30,6 +30,7 @@ from segstats.models.storing.common_loading import common_results, with_stored_g
 from segstats.models.storing.fit_options import options_from_sections
 from segstats.models.storing.layout import one_of
 from segstats.models.storing.outliers import with_outliers, without_outliers
+from segstats.models.variance import VARIANCES
 from segstats.report.subject import Search
 from segstats.search.result import Segmentation
 from segstats.seasons.clocks import Grid
@@ -100,7 +101,8 @@ def _jumps(sections: Sections, data: Dataset) -> SegmentedResults:
     require("held" not in sections, "it holds slopes of lines that do not meet")
     require(data.breaking > 0 if degree is None else 0 <= degree < len(TREND_NAMES), "no terms break")
     whole = SegmentedRegression.__new__(SegmentedRegression)
-    whole._set_up(data, lambda season: call, data.season, degree)
+    variance = one_of(sections.get("variance", {"kind": "common"})["kind"], "variance", VARIANCES)
+    whole._set_up(data, lambda **shown: call, data.season, degree, variance)
     if data.groups is not None:
         return cast(SegmentedResults, common_results(whole, sections))
     model = without_outliers(whole, sections)

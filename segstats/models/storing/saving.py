@@ -86,7 +86,10 @@ def _require_loadable(path: Path) -> None:
 def _model(fitted: LabelledFit) -> dict[str, Json]:
     kind = "joined" if fitted.is_joined else "jumps"
     degree = fitted.fit.blocks.rows.design.degree
-    return {"model": {"kind": kind, "degree": degree, "call": fitted.model._call}}
+    return {
+        "model": {"kind": kind, "degree": degree, "call": fitted.model._call},
+        "variance": {"kind": "segment"} if fitted.has_variances else None,
+    }
 
 
 def data_sections(data: Dataset) -> dict[str, Json]:
