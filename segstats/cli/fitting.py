@@ -10,6 +10,7 @@ import segstats
 from segstats import JoinpointRegression, SegmentedRegression
 from segstats.cli import common_breaks
 from segstats.models.results import Results
+from segstats.seasons import SeasonOption
 
 AnyModel = SegmentedRegression | JoinpointRegression
 
@@ -77,7 +78,7 @@ def _model(args: argparse.Namespace, table: pd.DataFrame, along: pd.Series | Non
     common = {flag: table[name] for flag, name in names.items() if name is not None}
     common |= common_breaks.arguments(args, table)
     common["family"] = args.family or "gaussian"
-    common["season"] = args.season[0] if args.season and len(args.season) == 1 else args.season
+    common["season"] = _season(args.season or [])
     if args.variance == "segment":
         common["variance"] = args.variance
     if args.formula is not None:
@@ -95,6 +96,16 @@ def _model(args: argparse.Namespace, table: pd.DataFrame, along: pd.Series | Non
     if args.continuous:
         return JoinpointRegression(y, along, shared, missing="drop", time_unit=unit, **common)
     return SegmentedRegression.from_trend(y, along, degree=degree, time_unit=unit, shared=shared, **common)
+
+
+def _season(given: list[tuple[str | float, int | None]]) -> SeasonOption:
+    """Return ``season=`` for these periods and their numbers of harmonics."""
+    harmonics = dict(given)
+    # The model refuses a list that names a period twice, which a dict would hide.
+    if len(harmonics) == len(given) and any(count is not None for count in harmonics.values()):
+        return harmonics
+    periods = [period for period, _ in given]
+    return periods[0] if len(periods) == 1 else periods or None
 
 
 def _without_locals(_function: Callable[..., AnyModel], *_arguments: object, **_keywords: object) -> AnyModel:

@@ -96,7 +96,7 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
         action="extend",
         type=_periods,
         metavar="PERIOD",
-        help="a pattern that repeats: Y, W, D, a number or auto; several with commas",
+        help="a pattern that repeats: Y, W, D, a number or auto; several with commas; Y:6 sets the harmonics",
     )
     add(
         "--shared",
@@ -187,14 +187,22 @@ def _text(argument: str) -> str:
     return argument.encode(errors="surrogateescape").decode(errors="surrogateescape")
 
 
-def _periods(text: str) -> list[str | float]:
+def _periods(text: str) -> list[tuple[str | float, int | None]]:
+    """Read periods, each with the number of harmonics that follows its colon, if it has one."""
+
     def period(word: str) -> str | float:
         try:
             return int(word) if word.isdecimal() else float(word)
         except ValueError:
             return word
 
-    return [period(word.strip()) for word in text.split(",")]
+    periods = []
+    for word in text.split(","):
+        name, colon, count = (part.strip() for part in word.partition(":"))
+        if colon and not count.isdecimal():
+            raise argparse.ArgumentTypeError(f"give a whole number of harmonics, as in Y:6, not {word!r}")
+        periods.append((period(name), int(count) if colon else None))
+    return periods
 
 
 def _slopes(text: str) -> list[float | None]:

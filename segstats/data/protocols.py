@@ -28,6 +28,10 @@ class SeasonalBasis(Protocol):
         """The periods, as ``season=`` would name them."""
 
     @property
+    def argument(self) -> list[str | float] | dict[str | float, int | None]:
+        """The value of ``season=`` that gives this basis again."""
+
+    @property
     def words(self) -> tuple[str, ...]:
         """Each period in words."""
 

@@ -19,15 +19,15 @@ SURELY_POSITIVE = 1e-9
 SURELY_ZERO = 1e-13
 
 
-def season_argument(data: Dataset) -> str | float | list[str | float] | None:
+def season_argument(data: Dataset) -> object:
     """Return the ``season=`` that names the season in use, and so gives it again."""
     seasons = data.groups.seasons if data.groups and data.groups.seasons else (data.season,)
-    periods, *others = {() if season is None else season.periods for season in seasons}
-    if others:
+    argument, *others = ([] if season is None else season.argument for season in seasons)
+    if any(other != argument for other in others):
         return "auto"  # Only detection gives groups different seasons.
-    if not periods:
+    if not argument:
         return None
-    return periods[0] if len(periods) == 1 else list(periods)
+    return argument[0] if isinstance(argument, list) and len(argument) == 1 else argument
 
 
 def columns(data: Dataset, *leading: Floats) -> Floats:

@@ -118,7 +118,7 @@ def _screen(data: Dataset) -> tuple[Dataset, Screening]:
         season = seasons.settle("auto", data.axis, screening.detector.winsorised(), data.x, data.weights)
         periods = () if season is None else season.periods
         if periods != (() if data.season is None else data.season.periods):
-            data = seasons.with_season(data, list(periods))
+            data = seasons.with_season(data, None if season is None else season.argument)
             screening = screen(data, size, edges)
     return data, screening
 
@@ -193,7 +193,8 @@ def _with_call(best: AnyResults, given: dict[str, Any]) -> AnyResults:
     """Write the explicit call that gives the same fit."""
     fitted = best._fitted
     named = ["endog", *(f"{key}={key}" for key, value in given.items() if value is not None)]
-    settings = {"time_unit": fitted.axis.time_unit, "season": list(best.season) or None}
+    season = None if fitted.season is None else fitted.season.argument
+    settings = {"time_unit": fitted.axis.time_unit, "season": season}
     if fitted.is_joined:
         made = call_text(
             "JoinpointRegression", *named, missing="drop" if fitted.dropped else None, **settings

@@ -104,8 +104,7 @@ def screen(data: Dataset, min_size: int, edges: Ints) -> Screening:
     """Find the outliers to start from. If there are any, choose the season's harmonics again without them."""
     detector = Detector(_series(data), min_size, edges)
     if data.season is not None and detector.start.any():
-        periods = list(data.season.periods)
-        season = seasons.settle(periods, data.axis, detector.winsorised(), data.x, data.weights)
+        season = seasons.settle(data.season.argument, data.axis, detector.winsorised(), data.x, data.weights)
         if season != data.season:
             data = replace(data, season=season)
             detector = Detector(_series(data), min_size, edges)

@@ -9,11 +9,11 @@ A process is a row of three numbers: φ, the variance of the AR(1) shocks, and t
 
 import math
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from segstats.arrays import Floats
+from segstats.arrays import Floats, Ints
 from segstats.kernels import kalman
 from segstats.noise.cells import Cells
 
@@ -59,8 +59,17 @@ class Filtered(NamedTuple):
     log_determinants: Floats  # (g,)
 
 
+class Spacing(Protocol):
+    """What the filter reads of `Cells`: how many values of the axis each has, and how many rows."""
+
+    lengths: Floats
+    counts: Ints
+
+    def __len__(self) -> int: ...
+
+
 def filtered(
-    cells: Cells,
+    cells: Spacing,
     values: Floats,
     processes: Floats,
     *,

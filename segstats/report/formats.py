@@ -150,7 +150,9 @@ def as_flags(text: str) -> str:
     # Messages about files spell each option both ways.
     text = re.sub(rf"\b\w+(?:=(?:{QUOTED}|\w+))? \((--[\w-]+(?: {QUOTED}| \w+)?)\)", r"\1", text)
     text = text.replace("robust=True", "--robust").replace("pooled=True", "--pooled")
-    text = re.sub(r"\bseason=\[(.*?)\]", lambda match: "season=" + re.sub("[ '\"]", "", match[1]), text)
+    text = re.sub(
+        r"\bseason=[\[{](.*?)[\]}]", lambda match: "season=" + re.sub("[ '\"]|: None", "", match[1]), text
+    )
 
     def respell(match: re.Match[str]) -> str:
         word = match[1]

@@ -3,14 +3,13 @@
 import numpy as np
 
 from segstats.inference.effects.slopes import empty_end_slopes
-from segstats.report import outliers
+from segstats.report import outliers, season_notes
 from segstats.report.describe import Description, only_describes, rounded_breaks
 from segstats.report.formats import as_flags, count, format_labels, listed, plural
 from segstats.report.scales import Scale
 from segstats.report.stacking import stacked_groups
 from segstats.report.subject import Subject
 from segstats.report.variance import spread_remarks
-from segstats.seasons import Season
 
 DIAGNOSTIC_LEVEL = 0.01  # six tests are run, so a note needs stronger evidence than 5%
 CORRELATION = ("Durbin-Watson", "Ljung-Box")
@@ -123,24 +122,18 @@ def _absent_pieces(fit: Description) -> list[str]:
 def advice(fit: Description) -> list[str]:
     """Return the one or two things that the reader should do, the more pressing first."""
     failed = set(failed_tests(fit))
-    aside = fit.subject.search.aside
+    seasonal = season_notes.advice(fit)
     notes = []
     is_correlated = bool(failed.intersection(CORRELATION))
-    if aside is not None:
-        notes.append(
-            f"A season ({listed(list(aside.words))}) was set aside to choose and place the breaks, so this "
-            f"fit need not have the least {fit.scale.loss_in_words}. "
-            f"Refit with {_argument(aside)} to model it."
-        )
     if fit.replaced or fit.errors.is_refuted:
         notes.append(_refutation(fit))
     # A season or autocorrelation fails the other tests too, and following their advice would not help.
-    if aside is None and not is_correlated and not fit.is_descriptive:
+    if not seasonal and not is_correlated and not fit.is_descriptive:
         if "Lack of fit" in failed:
             notes.append("The pieces miss some of the pattern (OPT_k > 0). Try more segments or regressors.")
         if "Jarque-Bera" in failed:
             notes.append(_not_normal(fit))
-    return _for_reader(fit, notes[:MOST_ADVICE])
+    return [*seasonal, *_for_reader(fit, notes)][:MOST_ADVICE]
 
 
 def _not_normal(fit: Description) -> str:
@@ -182,11 +175,6 @@ def _is_overdispersed(fit: Description) -> bool:
         not fit.subject.family.is_scaled and (fit.replaced or fit.errors.kind) == "nonrobust"
     )
     return assumes_no_dispersion and DISPERSION in failed_tests(fit)
-
-
-def _argument(season: Season) -> str:
-    periods = [f'"{period}"' if isinstance(period, str) else f"{period:.12g}" for period in season.periods]
-    return f"season={periods[0]}" if len(periods) == 1 else f"season=[{', '.join(periods)}]"
 
 
 def _for_reader(fit: Description, notes: list[str]) -> list[str]:

@@ -17,12 +17,13 @@ from segstats.data.axis import Axis
 from segstats.seasons.clocks import DAY, Grid, even_grid, month_grid, own_grid, quantile, started
 
 Period: TypeAlias = str | float
+Harmonics: TypeAlias = dict[Period, int | None]  # each period's number of harmonics; None to have it chosen
 
 WORDS = {"D": "daily", "W": "weekly", "Y": "yearly"}
 SECONDS = {"D": DAY, "W": 7 * DAY, "Y": 365.25 * DAY}
 DEGREES = 360
 MOST_DUMMIES = 168  # a cycle of up to this many slots, the hours of a week, may have every harmonic
-MOST_HARMONICS = 26  # the limit for a longer cycle: in a year, waves down to two weeks
+MOST_HARMONICS = 26  # the most that are chosen for a longer cycle: in a year, waves down to two weeks
 LEAST_CYCLES = 1.5  # with fewer, a season cannot be told from a trend
 MOST_SLOTS = 100_000  # a cycle with more steps is divided into degrees
 NYQUIST = 0.505  # a wave needs two values in each turn; the excess over a half allows for rounding
@@ -43,6 +44,7 @@ class Cycle:
     slots: int
     skipped: tuple[int, ...] = ()
     waves: tuple[int, ...] = ()
+    harmonics: int | None = None  # their number, if naming the period alone would not give these waves
 
     @property
     def label(self) -> str:
@@ -81,6 +83,13 @@ class Season:
         return tuple(cycle.period for cycle in self.cycles)
 
     @property
+    def argument(self) -> list[Period] | Harmonics:
+        """The value of ``season=`` that gives this basis again."""
+        if any(cycle.harmonics for cycle in self.cycles):
+            return {cycle.period: cycle.harmonics for cycle in self.cycles}
+        return list(self.periods)
+
+    @property
     def words(self) -> tuple[str, ...]:
         """Each period for a reader, such as "yearly" or "period 12"."""
         return tuple(WORDS.get(cycle.label, f"period {cycle.label}") for cycle in self.cycles)
@@ -113,8 +122,11 @@ class Season:
         return values
 
 
-def lay_out(period: Period, axis: Axis) -> tuple[Cycle, float]:
-    """Return the cycle with every harmonic that these distinct values resolve, and the cycles they span."""
+def lay_out(period: Period, axis: Axis, harmonics: int | None = None) -> tuple[Cycle, float]:
+    """Return the cycle with the harmonics to choose from, and how many cycles these distinct values span.
+
+    If the user set the number of ``harmonics``, it has at least so many.
+    """
     if axis.size < 4:
         raise ValueError(f"season={period!r} needs at least 4 values of {axis.name}. Leave the season out.")
     grid, slots = _calendar(period, axis) if isinstance(period, str) else _counted(period, axis)
@@ -135,13 +147,18 @@ def lay_out(period: Period, axis: Axis) -> tuple[Cycle, float]:
         )
     skipped = _skipped(steps, slots)
     kept = slots - len(skipped)
-    allowed = kept // 2 if kept <= MOST_DUMMIES else MOST_HARMONICS
-    most = max(min(int(NYQUIST * kept / fine), allowed), 1)
+    resolved = max(min(int(NYQUIST * kept / fine), kept // 2, MOST_DUMMIES // 2), 1)
+    if harmonics is not None and harmonics > resolved:
+        raise ValueError(
+            f"season={period!r} can have at most {resolved} harmonics on these values of {axis.name}, "
+            f"not {harmonics}. Ask for fewer."
+        )
+    most = resolved if kept <= MOST_DUMMIES else min(resolved, max(MOST_HARMONICS, harmonics or 0))
     waves = []
     if kept > 1:
         # The sine at half the number of slots is zero in every slot.
         waves = [wave for h in range(1, most + 1) for wave in (h, -h) if -2 * wave != kept]
-    return Cycle(period, grid, slots, skipped, tuple(waves)), turns
+    return Cycle(period, grid, slots, skipped, tuple(waves), harmonics), turns
 
 
 def _calendar(code: str, axis: Axis) -> tuple[Grid, int]:

@@ -3,7 +3,8 @@
 For each candidate period the rows are averaged in bins, such as the months of a year. The bins are then
 differenced, which turns a trend into a constant and a jump into one outlier, and outliers are winsorised.
 The test asks whether Fourier terms predict a difference better than the regressors and a few lags do. The
-lags allow for autocorrelation, and for cycles of no fixed phase.
+lags allow for autocorrelation, and for cycles of no fixed phase, which the noise of `segstats.noise` cannot
+express.
 
 For dates the candidates are a day, a week and a year. For numbers they come from the periodogram.
 """
@@ -16,12 +17,16 @@ from scipy.special import fdtrc
 
 from segstats.arrays import Floats, Ints
 from segstats.data.axis import Axis
+from segstats.seasons import switching
 from segstats.seasons.clocks import DAY, distinct, even_grid, quantile, read, scattered
 from segstats.seasons.cycles import SECONDS, Period
 
 LEVEL = 1e-3  # of each candidate's test
 LEAST_ROWS = 16
 SAMPLE = 2048  # the most rows that a test reads
+SWITCH_SAMPLE = 16384  # the most rows in which to look for switches, whose drift takes many cycles to show
+SWITCH_CYCLES = 64  # and the most cycles
+FORTNIGHTS = 26  # the bins of a year in which to look for a peak that its months would blur
 COUNTS = (4, 7, 12, 24, 48, 52, 168, 336, 365)  # the usual periods, in steps
 YEARS = {52: 52.18, 365: 365.25}  # what these counts usually stand for
 BINS = {"D": ("wall", 3600, 24), "W": ("day", 1, 7), "Y": ("month", 1, 12)}  # clock, width, number
@@ -55,7 +60,19 @@ def periods_of(axis: Axis, y: Floats, x: Floats, weights: Floats | None) -> tupl
     if len(y) < LEAST_ROWS:
         return ()
     data = Rows(y, x, weights)
-    return _numeric(axis, data) if axis.kind == "number" else _calendar(axis, data)
+    periods = _numeric(axis, data) if axis.kind == "number" else _calendar(axis, data)
+    return tuple(period for period in periods if not _is_switching(period, axis, y))
+
+
+def _is_switching(period: Period, axis: Axis, y: Floats) -> bool:
+    """Say whether a period comes only from a level that switches on and off at random times."""
+    clock = "wall" if isinstance(period, str) else "number"
+    length = SECONDS[period] if isinstance(period, str) else period
+    first, last = read(clock, axis.take(np.array([0, axis.size - 1])))
+    size = min(axis.size, int(SWITCH_CYCLES * axis.size * length / (last - first)))
+    rows = scattered((axis.size - size) // 2, (axis.size + size) // 2, SWITCH_SAMPLE)
+    turns = read(clock, axis.take(rows), int(first)) / length
+    return bool(turns[-1] > turns[0]) and switching.explains(turns, y[rows], isinstance(period, str))
 
 
 def _calendar(axis: Axis, data: Rows) -> tuple[Period, ...]:
@@ -74,7 +91,11 @@ def _calendar(axis: Axis, data: Rows) -> tuple[Period, ...]:
             bins = read(clock, sample)
         else:
             bins = (seconds + int(first)) / (width * (DAY if clock == "day" else 1))
-        if _has_season(np.floor(bins), slots, seconds, data.take(rows)):
+        layouts = [(bins, slots)]
+        if code == "Y" and spacing <= SECONDS["W"]:
+            layouts.append((seconds * FORTNIGHTS / SECONDS[code], FORTNIGHTS))
+        sampled = data.take(rows)
+        if any(_has_season(np.floor(each), count, seconds, sampled) for each, count in layouts):
             found.append(code)
     return tuple(found)
 

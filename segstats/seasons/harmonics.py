@@ -5,20 +5,27 @@ with a few jumps as well. Its stiffness, the ratio of the noise's variance to th
 chosen from a grid by restricted maximum likelihood (REML), and covers everything from a constant to a pure
 random walk. Generalised least squares (GLS) under that model takes one tridiagonal solve, and harmonics
 are kept by a penalised sum of squares in the manner of Mallows's Cp.
+
+A sharp peak spreads over many harmonics, none of which need pay that penalty when the level wanders. So a
+season that was detected also gets those that Cp's own, lower penalty would keep, if together they are
+significant.
 """
 
 from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import lapack
+from scipy.special import chdtrc
 
 from segstats.arrays import Floats, Ints
 from segstats.data.axis import Axis
 from segstats.seasons.clocks import scattered
-from segstats.seasons.cycles import Cycle, Period, Season, lay_out
+from segstats.seasons.cycles import Cycle, Harmonics, Period, Season, lay_out
 from segstats.seasons.sampling import representative_values
 
 PENALTY = 4.0  # for each column, in noise variances: twice that of Cp
+CP_PENALTY = 2.0
+JOINT_LEVEL = 0.01  # of the test of the further harmonics; below the usual, since the data chose their number
 STIFFNESSES = (1e-2, 0.3, 3.0, 30.0, 300.0, 1e4, 1e6)  # the noise's variance over that of the level's step
 MOST_JUMPS = 12
 FREE_LINK = 1e-12  # the precision of the level's step at a jump, which leaves its size free
@@ -38,11 +45,20 @@ class UnidentifiedPeriodError(ValueError):
 
 
 def fit(
-    periods: tuple[Period, ...], axis: Axis, y: Floats, x: Floats, weights: Floats | None
+    periods: Harmonics,
+    axis: Axis,
+    y: Floats,
+    x: Floats,
+    weights: Floats | None,
+    *,
+    follows_peaks: bool = False,
 ) -> tuple[Season, Floats]:
-    """Return the season of these periods, and its coefficients."""
+    """Return the season of these periods, and its coefficients.
+
+    If it ``follows_peaks``, it may have the further harmonics that a sharp peak needs.
+    """
     values = representative_values(axis, lambda some: [_lay_out(period, some)[0] for period in periods])
-    cycles = [_lay_out(period, values) for period in periods]
+    cycles = [_lay_out(period, values, number) for period, number in periods.items()]
     width = sum(len(cycle.waves) for cycle, _ in cycles) + x.shape[1] + 2
     rows = scattered(0, len(y), max(LEAST_SAMPLE, CELLS // width), run=16)
     sample = axis.take(rows)
@@ -68,18 +84,27 @@ def fit(
                 f"{axis.name} always falls at one point of its cycle. Leave it out.",
                 period,
             )
+        number = periods[period]
+        if number is not None and len(kept) == most and np.abs(waves[owners == j]).max() < number:
+            raise ValueError(f"season={period!r} has too few rows for {number} harmonics. Ask for fewer.")
 
     response = y[rows] - y[rows].mean()
     scale = np.abs(response).max() or 1.0
     design = np.column_stack([others, columns, response / scale])
     relative_weights = np.ones(len(rows)) if weights is None else weights[rows] / weights[rows].mean()
     gram = _gram(design, times, relative_weights)
-    chosen = _choose(gram, owners, np.abs(waves), len(rows))
+    numbers = list(periods.values())
+    chosen = _choose(gram, owners, np.abs(waves), len(rows), numbers, follows_peaks=False)
+    if follows_peaks:
+        further = _choose(gram, owners, np.abs(waves), len(rows), numbers, follows_peaks=True)
+        if not np.array_equal(further, chosen):
+            chosen = further
+            numbers = [int(np.abs(waves[chosen][owners[chosen] == j]).max()) for j in range(len(cycles))]
     chosen = chosen[np.argsort(owners[chosen], kind="stable")]
     used = np.append(np.arange(others.shape[1]), others.shape[1] + chosen)
     coefficients = np.linalg.solve(gram[np.ix_(used, used)], gram[used, -1])[others.shape[1] :] * scale
     selected = (
-        replace(cycle, waves=tuple(waves[chosen][owners[chosen] == j].tolist()))
+        replace(cycle, waves=tuple(waves[chosen][owners[chosen] == j].tolist()), harmonics=numbers[j])
         for j, (cycle, _) in enumerate(cycles)
     )
     return Season(tuple(selected)), coefficients
@@ -100,9 +125,9 @@ def _ranked_waves(cycles: list[tuple[Cycle, float]]) -> tuple[Ints, Ints]:
     return owners, waves
 
 
-def _lay_out(period: Period, values: Axis) -> tuple[Cycle, float]:
+def _lay_out(period: Period, values: Axis, harmonics: int | None = None) -> tuple[Cycle, float]:
     try:
-        return lay_out(period, values)
+        return lay_out(period, values, harmonics)
     except ValueError as error:
         raise UnidentifiedPeriodError(str(error), period) from None
 
@@ -178,8 +203,13 @@ def _jumps(residuals: Floats, weights: Floats, links: Floats, is_open: np.ndarra
     return jumps if 0 < before < np.inf and cost < 1e-18 else jumps[:-1]
 
 
-def _choose(gram: Floats, owners: Ints, harmonics: Ints, n: int) -> Ints:
-    """Return the columns to keep: for each period in turn, the harmonics that minimise the penalised SSR."""
+def _choose(
+    gram: Floats, owners: Ints, harmonics: Ints, n: int, numbers: list[int | None], *, follows_peaks: bool
+) -> Ints:
+    """Return the columns to keep: for each period in turn, the harmonics that minimise the penalised SSR.
+
+    A period whose entry in ``numbers`` is set has that many instead.
+    """
     d = len(gram) - 1 - len(owners)
 
     def ssr(columns: Ints) -> Floats:
@@ -188,14 +218,20 @@ def _choose(gram: Floats, owners: Ints, harmonics: Ints, n: int) -> Ints:
         squares = np.linalg.cholesky(gram[np.ix_(used, used)])[-1, d:] ** 2
         return np.asarray(squares[::-1].cumsum()[::-1])
 
-    kept = np.ones(len(owners), bool)
+    kept = harmonics <= np.array([number or np.inf for number in numbers])[owners]
     free = max(n - len(gram), 1)
-    penalty = PENALTY * (1 + 2 / free) * ssr(np.arange(len(owners)))[-1] / free
-    penalty = max(penalty, 1e-9 * gram[-1, -1])
-    for owner in np.unique(owners):
+    variance = (1 + 2 / free) * ssr(np.arange(len(owners)))[-1] / free
+    variance = max(variance, 1e-9 * gram[-1, -1] / PENALTY)
+    for owner in [owner for owner, number in enumerate(numbers) if number is None]:
         own = np.flatnonzero(owners == owner)
         rest = np.flatnonzero(kept & (owners != owner))
         counts = np.flatnonzero(np.diff(harmonics[own], append=0)) + 1  # whole harmonics
-        costs = ssr(np.append(rest, own))[len(rest) + counts] + penalty * counts
-        kept[own[counts[costs.argmin()] :]] = False
+        squares = ssr(np.append(rest, own))[len(rest) + counts] / variance
+        best = (squares + PENALTY * counts).argmin()
+        if follows_peaks:
+            further = (squares + CP_PENALTY * counts).argmin()
+            added = counts[further] - counts[best]
+            if added and chdtrc(added, squares[best] - squares[further]) < JOINT_LEVEL:
+                best = further
+        kept[own[counts[best] :]] = False
     return np.flatnonzero(kept)

@@ -1,6 +1,6 @@
 """Read ``season=``, and build the seasonal basis that it asks for."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any, TypeAlias
@@ -10,16 +10,17 @@ import numpy as np
 from segstats.arrays import Floats
 from segstats.data.axis import Axis
 from segstats.data.dataset import Dataset
-from segstats.data.options import number
+from segstats.data.options import number, whole
 from segstats.data.protocols import SeasonalBasis
-from segstats.seasons.cycles import WORDS, Period, Season
+from segstats.seasons.cycles import WORDS, Harmonics, Period, Season
 from segstats.seasons.detection import periods_of
 from segstats.seasons.harmonics import UnidentifiedPeriodError, fit
 
-SeasonOption: TypeAlias = Period | Sequence[Period] | None
+SeasonOption: TypeAlias = Period | Sequence[Period] | Mapping[Any, int | None] | None
 
 CHOICES = (
-    "Use 'Y', 'W' or 'D' for a yearly, weekly or daily cycle, a number, a list of these, or 'auto' alone."
+    "Use 'Y', 'W' or 'D' for a yearly, weekly or daily cycle, a number, a list of these, a dict of their "
+    "numbers of harmonics, or 'auto' alone."
 )
 
 
@@ -61,18 +62,24 @@ def find(axis: Axis, y: Floats, x: Floats, weights: Floats | None) -> tuple[Seas
     periods = periods_of(axis, y, x, weights)
     while periods:
         try:
-            return fit(periods, axis, y, x, weights)
+            return fit(dict.fromkeys(periods), axis, y, x, weights, follows_peaks=True)
         except UnidentifiedPeriodError as error:
             periods = tuple(period for period in periods if period != error.period)
     return None
 
 
-def _read_periods(option: Any) -> tuple[Period, ...]:
+def _read_periods(option: Any) -> Harmonics:
+    if isinstance(option, Mapping):
+        return {_read_period(period): _read_harmonics(period, count) for period, count in option.items()}
     is_list = isinstance(option, list | tuple) or (isinstance(option, np.ndarray) and option.ndim == 1)
     periods = tuple(map(_read_period, option if is_list else [option]))
     if len(set(periods)) < len(periods):
         raise ValueError(f"season={option!r} names a period twice. Give each once.")
-    return periods
+    return dict.fromkeys(periods)
+
+
+def _read_harmonics(period: object, count: Any) -> int | None:
+    return None if count is None else whole(count, f"The number of harmonics of season={period!r}", 1)
 
 
 def _read_period(value: object) -> Period:

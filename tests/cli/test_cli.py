@@ -104,6 +104,7 @@ def deaths(tmp_path):
         ("--y y --degree 0 --shared PETROL --season Y", ["petrol"], "Y"),
         ("--y y --degree 0 --shared petrol,calm --season 12,5", ["petrol", "calm"], [12, 5]),
         ("--y y --degree 0 --shared 'rain, mm' --season 12 --season 5", ["rain, mm"], [12, 5]),
+        ("--y y --degree 0 --shared petrol --season Y:1,5", ["petrol"], {"Y": 1, 5: None}),
         ("--formula 'y ~ 1' --shared petrol --season auto", ["petrol"], "auto"),
     ],
 )

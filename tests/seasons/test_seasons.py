@@ -182,7 +182,7 @@ def test_auto_is_the_season_of_the_periods_that_it_names(rng):
     y = 4 * wave(days.day_of_year, 365.25) + 3 * (days.day_of_week > 4) + rng.standard_normal(len(days))
     season = season_of("auto", days, y)
     assert season.words == ("weekly", "yearly")
-    assert season == season_of(season.periods, days, y) == pickle.loads(pickle.dumps(season))
+    assert season == season_of(season.argument, days, y) == pickle.loads(pickle.dumps(season))
     assert season_of(season, days, y) is season
     assert json.loads(json.dumps(asdict(season)))["cycles"][0]["period"] == "W"
 
@@ -225,6 +225,11 @@ def test_weights_discount_noisy_rows(rng):
         (-12, ROWS, ValueError, "above 0"),
         (np.nan, ROWS, ValueError, "above 0"),
         (True, ROWS, TypeError, "not a period"),
+        ({"Y": 7}, MONTHS, ValueError, "at most 6 harmonics"),
+        ({"Y": 0}, MONTHS, ValueError, "at least 1"),
+        ({"Y": 2.5}, MONTHS, TypeError, "must be an integer"),
+        ({"auto": 2}, MONTHS, ValueError, "'auto' alone"),
+        ({24: 12}, np.r_[ROWS[:24], 36, 37], ValueError, "too few rows for 12"),
     ],
 )
 def test_a_period_that_cannot_be_shown_is_refused(option, along, error, words, rng):

@@ -65,10 +65,11 @@ class JoinpointRegression(Model[JoinpointResults]):
         What to do about rows with a missing value.
     time_unit : str, optional
         What slopes are per when ``along`` holds times, as for `SegmentedRegression.from_trend`.
-    season : str, float or list, optional
+    season : str, float, list or dict, optional
         A repeating pattern that all segments share, and that ``predict`` continues. On a time axis, "Y",
         "W" or "D" follow the calendar. A number is a period in the units of ``along``, or in the steps of
-        a regular time axis. A list gives several, and "auto" finds them.
+        a regular time axis. A list gives several, and "auto" finds them. A dict, such as ``{"Y": 6}``, also
+        sets each period's number of harmonics.
     family : {"gaussian", "poisson", "quasipoisson", "binomial"} or a statsmodels family
         For counts, the model is of the logarithm of the rate, or the logit of the share, as in a GLM.
     exposure, trials : array_like or float, optional

@@ -63,10 +63,11 @@ class SegmentedRegression(Model[SegmentedResults]):
         What to do about rows with a missing value.
     shared : array_like, shape (n, q), optional
         Regressors whose coefficients do not break. These follow the segments' in ``params``.
-    season : str, float or list, optional
+    season : str, float, list or dict, optional
         A repeating pattern that all segments share, and that ``predict`` continues. On a time axis, "Y",
         "W" or "D" follow the calendar. A number is a period in the units of ``along``, or in the steps of
-        a regular time axis. A list gives several, and "auto" finds them.
+        a regular time axis. A list gives several, and "auto" finds them. A dict, such as ``{"Y": 6}``, also
+        sets each period's number of harmonics.
     family : {"gaussian", "poisson", "quasipoisson", "binomial"} or a statsmodels family
         For counts, the model is of the logarithm of the rate, or the logit of the share, as in a GLM.
     exposure, trials : array_like or float, optional
@@ -155,7 +156,7 @@ class SegmentedRegression(Model[SegmentedResults]):
         shared : str, optional
             Terms whose coefficients do not break, such as ``"z + C(month)"``. They are coded as if added
             to the formula. To share the intercept, pass ``"1"`` with a formula such as ``"y ~ 0 + x"``.
-        season : str, float or list, optional
+        season : str, float, list or dict, optional
             As for the constructor.
         subset : array_like, optional
             The rows to use, as ``data.loc`` reads it: a boolean for each row, or index labels.

@@ -77,6 +77,7 @@ CYCLE: Entries = {
     "slots": int,
     "skipped": list,
     "waves": list,
+    "harmonics": int | None,  # written only if it is set
 }
 GRID = ("clock", "origin", "shift", "step", "slack")  # the entries of a cycle that make its `Grid`
 

@@ -296,6 +296,7 @@ def _season(stored: Json) -> Season | None:
 
 
 def _cycle(stored: Json) -> Cycle:
+    stored = {"harmonics": None} | stored
     layout.check_entries("a season", stored, layout.CYCLE)
     if not stored["clock"].startswith("period["):
         one_of(stored["clock"], "clock", CLOCKS)
@@ -304,7 +305,7 @@ def _cycle(stored: Json) -> Cycle:
     waves = tuple(stored["waves"])
     require(stored["step"] > 0 and 0 < len(waves) <= slots - len(skipped), "its season has no cycle")
     grid = Grid(*(stored[name] for name in layout.GRID))
-    return Cycle(stored["period"], grid, slots, skipped, waves)
+    return Cycle(stored["period"], grid, slots, skipped, waves, stored["harmonics"])
 
 
 def _formula(stored: Json, namespace: Mapping[str, object]) -> Formula:

@@ -133,6 +133,7 @@ def season_section(season: SeasonalBasis | None) -> Json:
     cycles = [
         {"period": cycle.period, "slots": cycle.slots, "skipped": cycle.skipped, "waves": cycle.waves}
         | {name: getattr(cycle.grid, name) for name in GRID}
+        | ({"harmonics": cycle.harmonics} if cycle.harmonics else {})
         for cycle in season.cycles
     ]
     return {"cycles": cycles}
