@@ -9,14 +9,11 @@ import pandas as pd
 
 from segstats import limits, seasons
 from segstats.arrays import Floats
-from segstats.data.axis import Axis
 from segstats.data.dataset import Dataset
 from segstats.factors.blocks import Blocks
-from segstats.factors.window import Window
+from segstats.models.deseasonalising import allowing_for_drift, deseasonalised, own_season
 from segstats.models.fit_options import FitOptions
-from segstats.models.likelihood import Likelihood
 from segstats.report.subject import Search
-from segstats.seasons import Season
 from segstats.selection.choosing import choose, limitation
 from segstats.selection.verdicts import Verdicts
 from segstats.structures.fit import Fit
@@ -45,7 +42,6 @@ def choose_k(
     data: Dataset,
     blocks: Blocks,
     structure_of: Callable[[Blocks], Structure[Any]],
-    likelihood: Likelihood,
     options: FitOptions,
     most_segments: int,
 ) -> SearchOutcome:
@@ -57,16 +53,21 @@ def choose_k(
         limits.require("max_k", options.max_k, most, "Lower it, or raise min_size.")
 
     season = None
+    found = None
     judged = structure
     if criterion == "auto" and data.season is None:
         found = seasons.find(*data.linear)
         if found is not None:
             season, coefficients = found
-            judged = structure_of(_deseasonalised(blocks, data.axis, likelihood, season, coefficients))
+            judged = structure_of(
+                deseasonalised(blocks, data, partial(season.values, coefficients=coefficients))
+            )
 
     choice = choose(judged, options.max_k, criterion, options.min_change)
     fit = choice.fit
     verdicts = choice.verdicts
+    if verdicts is not None:
+        verdicts = allowing_for_drift(verdicts, fit, structure.min_size, data, found or own_season(data, fit))
     if season is not None:
         fit = _refit_with_season_left_in(structure, fit)
     search = Search(
@@ -79,23 +80,6 @@ def choose_k(
         min_change=options.min_change,
     )
     return SearchOutcome(fit, search, partial(choice.columns, data.season is not None), verdicts)
-
-
-def _deseasonalised(
-    blocks: Blocks, axis: Axis, likelihood: Likelihood, season: Season, coefficients: Floats
-) -> Blocks:
-    """Return the same regression, with a season taken from its linear predictor."""
-    design = blocks.rows.design
-
-    def adjusted(rows: Window) -> tuple[Floats, Floats, Floats | None]:
-        offset = season.values(axis.take(rows.start + np.arange(len(rows.y))), coefficients)
-        y, weights = likelihood.without_offset(rows, offset)
-        return y, rows.x, weights
-
-    constant = None
-    if design.constant and design.degree is None:
-        constant = int(design.order[0])
-    return Blocks(blocks.rows.derive(adjusted, constant, design.degree), blocks.meter)
 
 
 def _refit_with_season_left_in(structure: Structure[Any], adjusted: Fit) -> Fit:

@@ -24,6 +24,7 @@ from segstats.inference.diagnostics import diagnose
 from segstats.inference.lack_of_fit import LackOfFit, OptK, held_columns
 from segstats.inference.optimism import hidden_ssr
 from segstats.models.choosing import SearchOutcome
+from segstats.models.deseasonalising import allowing_for_drift, own_season
 from segstats.models.fit_options import FitOptions, read_errors
 from segstats.models.likelihood import Vector
 from segstats.models.model import Model
@@ -332,9 +333,10 @@ class LabelledFit(ABC):
         """The test of each break, under the noise that the data show."""
         if self._outcome.verdicts is not None:
             return self._outcome.verdicts
-        if self.search.method == "fixed":  # A least size of all the rows leaves no search to allow for.
-            return judge(self.fit, self.axis.size)
-        return judge(self.fit, self.search.min_size)
+        # For given breaks, a least size of all the rows leaves no search to allow for.
+        min_size = self.axis.size if self.search.method == "fixed" else self.search.min_size
+        season = own_season(self.data, self.fit)
+        return allowing_for_drift(judge(self.fit, min_size), self.fit, min_size, self.data, season)
 
     def simulated_verdicts(self, cov_type: str, replications: int, rng: np.random.Generator) -> Verdicts:
         """Test each break by its F statistic, under the noise that ``cov_type`` allows for."""

@@ -175,7 +175,7 @@ class Model(ABC, Generic[R]):
 
     def _choose_k(self, blocks: Blocks, options: FitOptions) -> SearchOutcome:
         structure_of = partial(self._searchable, options=options)
-        return choose_k(self._data, blocks, structure_of, self._likelihood, options, self._most_segments)
+        return choose_k(self._data, blocks, structure_of, options, self._most_segments)
 
     def _searchable(self, blocks: Blocks, options: FitOptions) -> Structure[Any]:
         """Return the structure, ready to search these rows whether they are in memory or out of core."""

@@ -2,16 +2,10 @@
 
 import re
 
-import numpy as np
-
 from segstats.report.describe import Description
 from segstats.report.formats import as_flags, listed
 from segstats.report.subject import Subject
 from segstats.seasons import Season, stability
-from segstats.seasons.clocks import scattered
-
-CHECKED_ROWS = 2048  # the most rows at which the season's stability is checked
-RUN = 16  # They are sampled in runs of this many, which keeps most of their autocorrelation.
 
 
 def advice(fit: Description) -> list[str]:
@@ -24,13 +18,12 @@ def advice(fit: Description) -> list[str]:
             f"Refit with {_argument(aside)} to model it."
         )
         return [as_flags(note) if fit.command else note]
-    found = _stabilities(fit)
+    changes = _changes(fit)
     notes = []
-    resized = {name: each for name, each in found.items() if each.size_ratio > 1}
+    resized = [change for change in changes if change.size_ratio > 1]
     if resized:
-        name = max(resized, key=lambda name: resized[name].size_ratio)
-        notes.append(_size_note(fit, name, resized[name]))
-    shifting = [name for name, each in found.items() if each.shifts]
+        notes.append(_size_note(fit, max(resized, key=lambda change: change.size_ratio)))
+    shifting = [change.name for change in changes if change.shifts]
     if shifting:
         notes.append(
             f"The season ({listed(shifting)}) shifts its phase or shape over time, but the model gives it "
@@ -46,28 +39,20 @@ def _argument(season: Season) -> str:
     return "season=" + text.replace("'", '"')
 
 
-def _stabilities(fit: Description) -> dict[str, stability.Stability]:
-    """Assess each period of the season, by its name."""
+def _changes(fit: Description) -> list[stability.Change]:
+    """Return the periods of the model's season that do not keep their size or shape."""
     subject = fit.subject
     if subject.season is None or subject.fit.is_noiseless or fit.degenerate:
-        return {}
-    rows = scattered(0, fit.nobs, CHECKED_ROWS, RUN)
-    axis = subject.axis.take(rows)
-    level, _ = subject.band(subject.regressors(rows), axis, fit.alpha)
-    _, response, _, _ = subject.data.linear
-    residuals = response[rows] - level - subject.seasonal(axis)
-    if not np.isfinite(residuals).all():
-        return {}
-    found = {}
-    for shown, cycle in zip(fit.cycles, subject.season.cycles, strict=True):
-        turns = cycle.grid.steps(axis) / cycle.slots
-        found[shown.name] = stability.assess(turns, cycle.columns(axis), shown.effect(axis), level, residuals)
-    return found
+        return []
+    axis, y, x, _ = subject.data.linear
+    coefficients = subject.fit.estimates[-len(subject.season.names) :]
+    return stability.changes(subject.season, coefficients, axis, y, x)
 
 
-def _size_note(fit: Description, name: str, found: stability.Stability) -> str:
+def _size_note(fit: Description, found: stability.Change) -> str:
     """Say how the season's size varies, and advise logarithms where they would steady it."""
     subject = fit.subject
+    name = found.name
     varies = f"varies {found.size_ratio:.2g}-fold" if found.size_ratio < 10 else "varies over 10-fold"
     if fit.scale.is_counts or not found.follows_level or not _is_positive(subject):
         return f"The size of the season ({name}) {varies}, but the model gives it one size throughout."

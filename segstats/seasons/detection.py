@@ -295,8 +295,9 @@ def _pvalue(changes: Differences, slots: int) -> float:
     else:
         lags = 3
     pvalue = _f_test(changes, slots, lags)
-    if pvalue >= LEVEL and slots <= 7 and n >= 8 * slots and _phase_coherence(changes, slots) > 0.8:
-        # The lags can mimic a short season that grows, but only a season keeps its phase so well.
+    is_short_and_repeated = slots <= 12 and n >= min(8 * slots, 59)  # eight cycles, or five years of months
+    if pvalue >= LEVEL and is_short_and_repeated and _phase_coherence(changes, slots) > 0.8:
+        # The lags can mimic a short season that grows or drifts, but only a season keeps its phase so well.
         pvalue = min(pvalue, 1e3 * _f_test(changes, slots, lags=0))
     return 1.0 if pvalue < LEVEL and _is_staircase(changes, slots) else pvalue
 

@@ -1,9 +1,9 @@
-"""Check that a fitted season keeps its size and its shape.
+"""Check that a fitted season keeps its size and its shape, without reference to any break.
 
-The rows are cut into a few stretches of whole cycles. The residuals are regressed, stretch by stretch, first
-on the fitted season, which lets its size change, and then on its first harmonics too, which lets its phase
-and shape change. Each step has an F test under the likeliest noise. A change counts if it is significant, and
-also large enough to matter.
+What the season leaves is regressed on a polynomial trend, then also on the season times polynomials, which
+lets its size change, and then also on its first harmonics times polynomials, which lets its phase and shape
+change. Each step has an F test under the likeliest noise, whose wander stands in for the breaks. A change
+counts if it is significant, and also large enough to matter.
 """
 
 from typing import NamedTuple
@@ -11,24 +11,141 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import fdtrc
 
-from segstats.arrays import Floats, Ints
+from segstats.arrays import Floats
+from segstats.data.axis import Axis
 from segstats.noise import likelihood
+from segstats.seasons.clocks import scattered
+from segstats.seasons.cycles import Cycle, Season
 
 LEVEL = 1e-3  # that of the test for the season itself
-FEWEST_STRETCHES = 3
-MOST_STRETCHES = 6
-MOST_WAVES = 6  # three harmonics, which carry nearly all of a shift
+SAMPLE = 2048  # the most rows that are read
+RUN = 16  # They are sampled in runs of this many, which keeps most of their autocorrelation.
+MOST_DEGREE = 6  # of the polynomials. It is also two less than the cycles, or they could trace any curve.
+HARMONICS = np.arange(1, 4)  # These carry nearly all of a shift.
+STRETCHES = 6  # the most runs of whole cycles in which the season's size is measured
 SIZE_RATIO = 1.5  # between the largest and the smallest size, for the change to matter
 SHAPE_SHARE = 0.3  # of the season's own root mean square; a steady drift by a sixth of a cycle gives this
 LOG_SHARE = 0.6  # Logarithms help if they leave less than this share of the variation in size.
 
 
-class Stability(NamedTuple):
+class Drift(NamedTuple):
+    """The basis in which one period of a season changes, as its turns go from ``first`` to ``last``."""
+
+    season: Season  # with that period alone
+    coefficients: Floats
+    first: float
+    last: float
+    degree: int
+
+    def turns(self, axis: Axis) -> Floats:
+        """Return how many cycles lie between the first row and these values."""
+        return cycle_turns(self.season.cycles[0], axis) - self.first
+
+    def polynomials(self, axis: Axis) -> Floats:
+        """Return (m, degree + 1) the Legendre polynomials in time."""
+        positions = 2 * self.turns(axis) / (self.last - self.first) - 1
+        return np.polynomial.legendre.legvander(positions, self.degree)
+
+    def columns(self, axis: Axis) -> Floats:
+        """Return the season times each polynomial, and then each wave times each polynomial."""
+        angles = 2 * np.pi * np.outer(self.turns(axis), HARMONICS)
+        patterns = np.column_stack(
+            [self.season.values(axis, self.coefficients), np.cos(angles), np.sin(angles)]
+        )
+        return (patterns[:, :, None] * self.polynomials(axis)[:, None, :]).reshape(axis.size, -1)
+
+
+class Change(NamedTuple):
     """How one period of a season changes over time."""
 
-    size_ratio: float = 1.0  # its largest size over its smallest, or 1 if the size holds
-    follows_level: bool = False  # whether that size is in proportion to the level
-    shifts: bool = False  # whether its phase or shape changes
+    name: str
+    size_ratio: float  # its largest size over its smallest, or 1 if the size holds
+    follows_level: bool  # whether that size is in proportion to the level
+    shifts: bool  # whether its phase or shape changes
+    drift: Drift
+    coefficients: Floats  # of the drift's columns
+
+    def values(self, axis: Axis) -> Floats:
+        """Return by how much the season differs from the fitted one at these values."""
+        return self.drift.columns(axis) @ self.coefficients
+
+
+def cycle_turns(cycle: Cycle, axis: Axis) -> Floats:
+    """Return the position of each value, in cycles."""
+    return cycle.grid.steps(axis) / cycle.slots
+
+
+def changes(season: Season, coefficients: Floats, axis: Axis, y: Floats, x: Floats) -> list[Change]:
+    """Return the periods of a fitted season that change, given the other regressors ``x``."""
+    rows = scattered(0, len(y), SAMPLE, RUN)
+    sample = axis.take(rows)
+    adjusted = y[rows] - season.values(sample, coefficients)
+    others = x[rows] - x[rows].mean(axis=0)
+    found = []
+    for cycle, own in zip(season.cycles, np.split(coefficients, np.cumsum(season.widths)[:-1]), strict=True):
+        turns = cycle_turns(cycle, sample)
+        whole = int((turns[-1] - turns[0]) * (1 + 1 / len(turns)) + 0.01)
+        degree = min(whole - 2, MOST_DEGREE)
+        if degree > 0 and own.any():
+            drift = Drift(Season((cycle,)), own, turns[0], turns[-1], degree)
+            found.append(_change(drift, whole, sample, adjusted, others))
+    return [change for change in found if change.size_ratio > 1 or change.shifts]
+
+
+def _change(drift: Drift, cycles: int, axis: Axis, adjusted: Floats, others: Floats) -> Change:
+    """Test one period, of which the rows span so many whole ``cycles``."""
+    terms = drift.degree + 1
+    varying = drift.columns(axis)
+    season = varying[:, 0]
+    # The steady columns come first, then those for the size, and last those for the shape.
+    is_steady = np.arange(varying.shape[1]) % terms == 0
+    order = np.argsort(~is_steady, kind="stable")
+    trend = np.column_stack([drift.polynomials(axis), others])
+    white = _whitened(np.column_stack([trend, varying[:, order]]), adjusted - adjusted.mean())
+    steady_width = trend.shape[1] + int(is_steady.sum())
+    widths = (steady_width, steady_width + drift.degree, white.shape[1] - 1)
+    steady, resized, reshaped = (_regress(white[:, :width], white[:, -1]) for width in widths)
+
+    def seasonal(regression: _Regression) -> Floats:
+        own = regression.coefficients[trend.shape[1] :]
+        coefficients = np.zeros(len(order))
+        coefficients[order[: len(own)]] = own
+        return coefficients
+
+    pattern = season + varying @ seasonal(reshaped)
+    is_large = np.std(varying @ (seasonal(reshaped) - seasonal(resized))) > SHAPE_SHARE * np.std(pattern)
+    shifts = bool(is_large and _pvalue(resized, reshaped, reshaped) < LEVEL)
+
+    # A shift takes the season out of step with the fitted one, so sizes are read with the shape left free.
+    count = min(cycles, STRETCHES)
+    stretches = np.minimum((drift.turns(axis) + 1e-9).astype(np.int64) * count // cycles, count - 1)
+    parts = [stretches == stretch for stretch in np.unique(stretches)]
+    sizes = np.maximum([np.std(pattern[part]) for part in parts], 1e-3 * np.std(pattern))
+    levels = np.array([adjusted[part].mean() for part in parts])
+    ratio = float(sizes.max() / sizes.min())
+    if ratio < SIZE_RATIO or _pvalue(steady, resized, reshaped) >= LEVEL:
+        ratio = 1.0
+    follows_level = levels.min() > 0 and np.std(np.log(sizes / levels)) < LOG_SHARE * np.std(np.log(sizes))
+    return Change(drift.season.words[0], ratio, bool(follows_level), shifts, drift, seasonal(reshaped))
+
+
+class _Regression(NamedTuple):
+    coefficients: Floats
+    ssr: float
+    freedom: int
+
+
+def _regress(design: Floats, response: Floats) -> _Regression:
+    """Fit by least squares, with columns that may be collinear or zero."""
+    gram = design.T @ design
+    lengths = np.sqrt(gram.diagonal())
+    lengths = np.where(lengths > 1e-9, lengths, np.inf)
+    scaled, _, rank, _ = np.linalg.lstsq(
+        gram / np.outer(lengths, lengths), response @ design / lengths, rcond=1e-9
+    )
+    coefficients = scaled / lengths
+    residuals = response - design @ coefficients
+    return _Regression(coefficients, float(residuals @ residuals), len(response) - int(rank))
 
 
 class _Rows:
@@ -40,61 +157,6 @@ class _Rows:
 
     def __len__(self) -> int:
         return len(self.lengths)
-
-
-def assess(turns: Floats, waves: Floats, season: Floats, level: Floats, residuals: Floats) -> Stability:
-    """Judge one period from sorted rows, each of which lies so many ``turns`` of its cycle along the axis.
-
-    ``waves`` (m, columns) is its basis, and ``season`` its part of the fit. ``level`` is the rest of the fit.
-    """
-    stretches = _stretches(turns)
-    count = int(stretches[-1]) + 1
-    is_in = stretches[:, None] == np.arange(count)
-    shapes = (is_in[:, :, None] * waves[:, None, :MOST_WAVES]).reshape(len(turns), -1)
-    designs = [is_in * 1.0]
-    designs.append(np.hstack([designs[0], is_in * season[:, None]]))
-    designs.append(np.hstack([designs[1], shapes]))
-    if count < FEWEST_STRETCHES or not is_in.any(axis=0).all() or not season.any():
-        return Stability()
-
-    white = _whitened(designs[-1], residuals)
-    fits = [_regress(white[:, : design.shape[1]], white[:, -1]) for design in designs]
-    resized = designs[1] @ fits[1].coefficients
-    reshaped = designs[2] @ fits[2].coefficients
-    is_large = np.std(reshaped - resized) > SHAPE_SHARE * np.std(season)
-    shifts = bool(is_large and _pvalue(fits[1], fits[2], fits[2]) < LEVEL)
-
-    # A shift takes the season out of step with the fitted one, so sizes are read with the shape left free.
-    patterns = season + reshaped
-    sizes = np.array([np.std(patterns[rows]) for rows in is_in.T])
-    ratio = float(sizes.max() / max(sizes.min(), 1e-3 * sizes.max()))
-    if ratio < SIZE_RATIO or _pvalue(fits[0], fits[1], fits[2]) >= LEVEL:
-        return Stability(shifts=shifts)
-    levels = level @ is_in / is_in.sum(axis=0)
-    if min(levels.min(), sizes.min()) <= 0:
-        return Stability(ratio, False, shifts)
-    return Stability(ratio, bool(np.std(np.log(sizes / levels)) < LOG_SHARE * np.std(np.log(sizes))), shifts)
-
-
-def _stretches(turns: Floats) -> Ints:
-    """Return each row's stretch. The last one takes any incomplete cycle at the end."""
-    elapsed = turns - turns[0]
-    whole = max(int(elapsed[-1] * (1 + 1 / len(turns)) + 0.01), 1)
-    count = min(whole, MOST_STRETCHES)
-    return np.asarray(np.clip((elapsed + 1e-9).astype(np.int64) * count // whole, 0, count - 1))
-
-
-class _Regression(NamedTuple):
-    coefficients: Floats
-    ssr: float
-    freedom: int
-
-
-def _regress(design: Floats, response: Floats) -> _Regression:
-    coefficients, _, rank, _ = np.linalg.lstsq(design, response, rcond=1e-8)
-    return _Regression(
-        coefficients, float(np.square(response - design @ coefficients).sum()), len(response) - int(rank)
-    )
 
 
 def _whitened(design: Floats, response: Floats) -> Floats:

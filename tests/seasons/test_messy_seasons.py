@@ -122,6 +122,14 @@ def test_a_season_that_shifts_is_named_and_makes_no_established_break(season, rn
     assert "shifts its phase or shape" in notes(results) and not results.is_established.any()
 
 
+@pytest.mark.parametrize("step", [0, 8])
+def test_a_zigzag_that_follows_a_shift_is_not_established_but_a_step_is(step, rng):
+    t = np.arange(360)
+    y = 5 * np.sin(2 * np.pi * t / 60 + t / 200) + step * (t >= 200) + 0.3 * rng.standard_normal(360)
+    results = SegmentedRegression.from_trend(y, season=60).fit(9)
+    assert results.break_indices[results.is_established].tolist() == ([200] if step else [])
+
+
 @pytest.mark.parametrize("rho", [0, 0.9])
 def test_a_steady_season_brings_no_note(rho, rng):
     for size in np.linspace(0.3, 5, 10):
