@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from scipy.signal import lfilter
 
 import segstats
 from segstats import SegmentedRegression
@@ -13,7 +14,7 @@ from segstats.data.axis import Axis
 from segstats.report.formats import as_flags
 from segstats.seasons import settle
 
-DAYS = pd.date_range("2019-01-01", "2021-12-31")
+DAYS = pd.date_range("2019-01-01", "2022-12-31")
 MONTHS = pd.period_range("2001-01", periods=240, freq="M")
 T = np.arange(240)
 ANGLE = 2 * np.pi * T / 12
@@ -58,15 +59,16 @@ def test_one_spike_is_no_season(n):
 
 
 def test_a_sharp_peak_on_a_wandering_level_gets_its_harmonics(rng):
-    peak = 12 * np.exp(-0.5 * ((DAYS.day_of_year.to_numpy() - 200) / 8) ** 2)
+    peak = 8 * np.exp(-0.5 * ((DAYS.day_of_year.to_numpy() - 200) / 7) ** 2)
     seasons = []
     for _ in range(12):
-        y = peak + 0.7 * rng.standard_normal(len(DAYS)).cumsum() + rng.standard_normal(len(DAYS))
+        y = peak + lfilter([0.7], [1, -0.9], rng.standard_normal(len(DAYS))) + rng.standard_normal(len(DAYS))
         season = season_of("auto", DAYS, y)
         if season is not None:
             assert season == season_of(season.argument, DAYS, y)
             seasons.append(season)
     assert len(seasons) >= 6 and all(season.widths[-1] >= 12 for season in seasons)
+    assert any(isinstance(season.argument, dict) for season in seasons)  # naming the period gives fewer
 
 
 @pytest.mark.parametrize("count", [1, 6, 40])
@@ -133,6 +135,6 @@ def test_a_zigzag_that_follows_a_shift_is_not_established_but_a_step_is(step, rn
 @pytest.mark.parametrize("rho", [0, 0.9])
 def test_a_steady_season_brings_no_note(rho, rng):
     for size in np.linspace(0.3, 5, 10):
-        noise = sm.tsa.ArmaProcess([1, -rho]).generate_sample(240, distrvs=rng.standard_normal)
+        noise = lfilter([1], [1, -rho], rng.standard_normal(240))
         text = notes(SegmentedRegression.from_trend(50 + size * np.sin(ANGLE) + noise, season=12).fit(1))
         assert "the model gives it one" not in text
