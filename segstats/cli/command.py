@@ -82,6 +82,10 @@ def _run(args: argparse.Namespace, command: str, cleanup: ExitStack) -> str:
         from segstats.report.drawing import Drawing
 
         write_text(args.report, Drawing(subject).report(command))
+    if args.table or args.percent_change:
+        _warn_of_what_tables_omit(subject)
+    if args.percent_change:
+        return as_csv(results.percent_change(method=args.percent_change))
     if args.table:
         return _segments_csv(subject)
     from segstats.report.summary import summarise
@@ -93,6 +97,10 @@ def _segments_csv(subject: Subject) -> str:
     table = subject.segments()
     if subject.is_joined:  # the breaks lie between the rows, so start and end do not give them
         table.insert(0, "breakpoint", pd.Series(subject.breaks.labels(), table.index[1:]))
+    return as_csv(table)
+
+
+def _warn_of_what_tables_omit(subject: Subject) -> None:
     if subject.dropped:
         warnings.warn(f"Rows with missing values were dropped: {subject.dropped:,}.", stacklevel=1)
     if subject.outliers is not None and len(subject.outliers.rows):
@@ -104,4 +112,3 @@ def _segments_csv(subject: Subject) -> str:
         places = format_labels(rounded_breaks(subject)[~subject.verdicts.is_established])
         which = f"the {plural(doubted, 'break')} at {listed(places, MOST_BREAKS)}"
         warnings.warn(f"The evidence does not establish {which}.", stacklevel=1)
-    return as_csv(table)

@@ -37,7 +37,7 @@ def fit(args: argparse.Namespace, table: pd.DataFrame) -> Results:
     min_size = args.min_size
     if min_size and min_size.is_integer():  # a count of rows, and not a share
         min_size = int(min_size)
-    slopes = {} if args.slopes is None else {"slopes": args.slopes}
+    joined = {name: getattr(args, name) for name in ("slopes", "knots") if getattr(args, name) is not None}
     fit_model: Callable[..., Results] = _model(args, table, along).fit
     return fit_model(
         args.k,
@@ -50,7 +50,7 @@ def fit(args: argparse.Namespace, table: pd.DataFrame) -> Results:
         robust=bool(args.robust),
         cov_type=args.cov_type or "nonrobust",
         progress=False if args.by else None,
-        **slopes,
+        **joined,
     )
 
 
@@ -91,6 +91,8 @@ def _model(args: argparse.Namespace, table: pd.DataFrame, along: pd.Series | Non
             make = partial(JoinpointRegression.from_formula, time_unit=unit)
         return _without_locals(make, formula, table, along=args.along, **common)
     y = table[args.y].rename_axis("row")
+    if args.se is not None:
+        return JoinpointRegression.from_rates(y, along, se=table[args.se])
     degree = 1 if args.degree is None else args.degree
     shared = table[args.shared] if args.shared else None
     if args.continuous:

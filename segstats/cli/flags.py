@@ -7,7 +7,9 @@ from typing import NoReturn
 import segstats
 from segstats.data.counts import ARGUMENTS
 from segstats.inference.covariance import COV_TYPES
+from segstats.models.fit_options import KNOTS
 from segstats.models.variance import VARIANCES
+from segstats.report.effects.growth import METHODS
 from segstats.report.formats import listed
 from segstats.selection.choosing import CRITERIA
 
@@ -27,11 +29,26 @@ NOT_WITH_AUTO = (
     "cov_type",
     "breakpoints",
     "slopes",
+    "knots",
+    "se",
+    "percent_change",
     "family",
     "exposure",
     "trials",
     "pooled",
     "variance",
+)
+# The flags of a model that --se, which makes its own, has no place for.
+NOT_WITH_SE = (
+    "formula",
+    "weights",
+    "family",
+    "exposure",
+    "trials",
+    "season",
+    "shared",
+    "time_unit",
+    "pooled",
 )
 USAGE = """segstats [FILE] --y COL [--along COL] --auto
        segstats [FILE] --y COL [--along COL] [--degree D] [options]
@@ -106,6 +123,12 @@ def _add_model_flags(parser: argparse.ArgumentParser) -> None:
         help="what does not break: terms with --formula, or columns with --y; may be repeated",
     )
     add("--weights", type=_text, metavar="COL", help="weights, inversely proportional to the noise variance")
+    add(
+        "--se",
+        type=_text,
+        metavar="COL",
+        help="the standard errors of the rates in --y; fits joined lines to their logs",
+    )
     add("--family", choices=ARGUMENTS, metavar="NAME", help="for counts: poisson, quasipoisson or binomial")
     add("--exposure", type=_text, metavar="COL", help="what Poisson counts are out of, such as people")
     add("--trials", type=_text, metavar="COL", help="the trials behind binomial successes")
@@ -134,6 +157,12 @@ def _add_fit_flags(parser: argparse.ArgumentParser) -> None:
         metavar="LIST",
         help="joined lines with some slopes held: free,0 levels off, and 0,free takes off",
     )
+    add(
+        "--knots",
+        choices=KNOTS,
+        metavar="WHERE",
+        help="where joined lines may meet: anywhere, or observed values",
+    )
     add("--max-k", type=int, metavar="K", help="the most segments to try when choosing")
     add("--min-size", type=float, metavar="M", help="the fewest rows in a segment, or a share below 1")
     add("--criterion", choices=CRITERIA, metavar="RULE", help=f"what chooses k: {', '.join(CRITERIA)}")
@@ -156,6 +185,12 @@ def _add_fit_flags(parser: argparse.ArgumentParser) -> None:
 def _add_output_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the output").add_argument
     add("--table", action="store_true", help="print only the segments, as CSV")
+    add(
+        "--percent-change",
+        choices=METHODS,
+        metavar="METHOD",
+        help="print only the percent changes, as CSV, with profile or nci intervals",
+    )
     add("--report", metavar="OUT.html", help="also write a report with plots")
 
 
@@ -217,19 +252,21 @@ def validate(args: argparse.Namespace) -> None:
     """Refuse flags that contradict each other. With no file, fill in the flags for the example data."""
     if args.auto:
         _refuse_choices_with_auto(args)
-    continuity_flag = "--continuous" if args.continuous else "--slopes"
-    args.continuous |= args.slopes is not None
+    if args.se is not None:
+        _refuse_model_with_se(args)
+    if args.table and args.percent_change:
+        raise ValueError("--table and --percent-change each print one table. Leave out one of them.")
+    joining = _given(args, ("continuous", "slopes", "knots", "se"))
+    args.continuous = bool(joining)
     is_formula = args.formula is not None
     if is_formula and args.y is not None:
         raise ValueError("Give --y or --formula, not both.")
     if is_formula and args.degree is not None:
         raise ValueError("--degree is for --y. With --formula, write the terms in the formula.")
     if args.continuous and args.degree not in (None, 1):
-        raise ValueError(f"{continuity_flag} fits straight lines. Leave out --degree.")
+        raise ValueError(f"{joining[0]} fits straight lines. Leave out --degree.")
     if args.continuous and args.variance == "segment":
-        raise ValueError(
-            f"--variance segment is for pieces that jump. Leave out either it or {continuity_flag}."
-        )
+        raise ValueError(f"--variance segment is for pieces that jump. Leave out either it or {joining[0]}.")
     if is_formula and args.time_unit is not None and not args.continuous:
         raise ValueError("--time-unit is for --y or --continuous, whose slopes are in time.")
     if args.k is not None and args.max_k is not None:
@@ -247,12 +284,28 @@ def validate(args: argparse.Namespace) -> None:
             args.degree = args.degree or 0
 
 
-def _refuse_choices_with_auto(args: argparse.Namespace) -> None:
+def _given(args: argparse.Namespace, names: tuple[str, ...]) -> list[str]:
+    """Return those of the named flags that the user gave, as they are spelt."""
     flags = []
-    for name in NOT_WITH_AUTO:
+    for name in names:
         value = getattr(args, name)
         if value is not None and value is not False:
             flags.append("-k" if name == "k" else "--" + name.replace("_", "-"))
+    return flags
+
+
+def _refuse_model_with_se(args: argparse.Namespace) -> None:
+    flags = _given(args, NOT_WITH_SE)
+    if flags:
+        raise ValueError(
+            f"--se fits a yearly trend to the rates in --y. Leave out either it or {listed(flags)}."
+        )
+    if args.along is None:
+        raise ValueError("--se needs --along, the column of years.")
+
+
+def _refuse_choices_with_auto(args: argparse.Namespace) -> None:
+    flags = _given(args, NOT_WITH_AUTO)
     if flags:
         raise ValueError(
             f"--auto chooses the model and the fit for --y. Leave out either it or {listed(flags)}."

@@ -38,7 +38,7 @@ def run(args: argparse.Namespace, table: pd.DataFrame, command: str) -> str:
         warnings.warn(message, stacklevel=1)
     if args.report:
         write_text(args.report, report_page(groups, command))
-    if not args.table:
+    if not (args.table or args.percent_change):
         return summarise(overview, SHOWN).as_text()
     dropped = groups.table["dropped"].sum()
     if dropped:
@@ -48,6 +48,8 @@ def run(args: argparse.Namespace, table: pd.DataFrame, command: str) -> str:
         warnings.warn(f"Rows were set aside as outliers: {outliers:,}.", stacklevel=1)
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # for keys in any script
+    if args.percent_change:
+        return as_csv(groups.percent_change(method=args.percent_change))
     return as_csv(_segments(groups))
 
 

@@ -18,7 +18,7 @@ from segstats.io.split_dates import date_parts, join_date
 
 LARGE = 50_000_000  # cells of Parquet, in the columns in use, from which it is read in parts
 CHECKED_ROWS = 100_000  # of a Dask column, when its type alone does not show that it is usable
-COLUMN_FLAGS = ("y", "along", "weights", "exposure", "trials")
+COLUMN_FLAGS = ("y", "along", "weights", "se", "exposure", "trials")
 FILE_OPTIONS = ("encoding", "sep", "decimal", "dayfirst", "first_year", "na_values", "header_row", "sheet")
 
 

@@ -102,6 +102,19 @@ class Gaussian(Family):
         return np.asarray(-(self.deviance(y, mean, sizes) + np.log(2 * np.pi / _or_one(sizes))) / 2)
 
 
+class LogNormal(Gaussian):
+    """Least squares on the logarithm of a rate. It serves only to show such a fit on the rate's own scale."""
+
+    def mean(self, eta: Floats) -> Floats:
+        return np.exp(np.minimum(eta, LARGEST_LOG))
+
+    def link(self, mean: Floats) -> Floats:
+        return np.log(mean)
+
+    def slope(self, eta: Floats) -> Floats:
+        return self.mean(eta)
+
+
 class Poisson(Family):
     """Counts of events, with the log link. The sizes are exposures."""
 

@@ -70,6 +70,7 @@ class Dataset:
     season: SeasonalBasis | None = None  # its columns are not in x, and its coefficients come last
     shared: int = 0  # how many of the last columns of x do not break
     counts: Counts | None = None  # if y holds counts, which have no weights
+    rate_name: str | None = None  # if y is the logarithm of a rate, on whose scale fits are shown
     out_of_core: OutOfCoreData | None = None  # None if the rows are in memory
     kept: Ints | None = None  # which of the caller's rows have no missing value; None if all, or if unknown
     groups: Groups | None = None

@@ -15,6 +15,8 @@ from segstats.models.segmented.methods import Bucket, Greedy
 from segstats.selection.choosing import CRITERIA
 from segstats.structures.continuous.constraints import Constraints
 
+KNOTS = ("anywhere", "observed")
+
 
 @dataclass(frozen=True)
 class FitOptions:
@@ -31,6 +33,7 @@ class FitOptions:
     errors: CovarianceOptions = field(default_factory=CovarianceOptions)
     merging: Greedy | Bucket | None = None  # The settings of a merging method, for pieces that jump.
     constraints: Constraints | None = None  # The fixed slopes and intercept, for continuous lines.
+    knots: str = "anywhere"  # Where continuous lines may meet.
     progress: bool | None = None
     call: str = ""  # The text of the calls that made the model and the fit.
 

@@ -158,9 +158,10 @@ class Drawing:
         """Draw the residuals in order and against the fit, their Q-Q plot and their correlogram."""
         fig = canvas.figure(fig, (8, 5.5))
         fit = self._fit
+        mean = self._subject.family.mean
         clouds = (
             thin(self._rows, lambda chunk: (self._along(chunk), fit.residuals(chunk))),
-            thin(self._rows, lambda chunk: (fit.family.mean(self._fitted(chunk)), fit.residuals(chunk))),
+            thin(self._rows, lambda chunk: (mean(self._fitted(chunk)), fit.residuals(chunk))),
         )
         name = "residual"
         if self._scale.is_counts:

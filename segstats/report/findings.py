@@ -9,7 +9,13 @@ from segstats.report.describe import Changes, Description
 from segstats.report.formats import count, format_brief, format_labels, format_level, format_together, listed
 from segstats.report.variance import spread_change
 
-CRITERIA = {"auto": "the default rule", "strict": "the strict criterion", "bic": "BIC", "lwz": "LWZ"}
+CRITERIA = {
+    "auto": "the default rule",
+    "strict": "the strict criterion",
+    "bic": "BIC",
+    "lwz": "LWZ",
+    "wbic": "the weighted BIC",
+}
 NAMED = 3  # the most coefficients that one sentence names
 HEADLINE_BREAKS = 3  # the most breakpoints that a headline lists
 LEAST_SHOWN_PVALUE = 0.001  # the last digit that a sentence shows
@@ -50,8 +56,8 @@ def overview(fit: Description, changes: Changes) -> list[str]:
     ]
     if fit.k > 1 and fit.subject.is_optimal and fit.method != "fixed":
         sentences.append(
-            f"No other fit with {fit.k} segments of at least {count(fit.min_size, 'row')} has a smaller "
-            f"{fit.scale.loss_in_words}: that is proved."
+            f"No other fit with {fit.k} segments of at least {count(fit.min_size, 'row')}"
+            f"{fit.words.rivals} has a smaller {fit.scale.loss_in_words}: that is proved."
         )
     elif fit.k > 1 and fit.method != "fixed" and fit.subject.search.aside is None:
         sentences.append(f"These are the best breaks that the search found ({notes.optimality(fit)}).")
@@ -75,7 +81,7 @@ def _average_change(fit: Description, average: pd.Series) -> list[str]:
         return []
     axis = fit.subject.axis
     opening = "Before taking logarithms, the average change"
-    if fit.scale.is_counts:
+    if fit.scale.is_counts or fit.subject.data.rate_name:
         opening = f"The average change in the {fit.scale.link.removeprefix('log ')}"
     if fit.k > 1 and not fit.subject.is_joined:
         opening += ", jumps aside,"

@@ -45,6 +45,8 @@ IN_SHELL = {
     "trials=": "--trials",
     "slopes=": "--slopes",
     "variance=": "--variance",
+    "knots=": "--knots",
+    "from_rates": "--se",
     "auto_fit": "--auto",
     "max_k=": "--max-k",
     "max_k": "--max-k",

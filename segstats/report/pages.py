@@ -134,7 +134,7 @@ def report(fit: Description, changes: Changes, images: dict[str, Image]) -> str:
         bullets(findings.at_each_break(fit, changes)),
         f"<p>{escape(' '.join(findings.overview(fit, changes)))}</p>",
         *(f'<p class="note">{escape(text)}</p>' for text in notes.advice(fit)),
-        *map(wide, summary.effect_tables(fit)),
+        *map(wide, summary.percent_tables(fit) + summary.effect_tables(fit)),
         *figures("fit", "season"),
         "" if largest is None else wide(Table(*largest)),
         "<h2>Estimates</h2>",

@@ -39,8 +39,9 @@ CRITERIA = {
     "strict": (PINK, "v"),
     "bic": (ORANGE, "s"),
     "lwz": (GREEN, "^"),
+    "wbic": (RED, "P"),
 }
-PER_ROW = ("description", "lwz")  # times n, these criteria are on the others' scale
+PER_ROW = ("description", "lwz", "wbic")  # times n, these criteria are on the others' scale
 
 # As shares of the height that the other rows need: how far beyond them an outlier is still drawn in its
 # place, and the gap before the arrowheads of the rest.

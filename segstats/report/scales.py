@@ -21,6 +21,8 @@ class Scale(NamedTuple):
         is_rate = subject.sizes is not None
         if subject.has_variances:
             return cls(name, name, None)
+        if subject.data.rate_name is not None:
+            return cls(subject.data.rate_name, "log rate", None, "SSR", "squared error")
         if subject.family.is_least_squares:
             return cls(name, name, None, "SSR", "squared error")
         if subject.family.is_proportion:
@@ -37,4 +39,6 @@ class Scale(NamedTuple):
 def observed(subject: Subject, rows: slice) -> Floats:
     """Return the response of these sorted rows, per unit of any exposure or per trial."""
     y = subject.data.y[rows]
+    if subject.data.rate_name is not None:
+        return subject.family.mean(y)
     return y if subject.sizes is None else y / subject.sizes[rows]

@@ -44,6 +44,7 @@ class Wording(NamedTuple):
     errors: tuple[str, ...]  # what errors and tests assume about the breaks
     slope_unit: str | None  # what slopes are per, if the pieces are trends
     start_term: str  # the term that refers to a segment's start, and what it is
+    rivals: str = ""  # what else, besides their sizes, restricts the fits that a proof covers
 
 
 class Subject(Protocol):

@@ -5,6 +5,7 @@ import pandas as pd
 
 from segstats.report import notes
 from segstats.report.describe import Description
+from segstats.report.effects import growth
 from segstats.report.formats import (
     count,
     format_brief,
@@ -29,7 +30,9 @@ def summarise(fit: Description, title: str | None = None) -> SafeSummary:
     seasons = [season_table(fit)] if fit.cycles else []
     tables = [header_table(fit, title), segment_table(fit), *breaks, coefficient_table(fit), *seasons]
     remarks = notes.standing(fit) + notes.advice(fit) + notes.remarks(fit)
-    return SafeSummary([*tables, diagnostic_table(fit)], remarks, lead=effect_tables(fit))
+    return SafeSummary(
+        [*tables, diagnostic_table(fit)], remarks, lead=percent_tables(fit) + effect_tables(fit)
+    )
 
 
 def header_table(fit: Description, title: str | None = None) -> Table:
@@ -136,6 +139,21 @@ def effect_tables(fit: Description) -> list[Table]:
             rows.append([name, *cells])
             numbers.append(j)
     return [Table(mark_gap(rows, pd.Index(numbers)), ["effect", "estimate", *_test_headers(fit)])]
+
+
+def percent_tables(fit: Description) -> list[Table]:
+    """Show the percent change in each segment and on average, if the response is a rate."""
+    if fit.subject.data.rate_name is None:
+        return []
+    table = growth.percent_change(fit.subject, fit.alpha, np.e)
+    table = table.iloc[[*fit.segments.index, -1]]
+    spans = zip(*format_together(table["start"], table["end"]), strict=True)
+    rows = []
+    for (name, row), span in zip(table.iterrows(), spans, strict=True):
+        percents = [format_number(row[column], 2) for column in ("estimate", "lower", "upper")]
+        rows.append([str(name), *span, *percents])
+    headers = ["segment", "from", "to", str(table.columns.name), *_limits(fit.alpha)]
+    return [Table(mark_gap(rows, fit.segments.index), headers)]
 
 
 def coefficient_table(fit: Description) -> Table:

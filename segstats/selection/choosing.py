@@ -7,6 +7,7 @@ import numpy as np
 
 from segstats.arrays import Floats
 from segstats.noise.dispersion import is_counted
+from segstats.selection import wbic
 from segstats.selection.many import is_rich, many_breaks
 from segstats.selection.min_change import without_small_changes
 from segstats.selection.path import CountPath, Path
@@ -15,7 +16,7 @@ from segstats.selection.verdicts import Verdicts
 from segstats.structures.structure import F, PenalisedStructure, Structure
 from segstats.warning import warn
 
-CRITERIA = ("auto", "bic", "lwz", "strict")
+CRITERIA = ("auto", "bic", "lwz", "strict", "wbic")
 WIDENING = (12, 25, 50, 100)  # the values that max_k takes by itself; the last is the cap
 
 
@@ -52,10 +53,13 @@ def choose(
     structure: Structure[F], max_k: int | None, criterion: str, min_change: float | None = None
 ) -> Choice[F]:
     """Choose among fits of up to ``max_k`` segments or, without one, of as many as the criterion asks for."""
+    if criterion == "wbic" and max_k is None:
+        max_k = wbic.default_max_k(structure.blocks.rows.end)
     if criterion == "auto":
         choice = _choose_by_default(structure, max_k)
     else:
         path = _widened(structure, max_k, lambda path: _criterion_wants_more(path, criterion))
+        path.asked = (criterion,) if criterion == "wbic" else ()
         choice = Choice(path.settle(criterion, path.searched), path, None)
         _warn_at_limit(choice, max_k)
     if min_change is None:

@@ -11,7 +11,7 @@ from segstats.arrays import Bools, Floats
 from segstats.inference.lack_of_fit import lack_of_fit_estimate
 from segstats.noise.dispersion import Step, least_dispersion
 from segstats.noise.innovations import Loss, robust_losses
-from segstats.selection import describing, evidence
+from segstats.selection import describing, evidence, wbic
 from segstats.selection.screening import MANY_ROWS, least_losses
 from segstats.selection.verdicts import Verdicts, judge
 from segstats.structures.fit import log_likelihood
@@ -37,6 +37,7 @@ class Path(Generic[F]):
         self._is_screened = self._units == distinct == self._n >= MANY_ROWS
         self._innovations: dict[int, Loss] = {}
         self._scores: dict[str, Floats] = {}
+        self.asked: tuple[str, ...] = ()  # criteria that are in the table only if they chose k
         self._refined = {1}
         self._searched = set[int]()
         self._verdicts: dict[F, Verdicts] = {}
@@ -104,6 +105,11 @@ class Path(Generic[F]):
         used = self._parameters - 1
         value = np.log(self._ssr / np.maximum(n - used, 1)) + used * 0.299 * np.log(n) ** 2.1 / n
         return np.where(used < n, value, np.inf)
+
+    @property
+    def wbic(self) -> Floats:
+        """The weighted BIC, for continuous lines."""
+        return wbic.scores(self.fits, self._ssr)
 
     @property
     def _strict_loss(self) -> Floats:
@@ -227,7 +233,7 @@ class Path(Generic[F]):
         """Return the table's columns."""
         self._is_screened = False
         self._scores = {}
-        criteria = {name: self.scores(name) for name in ("bic", "lwz")}
+        criteria = {name: self.scores(name) for name in ("bic", "lwz", *self.asked)}
         ssr, opt_k = np.array([(fit.ssr, lack_of_fit_estimate(fit, has_season)) for fit in self.fits]).T
         others = {name: self.scores(name) for name in ("strict", "evidence", "description")}
         return {"ssr": ssr, **criteria, "opt_k": opt_k, **others}

@@ -1,8 +1,8 @@
 """The parametric errors that NCI's Joinpoint program gives to slopes and to their average.
 
-The slopes are those of the lines that meet, but their errors come from separate lines, fitted without the rows
-that lie on a knot (Kim, Fay, Feuer and Midthune 2000). The average takes the slopes as independent and the
-knots as known (Clegg, Hankey, Tiwari, Feuer and Edwards 2009).
+The slopes are those of the lines that meet, but their errors come from separate lines, fitted without the
+rows that lie on a knot. The average takes the slopes as independent and the knots as known (Clegg, Hankey,
+Tiwari, Feuer and Edwards 2009).
 """
 
 from typing import NamedTuple
@@ -35,7 +35,7 @@ class Slopes(NamedTuple):
             return np.asarray(2 * stdtr(self.df, -np.abs(self.estimates / self.errors)))
 
     def average(self, lengths: dict[int, float]) -> "Slopes":
-        """Return the mean of these segments' slopes, weighted by length. That of several is taken as normal."""
+        """Return the length-weighted mean of these segments' slopes. That of several is taken as normal."""
         segments = list(lengths)
         shares = np.array(list(lengths.values())) / sum(lengths.values())
         estimate = shares @ self.estimates[segments]
@@ -63,5 +63,7 @@ def segment_slopes(fit: Fit) -> Slopes:
         )
     lines = [fit.blocks.factors(np.array(span))[0] for span in zip(starts, stops, strict=True)]
     variance = sum(float(line.ssr) for line in lines) / df
-    spreads = np.array([line.pivots[1] for line in lines])  # the axis's weighted sum of squares about its mean
+    spreads = np.array(
+        [line.pivots[1] for line in lines]
+    )  # the axis's weighted sum of squares about its mean
     return Slopes(fit.coefficients[:, 1], np.sqrt(variance / spreads), df)

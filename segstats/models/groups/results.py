@@ -13,7 +13,7 @@ from segstats.data import options
 from segstats.inference.covariance import CovarianceOptions
 from segstats.io.writing import write_text
 from segstats.kernels.runtime import Meter
-from segstats.models.groups import false_discovery_rate
+from segstats.models.groups import false_discovery_rate, percent_changes
 from segstats.models.groups.captured_warnings import capture_warnings
 from segstats.models.groups.fit_function import FitFunction
 from segstats.models.groups.grouped_table import GroupedTable
@@ -199,6 +199,8 @@ class GroupResults:
         if message:
             warn(f"{message} They have no p-value.")
         return tests
+
+    percent_change = percent_changes.percent_change
 
     def _panels(self, keys: list[Key]) -> dict[str, Subject]:
         return {name_of(key): fit._fitted for key, fit in zip(keys, self._refit(keys), strict=True)}

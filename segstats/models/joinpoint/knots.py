@@ -19,7 +19,7 @@ def read_knots(knots: str, options: FitOptions, data: Dataset) -> str:
         raise ValueError("knots='observed' cannot hold slopes or the intercept. Leave out one or the other.")
     if data.counts is not None:
         raise ValueError(
-            f"knots='observed' is for least squares, and not for family={data.counts.family!r}. Leave it out, "
+            f"knots='observed' is for least squares, not for family={data.counts.family!r}. Leave it out, "
             "or pass the rates and their standard errors to from_rates."
         )
     if data.out_of_core is not None:

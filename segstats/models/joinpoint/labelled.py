@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from segstats.arrays import Floats, Ints
+from segstats.costs.families import LogNormal
 from segstats.data.axis import Axis
 from segstats.data.options import choice
 from segstats.data.times import period_starts
@@ -30,6 +31,7 @@ MONTH_DAYS = 30  # Breakpoints in a series shorter than this keep their time of 
 
 # The notes that a summary prints under the coefficients.
 GIVEN = ("Standard errors treat the given breaks as known.",)
+OBSERVED = "Breaks were sought only on observed values, and any optimum or bound is among those."
 ESTIMATED = (
     "Standard errors allow for the breaks being estimated.",
     "A slope's interval spans every fit that is nearly as good, so it can be wider than its error suggests.",
@@ -49,11 +51,14 @@ class LabelledLines(LabelledFit):
         self._rows = self.fit.blocks.rows
         self._profiles: dict[int, KnotProfile] = {}
         self._whitened: list[WhitenedKnotProfile] = []
+        if self.data.rate_name is not None:
+            self.family = LogNormal(self.family.name, is_scaled=True)
         self._shared = list(self.data.x_names)
         if self.season:
             self._shared += self.season.names
         self.names = ["Intercept", *(f"slope[{j}]" for j in range(self.fit.k)), *self._shared]
         self.breaks = self.axis.from_elapsed(self._knots.copy())
+        is_observed = options.knots == "observed"
         self.wording = Wording(
             model="Joinpoint Regression",
             noun="bend",
@@ -61,6 +66,7 @@ class LabelledLines(LabelledFit):
             errors=self._notes(),
             slope_unit=self.axis.unit,
             start_term="change is that of the slope",
+            rivals=f" and bends on observed values of {self.axis.name}" if is_observed else "",
         )
 
     def _fixed_values(self) -> dict[str, float]:
@@ -72,6 +78,8 @@ class LabelledLines(LabelledFit):
 
     def _notes(self) -> tuple[str, ...]:
         notes = ESTIMATED if self._fit.estimated else GIVEN
+        if self.options.knots == "observed":
+            notes = (OBSERVED, *notes)
         fixed = ", ".join(f"{name} = {value:g}" for name, value in self._fixed_values().items())
         if fixed:
             return (*notes, f"Held, not estimated: {fixed}.")

@@ -25,8 +25,11 @@ from segstats.inference.covariance import Lags
 from segstats.models.calls import call_text, callers_names
 from segstats.models.choosing import SearchOutcome
 from segstats.models.fit_options import FitOptions, read_breakpoints
+from segstats.models.joinpoint import rates
 from segstats.models.joinpoint.constraints import Slopes, implied_k, read_constraints, require_breaks
+from segstats.models.joinpoint.knots import observed_knots, observed_min_size, read_knots
 from segstats.models.joinpoint.labelled import LabelledLines
+from segstats.models.joinpoint.rate_results import JoinpointRateResults
 from segstats.models.joinpoint.results import JoinpointCountResults, JoinpointResults
 from segstats.models.likelihood import StructureMaker
 from segstats.models.model import Model, Seed
@@ -171,6 +174,8 @@ class JoinpointRegression(Model[JoinpointResults]):
         found = with_groups(found, column_in_use(data, groups, subset), pooled)
         return cls.__new__(cls)._set_up(found, call, season)
 
+    from_rates = classmethod(rates.from_rates)
+
     def _set_up(
         self,
         data: dataset.Dataset | table.DaskTable,
@@ -203,6 +208,7 @@ class JoinpointRegression(Model[JoinpointResults]):
         k: int | None = None,
         *,
         method: str = "auto",
+        knots: str = "anywhere",
         slopes: Slopes | None = None,
         intercept: float | None = None,
         min_size: float | None = None,
@@ -232,6 +238,9 @@ class JoinpointRegression(Model[JoinpointResults]):
             up to 100 rows and 5 segments if the breaks are clear. "exact" has none: its time can grow as
             n to the power k - 1, and it warns if that will be long. With a family, both prove less, and
             "exact" refuses what it cannot prove.
+        knots : {"anywhere", "observed"}, default "anywhere"
+            "observed" puts the breaks on values of ``along``, as NCI's Joinpoint program does, and proves the
+            fit best among those. ``min_size`` then counts the rows that are on no break, and is 2 by default.
         slopes : list, optional
             For each segment, a number at which to hold its slope, or None to estimate it. ``[None, 0]``
             levels off, and ``[0, None]`` starts flat. It sets k. With a family, it is on the link's scale.
@@ -246,7 +255,7 @@ class JoinpointRegression(Model[JoinpointResults]):
         breakpoints : array_like, optional
             Values of ``along`` at which the lines meet. They are then known, and add nothing to the errors.
         max_k, criterion, min_change, robust, cov_type, cov_kwds, use_t, progress
-            As for `SegmentedRegression.fit`.
+            As for `SegmentedRegression.fit`. ``criterion`` may also be "wbic", Joinpoint's weighted BIC.
         penalty : None
             Refused, since only pieces that jump take one.
 
@@ -278,10 +287,14 @@ class JoinpointRegression(Model[JoinpointResults]):
                 require_breaks(count, given.size)
         method = choice(arguments["method"], "method", METHODS)
         options = self._common_options(arguments, method, between_rows=True)
-        return replace(options, constraints=constraints) if constraints.mask.any() else options
+        if constraints.mask.any():
+            options = replace(options, constraints=constraints)
+        return replace(options, knots=read_knots(arguments["knots"], options, self._data))
 
     def _in_memory(self, blocks: Blocks, options: FitOptions) -> Structure[Any]:
         """Add the proof for least squares. Counts have their own, and use the local search only to start."""
+        if options.knots == "observed":
+            return observed_knots(blocks, options, self._origin)
         local = partial(self._structure, options=options)
 
         def proved(blocks: Blocks) -> Structure[Any]:
@@ -313,6 +326,8 @@ class JoinpointRegression(Model[JoinpointResults]):
 
     def _min_size(self, options: FitOptions) -> int:
         """Return the fewest rows in a segment whose slope is free. `fit` states the defaults."""
+        if options.knots == "observed":
+            return observed_min_size(options, self.nobs)
         # Three rows a segment would leave the knots of a very short table hardly any choice of place.
         is_short = self.nobs < MIN_SIZE * min(options.k or 2, 3) + 2
         default = MIN_SIZE
@@ -348,6 +363,8 @@ class JoinpointRegression(Model[JoinpointResults]):
 
     def _results(self, outcome: SearchOutcome, options: FitOptions) -> JoinpointResults:
         kind = self._likelihood.select(least_squares=JoinpointResults, counts=JoinpointCountResults)
+        if self._data.rate_name is not None:
+            kind = JoinpointRateResults
         return kind(LabelledLines(self, outcome, options))
 
     def test_break(

@@ -102,7 +102,9 @@ def _positive(column: Column, argument: str, n: int, advice: str) -> Floats:
     is_wrong = (values <= 0) | np.isinf(values)
     if is_wrong.any():
         row = is_wrong.argmax()
-        raise ValueError(f"{argument} must be positive and finite, but is {values[row]:g} in row {row}. {advice}")
+        raise ValueError(
+            f"{argument} must be positive and finite, but is {values[row]:g} in row {row}. {advice}"
+        )
     return values
 
 

@@ -126,7 +126,13 @@ def counterfactual(results: HasFit, index: int = -1, alpha: float = 0.05) -> pd.
 
 
 def percent_change(
-    results: HasFit, alpha: float = 0.05, *, base: float = NATURAL, start: object = None, end: object = None
+    results: HasFit,
+    alpha: float = 0.05,
+    *,
+    base: float = NATURAL,
+    start: object = None,
+    end: object = None,
+    method: str = "profile",
 ) -> pd.DataFrame:
     """Return the percent change per unit of ``along``, for a logged response or for counts.
 
@@ -141,6 +147,9 @@ def percent_change(
         e, with a warning if the response does not look logged.
     start, end : optional
         The values of ``along`` between which to average. By default the first and the last.
+    method : {"profile", "nci"}, default "profile"
+        "profile" uses the fit's own errors and, for joined lines, the intervals of ``slopes``, which allow
+        for the search. "nci" gives the parametric intervals of NCI's Joinpoint program.
 
     Returns
     -------
@@ -159,7 +168,7 @@ def percent_change(
     """
     given = None if base is NATURAL else options.number(base, "base", above=1)
     base = growth.choose_base(results._fitted, given)
-    return growth.percent_change(_warned(results._fitted), alpha, base, start, end)
+    return growth.percent_change(_warned(results._fitted), alpha, base, start, end, method)
 
 
 def equations(results: HasFit) -> pd.DataFrame:

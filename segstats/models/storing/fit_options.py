@@ -4,7 +4,7 @@ import numpy as np
 
 from segstats.inference.covariance import COV_TYPES, CovarianceOptions, Lags
 from segstats.io.archive import Json, require
-from segstats.models.fit_options import FitOptions
+from segstats.models.fit_options import KNOTS, FitOptions
 from segstats.models.labelled import LabelledFit
 from segstats.models.segmented.methods import METHODS
 from segstats.models.storing.layout import one_of
@@ -20,6 +20,7 @@ SECTION_OF = {
     "penalty": "penalty",
     "errors": "errors",
     "constraints": "held",
+    "knots": "placing",
     "call": "fit",
     "k": None,
     "breakpoints": None,
@@ -46,6 +47,8 @@ def options_to_sections(fitted: LabelledFit) -> dict[str, Json]:
         sections["penalty"] = {"value": options.penalty}
     if options.constraints is not None:
         sections["held"] = {"values": options.constraints.resized(fitted.fit.k).values}
+    if options.knots != "anywhere":
+        sections["placing"] = {"knots": options.knots}
     return sections
 
 
@@ -74,6 +77,9 @@ def options_from_sections(sections: dict[str, Json], n: int, k: int, origin: flo
     constraints = None
     if "held" in sections:
         constraints = _constraints(sections["held"]["values"], k, origin)
+    knots = "anywhere"
+    if "placing" in sections:
+        knots = one_of(sections["placing"]["knots"], "placing of knots", KNOTS)
     return FitOptions(
         method=one_of(search["method"], "method", (*METHODS, "fixed")),
         min_size=search["min_size"],
@@ -82,6 +88,7 @@ def options_from_sections(sections: dict[str, Json], n: int, k: int, origin: flo
         penalty=penalty,
         errors=_errors(sections["errors"], n),
         constraints=constraints,
+        knots=knots,
         call=sections["fit"]["call"],
     )
 

@@ -39,6 +39,8 @@ OPTIONAL: dict[str, Entries] = {
     "season": {"cycles": list},
     "formula": {"settings": dict, "data": list, "values": dict, "modules": dict, "functions": list},
     "knots": {"values": Array},
+    "placing": {"knots": str},
+    "rates": {"name": str},
     "held": {"values": Array},
     "work": {"rounds": int, "span_costs": int, "table_steps": int},
     "choice": {"criterion": str, "is_descriptive": bool, "limit": str | None, "table": dict},

@@ -99,6 +99,7 @@ def _jumps(sections: Sections, data: Dataset) -> SegmentedResults:
     degree = sections["model"]["degree"]
     call = sections["model"]["call"]
     require("held" not in sections, "it holds slopes of lines that do not meet")
+    require(not {"rates", "placing"} & sections.keys(), "it has rates or knots, but no lines that meet")
     require(data.breaking > 0 if degree is None else 0 <= degree < len(TREND_NAMES), "no terms break")
     whole = SegmentedRegression.__new__(SegmentedRegression)
     variance = one_of(sections.get("variance", {"kind": "common"})["kind"], "variance", VARIANCES)
@@ -243,6 +244,7 @@ def _data(sections: Sections, namespace: Mapping[str, object]) -> Dataset:
         formula=_formula(sections["formula"], namespace) if "formula" in sections else None,
         season=_season(sections.get("season")),
         shared=shared,
+        rate_name=sections["rates"]["name"] if "rates" in sections else None,
         counts=_counts(sections["counts"], y) if "counts" in sections else None,
     )
 

@@ -105,6 +105,7 @@ def data_sections(data: Dataset) -> dict[str, Json]:
         "axis": _axis(data.axis) | {"source": data.axis_source},
         "weights": None if data.weights is None else {"values": data.weights},
         "counts": None if data.counts is None else data.counts._asdict(),
+        "rates": None if data.rate_name is None else {"name": data.rate_name},
         "shared": {"count": data.shared} if data.shared else None,
         "season": season_section(data.season),
         "formula": None if data.formula is None else _formula(data.formula),

@@ -72,8 +72,9 @@ class Intervention:
         """Say what the last break, which lies at ``place``, adds up to."""
         if np.isnan(self.total["estimate"]) or self.is_unbounded(self._subject.fit.k - 2):
             return []
+        name = self._subject.data.rate_name or self._subject.response
         return [
-            f"Summed over the rows from {place} on, {self._subject.response} differs by "
+            f"Summed over the rows from {place} on, {name} differs by "
             f"{self._with_interval(self.total)} from what the piece before would give if it went on."
         ]
 

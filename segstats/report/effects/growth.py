@@ -5,7 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
+from segstats.data import options
 from segstats.data.axis import Axis
+from segstats.inference.effects import nci
 from segstats.inference.effects.slopes import as_percent
 from segstats.report.effects.breaks import tabulated
 from segstats.report.effects.lines import Lines, NotLinesError
@@ -13,6 +15,7 @@ from segstats.report.formats import format_labels
 from segstats.report.subject import Subject
 from segstats.warning import warn
 
+METHODS = ("profile", "nci")
 BASES = {"": np.e, "1p": np.e, "2": 2.0, "10": 10.0}
 LOG_CALL = re.compile(r"(?:\w+\.)?log(|1p|2|10)\((.*)\)")
 LOG_NAME = re.compile(r"(?<![a-z])(?:log(10|2|)|ln)", re.IGNORECASE)
@@ -21,7 +24,7 @@ LARGEST_LOG = 50  # nothing that people measure reaches e to this power
 
 def known_base(subject: Subject) -> float | None:
     """Return the base of the link, or of the logarithm that the formula takes of the whole response."""
-    if not subject.family.is_least_squares:
+    if not subject.family.is_least_squares or subject.data.rate_name is not None:
         return np.e
     call = LOG_CALL.fullmatch(subject.response)
     if call is None:
@@ -63,12 +66,17 @@ def _looks_unlogged(subject: Subject) -> bool:
 
 
 def percent_change(
-    subject: Subject, alpha: float, base: float, start: object = None, end: object = None
+    subject: Subject,
+    alpha: float,
+    base: float,
+    start: object = None,
+    end: object = None,
+    method: str = "profile",
 ) -> pd.DataFrame:
     """Return each segment's percent change, and the average from ``start`` to ``end``."""
     lines = Lines(subject)
     axis = subject.axis
-    slopes = lines.slopes(alpha)
+    tabulate = _nci_slopes if options.choice(method, "method", METHODS) == "nci" else _slopes
     starts, ends = lines.spans()
     low, first = _limit(subject, lines, start, "start") or (lines.nodes[0], starts[:1])
     high, last = _limit(subject, lines, end, "end") or (lines.nodes[-1], ends[-1:])
@@ -76,18 +84,55 @@ def percent_change(
         raise NotLinesError(f"{axis.name} has one value, so nothing changes along it.")
     if low >= high:
         raise ValueError(f"start must come before end, but they are {first[0]} and {last[0]}.")
-    inside = list(lines.trends.overlaps(low, high))
-    if len(inside) == 1:
-        average = slopes.iloc[inside]
-    else:
-        average_slope = lines.trends.average_slope(low, high, subject.is_joined)
-        average = tabulated(subject, [average_slope], alpha, "segment")
-    table = pd.concat([slopes, average]).set_axis(pd.Index([*range(len(slopes)), "average"], name="segment"))
+    table = tabulate(subject, lines, alpha, low, high)
+    table = table.set_axis(pd.Index([*range(len(table) - 1), "average"], name="segment"))
     slope_limits = table[["estimate", "lower", "upper"]]
     percents = pd.DataFrame(as_percent(slope_limits.to_numpy(), base), table.index, slope_limits.columns)
     percents = percents.assign(pvalue=table["pvalue"], start=starts.append(first), end=ends.append(last))
     measure = "% in the odds" if subject.family.is_proportion else "%"
-    return percents.rename_axis(columns=f"{measure} per {axis.unit}")
+    is_annual = subject.data.rate_name is not None and axis.unit.lower() == "unit of year"
+    unit = "year" if is_annual else axis.unit
+    return percents.rename_axis(columns=f"{measure} per {unit}")
+
+
+def _slopes(subject: Subject, lines: Lines, alpha: float, low: float, high: float) -> pd.DataFrame:
+    """Tabulate each slope, and then their average from ``low`` to ``high``, with the fit's own errors."""
+    slopes = lines.slopes(alpha)
+    inside = list(lines.trends.overlaps(low, high))
+    if len(inside) == 1:
+        return pd.concat([slopes, slopes.iloc[inside]])
+    average = lines.trends.average_slope(low, high, subject.is_joined)
+    return pd.concat([slopes, tabulated(subject, [average], alpha, "segment")])
+
+
+def _nci_slopes(subject: Subject, lines: Lines, alpha: float, low: float, high: float) -> pd.DataFrame:
+    """As `_slopes`, with the errors of NCI's Joinpoint program."""
+    _require_nci_model(subject)
+    alpha = options.number(alpha, "alpha", below=1)
+    slopes = nci.segment_slopes(subject.fit)
+    tables = []
+    for part in (slopes, slopes.average(lines.trends.overlaps(low, high))):
+        lower, upper = part.limits(alpha)
+        columns = {"estimate": part.estimates, "lower": lower, "upper": upper, "pvalue": part.pvalues()}
+        tables.append(pd.DataFrame(columns))
+    return pd.concat(tables)
+
+
+def _require_nci_model(subject: Subject) -> None:
+    cov_type = subject.covariance.options.cov_type
+    obstacles = {
+        "pieces that jump": not subject.is_joined,
+        f"family={subject.family.name!r}": not subject.family.is_least_squares,
+        "covariates or a season": subject.fit.blocks.rows.d > 2,
+        "held slopes or a held intercept": bool(subject.constrained_terms),
+        f"cov_type={cov_type!r}": cov_type != "nonrobust",
+    }
+    for obstacle, is_present in obstacles.items():
+        if is_present:
+            raise ValueError(
+                f"method='nci' needs plain joined lines and classical errors, but this fit has {obstacle}. "
+                "Leave method out, or fit with JoinpointRegression.from_rates."
+            )
 
 
 def _limit(subject: Subject, lines: Lines, value: object, name: str) -> tuple[float, pd.Index] | None:

@@ -1,7 +1,7 @@
 """The structure of continuous lines whose knots lie on observed values of the axis.
 
-This is the grid search of Lerman (1980), which NCI's Joinpoint program uses. Every claim of optimality here is
-about that set of knots. A short series is solved by dynamic programming. On a long one the knots of the
+This is the grid search of Lerman (1980), which NCI's Joinpoint program uses. Every claim of optimality here
+is about that set of knots. A short series is solved by dynamic programming. On a long one the knots of the
 unrestricted fit move to rows nearby, and then one at a time to their best rows.
 """
 
@@ -49,7 +49,7 @@ class ObservedFeasibleKnots(FeasibleKnots):
 
 
 class ObservedKnots:
-    """The `Structure` in which ``min_size`` rows lie strictly between two knots, and beyond the outer ones."""
+    """The `Structure` with ``min_size`` rows strictly between two knots, and beyond the outer ones."""
 
     is_cheap = False
 
@@ -70,10 +70,7 @@ class ObservedKnots:
             return start
         if k == 1:
             return self._anywhere.best(1)
-        if self._is_short:
-            fit = self._programmed([k], start)[0]
-        else:
-            fit = self._searched(k, start)
+        fit = self._programmed([k], start)[0] if self._is_short else self._searched(k, start)
         if self._method == "exact" and not fit.is_optimal:
             raise ValueError(
                 f"method='exact' cannot prove k={k} segments with knots='observed' here: the distinct values "

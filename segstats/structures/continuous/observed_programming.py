@@ -20,7 +20,9 @@ from segstats.arrays import Bools, Floats, Ints
 from segstats.factors.blocks import Blocks
 from segstats.structures.continuous.feasible import FeasibleKnots
 
-INTERVALS = 16  # of the level; more of them prune a little more, and cost more
+# The intervals of the level, in two rounds of pruning: a cheap one for the many, and a fine one for the rest.
+INTERVALS = (8, 64)
+FEW_RIVALS = 4  # So few cost less to extend than to prune.
 
 
 class PartialFits(NamedTuple):
@@ -71,7 +73,7 @@ class KnotProgram:
         self._rest = self._bounds_on_the_rest()
 
     def _bounds_on_the_rest(self) -> Floats:
-        """Return (most + 1, positions) the least SSR of so many lines that may jump, from each position on."""
+        """Return (most + 1, positions) the least SSR of so many separate lines, from each position on."""
         ssr = np.full((self._end + 1, self._end + 1), np.inf)
         for stop in range(1, self._end + 1):
             is_feasible = self._earliest_ends[:stop] <= stop
@@ -90,15 +92,17 @@ class KnotProgram:
         allowances = self._allowances(limits)
         abandoned = np.full(allowances.shape, np.inf)  # the least SSR that the width left out
         d = self._d
-        fits = PartialFits(np.zeros(1, np.int64), np.zeros((1, self._most + 1), np.int64), np.zeros((1, d, d)))
+        fits = PartialFits(
+            np.zeros(1, np.int64), np.zeros((1, self._most + 1), np.int64), np.zeros((1, d, d))
+        )
         for stop in range(1, self._end):
             self._meter.report(stop**2, self._end**2)
             longer = self._extend(fits, stop, allowances[:, stop])
             kept = []
             for count in np.unique(longer.segments):
                 rivals = np.flatnonzero(longer.segments == count)
-                if d == 2 and min(width, len(rivals)) > 1:
-                    rivals = rivals[_may_be_lowest(longer.factors[rivals], allowances[count, stop])]
+                if d == 2 and width > 1:
+                    rivals = rivals[_lower_envelope(longer.factors[rivals], allowances[count, stop])]
                 ssr = longer.factors[rivals, -1, -1] ** 2
                 order = np.argsort(ssr, kind="stable")
                 abandoned[count, stop] = ssr[order[width:]].min(initial=np.inf)
@@ -127,7 +131,7 @@ class KnotProgram:
         starts = fits.last_knots
         self._meter.span_costs += len(starts)
 
-        # The columns are the level at the old knot, the level at the new one, the covariates and the response.
+        # The columns are the levels at the old knot and at the new one, the covariates and the response.
         d = self._d
         added = spans[starts]
         lengths = self._nodes[stop] - self._nodes[starts]
@@ -164,11 +168,20 @@ def _span_factors(cells: Floats) -> list[Floats]:
     return spans
 
 
-def _may_be_lowest(factors: Floats, allowance: float) -> Bools:
+def _lower_envelope(factors: Floats, allowance: float) -> Ints:
+    """Return the numbers of some parabolas that include all those on the lower envelope."""
+    kept = np.arange(len(factors))
+    for intervals in INTERVALS:
+        if len(kept) > FEW_RIVALS:
+            kept = kept[_may_be_lowest(factors[kept], allowance, intervals)]
+    return kept
+
+
+def _may_be_lowest(factors: Floats, allowance: float, intervals: int) -> Bools:
     """Say which of these parabolas in the level may be the lowest somewhere below the ``allowance``.
 
-    The levels are cut into intervals, and each has as its champion the lowest parabola at its middle. One that
-    never gets below an interval's champion is not needed. Their difference is least at an end or at its vertex.
+    The levels are cut into intervals, and each has as its champion the lowest parabola at its middle. One
+    that never gets below a champion is not needed. Their difference is least at an end or at its vertex.
     """
     curvatures = factors[:, 0, :1] ** 2
     centres = factors[:, 0, 1:] / factors[:, 0, :1]
@@ -178,7 +191,12 @@ def _may_be_lowest(factors: Floats, allowance: float) -> Bools:
         return curvatures * (levels - centres) ** 2 + floors
 
     reach = np.sqrt((allowance - floors) / curvatures)
-    ends = np.linspace((centres - reach).min(), (centres + reach).max(), INTERVALS + 1)
+    # The intervals are narrowest around the least SSR, where the envelope has most of its pieces.
+    middle = centres[floors.argmin(), 0]
+    steps = np.linspace(0, 1, intervals // 2 + 1) ** 2
+    below = middle + ((centres - reach).min() - middle) * steps[::-1]
+    above = middle + ((centres + reach).max() - middle) * steps[1:]
+    ends = np.concatenate([below, above])
     low = ends[:-1]
     high = ends[1:]
     champions = heights((low + high) / 2).argmin(axis=0)
