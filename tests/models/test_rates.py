@@ -1,4 +1,4 @@
-"""Trends in rates: `from_rates`, the weighted BIC and NCI's intervals, against statsmodels and the formulas."""
+"""Trends in rates: `from_rates`, the weighted BIC and NCI's intervals, against statsmodels and formulas."""
 
 import io
 from itertools import pairwise
@@ -69,7 +69,7 @@ def test_the_plot_and_the_report_show_the_rate(fit):
 def test_dates_and_periods_give_annual_changes():
     data = registry()
     wanted = model_of(data).fit(3, knots="observed").percent_change(method="nci")[LIMITS]
-    dates = pd.to_datetime(data.year, format="%Y")
+    dates = pd.to_datetime(data.year.astype(str))
     for year in (dates, dates.dt.to_period("Y")):
         table = model_of(data.assign(year=year)).fit(3, knots="observed").percent_change(method="nci")
         assert table.columns.name == "% per year"

@@ -2,13 +2,14 @@
 
 from collections.abc import Hashable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import pandas as pd
 
 from segstats.data import options
 from segstats.kernels.runtime import Meter
 from segstats.models.groups.fit_function import FitFunction
+from segstats.models.groups.grouped_table import GroupedTable
 from segstats.models.groups.keys import Key, Split
 from segstats.models.groups.tables import attempt
 from segstats.report.effects.growth import METHODS
@@ -16,14 +17,22 @@ from segstats.report.groups import troubles
 from segstats.report.progress import watching
 from segstats.warning import warn
 
-if TYPE_CHECKING:
-    from segstats.models.groups.results import GroupResults
-
 Outcome = tuple[pd.DataFrame | None, str | None, str | None]  # a group's table, its warnings and its error
 
 
+class HasGroups(Protocol):
+    """What `percent_change` reads of the `GroupResults` whose method it is."""
+
+    _grouped: GroupedTable
+    _fit_function: FitFunction
+    _table: pd.DataFrame
+
+    @property
+    def _row_numbers(self) -> dict[Key, int]: ...
+
+
 def percent_change(
-    groups: "GroupResults",
+    groups: HasGroups,
     alpha: float = 0.05,
     *,
     base: float | None = None,

@@ -1,7 +1,8 @@
 """Trends in rates: continuous lines in the logarithm of a rate, weighted by its precision."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,12 +14,10 @@ from segstats.data.dataset import index_of
 from segstats.data.inputs import Column
 from segstats.data.numbers import as_vector
 from segstats.models.calls import call_text
+from segstats.models.model import Model
 from segstats.out_of_core.reading.table import is_lazy
 
-if TYPE_CHECKING:
-    from segstats.models.joinpoint.model import JoinpointRegression
-
-M = TypeVar("M", bound="JoinpointRegression")
+M = TypeVar("M", bound=Model[Any])
 
 
 def from_rates(
@@ -79,7 +78,8 @@ def from_rates(
 
     logs = np.log(rates) if index is None else pd.Series(np.log(rates), index)
     time_unit = None if axis.kind == "number" else "Y"
-    model = cls(logs, year, weights=weights, missing="drop", time_unit=time_unit)
+    construct: Callable[..., M] = cls
+    model = construct(logs, year, weights=weights, missing="drop", time_unit=time_unit)
     name = _name(rate, "rate")
     named_axis = replace(model._data.axis, name=axis.name)
     model._data = replace(model._data, y_name=f"log({name})", rate_name=name, axis=named_axis)
