@@ -101,8 +101,8 @@ def _change(drift: Drift, cycles: int, axis: Axis, adjusted: Floats, others: Flo
     is_steady = np.arange(varying.shape[1]) % terms == 0
     order = np.argsort(~is_steady, kind="stable")
     trend = np.column_stack([drift.polynomials(axis), others])
-    white = _whitened(np.column_stack([trend, varying[:, order]]), adjusted - adjusted.mean())
     steady_width = trend.shape[1] + int(is_steady.sum())
+    white = _whitened(np.column_stack([trend, varying[:, order]]), adjusted - adjusted.mean(), steady_width)
     widths = (steady_width, steady_width + drift.degree, white.shape[1] - 1)
     steady, resized, reshaped = (_regress(white[:, :width], white[:, -1]) for width in widths)
 
@@ -159,10 +159,14 @@ class _Rows:
         return len(self.lengths)
 
 
-def _whitened(design: Floats, response: Floats) -> Floats:
-    """Return the design and then the response, whitened under the noise that suits their residuals."""
+def _whitened(design: Floats, response: Floats, steady_width: int) -> Floats:
+    """Return the design and then the response, whitened under the noise that suits a steady season.
+
+    That season has the first ``steady_width`` columns. The others would absorb slow noise, and so hide it.
+    """
     rows = _Rows(len(response))
-    residuals = response - design @ _regress(design, response).coefficients
+    steady = design[:, :steady_width]
+    residuals = response - steady @ _regress(steady, response).coefficients
     processes = likelihood.grid(len(rows))
     trials = likelihood.filtered(rows, residuals[:, None], processes)
     scores = likelihood.scale_deviance(trials.squares[:, 0], len(rows), 1e-300) + trials.log_determinants
