@@ -49,6 +49,7 @@ CASES = [
     *[("given k", name, 100, [10**5]) for name in ("steps", "trend")],
     *[("choose k", name, None, SIZES[:4]) for name in ("steps", "trend", "linear")],
     ("choose k", "kinks", None, [30, 200]),
+    ("given penalty", "staircase", 10_000, [10**6]),
     ("joined", "zigzag", None, SIZES[:4]),
     ("joined, choose k", "kinks", None, [30, 200]),
     ("frame to summary", "frame", None, SIZES[:4]),
@@ -128,14 +129,22 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--limit", type=float, default=15, help="the seconds that one call may take")
     parser.add_argument("--share", default="1", help="of the full size of the workloads on Dask")
+    parser.add_argument("--only", choices=TASKS, help="run one task, and keep the other saved results")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
-    rows = [row for case in tqdm(CASES, "Workloads") for row in run_case(*case, options.limit)]
+    record = HERE / "results" / "benchmark.json"
+    cases = [case for case in CASES if options.only in (None, case[0])]
+    rows = [row for case in tqdm(cases, "Workloads") for row in run_case(*case, options.limit)]
     results = {"environment": environment(), "limit": options.limit, "rows": rows}
-    (HERE / "results" / "benchmark.json").write_text(json.dumps(results, indent=1) + "\n", encoding="utf-8")
-    # In a process of its own, or each Dask worker would import every peer.
-    scale = [sys.executable, str(HERE / "bench" / "scale.py"), "--share", options.share]
-    subprocess.run(scale, check=True, stdout=subprocess.DEVNULL)
+    if options.only:
+        results = json.loads(record.read_text(encoding="utf-8"))
+        kept = [row for row in results["rows"] if row["task"] != options.only]
+        results["rows"] = sorted(kept + rows, key=lambda row: list(TASKS).index(row["task"]))
+    record.write_text(json.dumps(results, indent=1) + "\n", encoding="utf-8")
+    if not options.only:
+        # In a process of its own, or each Dask worker would import every peer.
+        scale = [sys.executable, str(HERE / "bench" / "scale.py"), "--share", options.share]
+        subprocess.run(scale, check=True, stdout=subprocess.DEVNULL)
     build.publish()
 
 

@@ -93,6 +93,33 @@ def with_fastcpd(data: Data) -> Answer:
     return fastcpd.detect_lm(np.column_stack([data.y, data.X]), cp_only=True).cp_set, None
 
 
+def schwarz_penalty(data: Data) -> float:
+    """Return what a level and its break cost in SSR, at the unit noise of the workloads."""
+    return 2 * float(np.log(len(data.y)))
+
+
+def our_penalised(data: Data) -> Answer:
+    model = segstats.SegmentedRegression(data.y, data.X)
+    results = model.fit(penalty=schwarz_penalty(data), min_size=2, progress=False)
+    assert len(results.params)
+    return results.break_indices, results.is_optimal
+
+
+def penalised_kernel_cpd(data: Data) -> Answer:
+    return ruptures.KernelCPD("linear", min_size=2).fit(data.y).predict(pen=schwarz_penalty(data))[:-1], None
+
+
+def penalised_fpop(data: Data) -> Answer:
+    column = data.y[:, None]
+    return np.ravel(FPOP(penalty=schwarz_penalty(data)).fit(column).predict(column)), None
+
+
+def penalised_fastcpd(data: Data) -> Answer:
+    """Its cost is the negative log-likelihood, which is half the SSR."""
+    options = {"beta": schwarz_penalty(data) / 2, "cost_adjustment": "BIC", "variance_estimation": np.eye(1)}
+    return fastcpd.detect_mean(data.y, cp_only=True, **options).cp_set, None
+
+
 def with_pwlf(data: Data) -> Answer:
     return pwlf.PiecewiseLinFit(data.X[:, 1], data.y, seed=0).fitfast(data.k)[1:-1], None
 
@@ -137,6 +164,13 @@ TASKS = {
         "skchange FPOP": Method(fpop, levels_only=True),
         "fastcpd": Method(with_fastcpd, 2),
         "statsmodels OLS": Method(ols),
+        "bare pass": Method(bare_pass),
+    },
+    "given penalty": {
+        "segstats default": Method(our_penalised),
+        "ruptures KernelCPD, PELT": Method(penalised_kernel_cpd),
+        "skchange FPOP": Method(penalised_fpop),
+        "fastcpd": Method(penalised_fastcpd),
         "bare pass": Method(bare_pass),
     },
     "joined": {"segstats default": Method(our_joinpoint()), "pwlf fitfast": Method(with_pwlf)},

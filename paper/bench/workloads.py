@@ -31,6 +31,14 @@ def steps(n: int, k: int = 10) -> Data:
     return Data(np.ones((n, 1)), levels[np.arange(n) * k // n] + rng.normal(size=n), k)
 
 
+def staircase(n: int, k: int = 3) -> Data:
+    """Levels of uneven length that step up or down by four standard deviations."""
+    rng = np.random.default_rng(SEED)
+    levels = np.cumsum(rng.choice([-4.0, 4.0], k))
+    segments = _uneven_edges(k, rng)[1:-1].searchsorted(np.linspace(0, 1, n))
+    return Data(np.ones((n, 1)), levels[segments] + rng.normal(size=n), k)
+
+
 def spare_levels(n: int, k: int = 10) -> Data:
     """Three fewer `steps` than are asked for."""
     return steps(n, k - 3)._replace(k=k)

@@ -31,7 +31,7 @@ from segstats.models.model import Model
 from segstats.noise.model import NoiseModel
 from segstats.report.subject import Wording
 from segstats.seasons import Season
-from segstats.selection.verdicts import Verdicts, judge
+from segstats.selection.verdicts import Verdicts, judge, judge_some
 
 CHUNK = 1 << 14  # The rows that are predicted at a time, which limits the scratch arrays.
 
@@ -50,6 +50,7 @@ class LabelledFit(ABC):
     has_variances = False
     candidates: pd.DataFrame | None = None
     outliers: Outliers | None = None
+    _focus: Ints | None = None  # The only breaks that a view shows, of very many.
 
     def __init__(self, model: Model, outcome: SearchOutcome, options: FitOptions) -> None:
         fit = outcome.fit
@@ -335,8 +336,25 @@ class LabelledFit(ABC):
             return self._outcome.verdicts
         # For given breaks, a least size of all the rows leaves no search to allow for.
         min_size = self.axis.size if self.search.method == "fixed" else self.search.min_size
-        season = own_season(self.data, self.fit)
-        return allowing_for_drift(judge(self.fit, min_size), self.fit, min_size, self.data, season)
+        if self._focus is None:
+            verdicts = judge(self.fit, min_size)
+        else:
+            verdicts = judge_some(self.fit, min_size, self._focus)
+        return allowing_for_drift(verdicts, self.fit, min_size, self.data, own_season(self.data, self.fit))
+
+    def focused_on(self, breaks: Ints) -> Self:
+        other = copy(self)
+        other._focus = breaks
+        return other
+
+    @property
+    def in_focus(self) -> Bools:
+        breaks = np.arange(self.fit.k - 1)
+        return np.isin(breaks, breaks if self._focus is None else self._focus)
+
+    @property
+    def is_tested(self) -> Bools:
+        return self.in_focus | (self._outcome.verdicts is not None)
 
     def simulated_verdicts(self, cov_type: str, replications: int, rng: np.random.Generator) -> Verdicts:
         """Test each break by its F statistic, under the noise that ``cov_type`` allows for."""

@@ -1,7 +1,6 @@
 """The points through which a plot draws the fitted curve, its band and a counterfactual."""
 
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -37,10 +36,13 @@ def trace(subject: Subject, alpha: float) -> pd.DataFrame | None:
     if not (is_smooth or _is_short_series(subject.axis)):
         return None
     per_piece = max(CURVE_POINTS // k, FEWEST_PER_PIECE) if is_smooth else SERIES_ROWS
-    spans = [np.linspace(a, b - 1, min(per_piece, b - a)) for a, b in pairwise(edges)]
-    rows = np.round(np.concatenate(spans)).astype(np.int64)
+    lengths = np.diff(edges)
+    counts = np.minimum(lengths, per_piece)
+    piece = np.repeat(np.arange(k), counts)
+    places = np.arange(len(piece)) - (np.cumsum(counts) - counts)[piece]  # within each piece
+    steps = (lengths - 1) / np.maximum(counts - 1, 1)
+    rows = np.round(edges[piece] + places * steps[piece]).astype(np.int64)
     axis = subject.axis.take(rows)
-    piece = np.repeat(np.arange(k), list(map(len, spans)))
     if not subject.is_additive:
         return points(subject.regressors(rows), axis, piece)
     if axis.kind != "period" and (

@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from segstats.arrays import Bools, Ints
+from segstats.arrays import Bools
 from segstats.inference.lack_of_fit import OptK, TooFewRowsError
+from segstats.report import largest
 from segstats.report.cycles import cycles
 from segstats.report.effects import growth
 from segstats.report.effects.given import Intervention, degenerate
@@ -41,17 +42,8 @@ def is_descriptive(subject: Subject) -> bool:
     return subject.fit.k > 1 and bool(only_describes(subject).all())
 
 
-def _shown_segments(k: int, most: int) -> Ints:
-    """Return the numbers of at most so many segments, leaving out the middle ones."""
-    segments = np.arange(k)
-    if k <= most:
-        return segments
-    last = most // 2
-    return np.delete(segments, slice(most - last, k - last))
-
-
 class Description:
-    """Plain values and tables, without the middle segments if there are more than ``max_segments``.
+    """Plain values and tables, of the largest changes if there are more than ``max_segments`` segments.
 
     ``command`` is the command line, if the fit was asked for there. ``replaced`` names the fit's own errors,
     if ``subject`` has others in their place.
@@ -65,6 +57,8 @@ class Description:
         command: str | None = None,
         replaced: str | None = None,
     ) -> None:
+        shown = largest.shown_segments(subject, max_segments)
+        subject = largest.focused(subject, shown[1:] - 1)
         self.subject = subject
         self.alpha = alpha
         self.command = command
@@ -80,7 +74,8 @@ class Description:
         self.min_size = subject.search.min_size
         self.criterion = subject.search.criterion
         self.verdicts = subject.verdicts
-        self.is_established = self.verdicts.is_established
+        self.is_tested = subject.is_tested
+        self.is_established = self.verdicts.is_established & self.is_tested
         self.only_describes = only_describes(subject)
         self.is_descriptive = is_descriptive(subject)
         self.cycles = cycles(subject)
@@ -90,7 +85,6 @@ class Description:
         self.degenerate = degenerate(subject)
         self.held = subject.constrained_terms
 
-        shown = _shown_segments(self.k, max_segments)
         self.segments = subject.segments().iloc[shown]
         spreads = subject.spreads(alpha)
         self.spreads = None if spreads is None else spreads.iloc[shown]
@@ -151,7 +145,7 @@ class Description:
         if breaks is None or self.subject.fit.is_noiseless or "lower_open" in breaks:
             return []
         room = np.minimum(breaks["lower_index"] - edges[:-2], edges[2:] - breaks["upper_index"])
-        return list(breaks.index[(room <= self.min_size) & ~self.only_describes])
+        return list(breaks.index[(room <= self.min_size) & ~self.only_describes & self.subject.in_focus])
 
     def terms(self, segment: int) -> pd.DataFrame:
         """Return one segment's coefficients, under their plain names."""

@@ -15,7 +15,7 @@ from segstats.factors.window import Window
 from segstats.inference.diagnostics import correlogram
 from segstats.inference.quantiles import standardised_quantiles
 from segstats.inference.refitting import unweighted_residuals
-from segstats.report import canvas, pages, plots
+from segstats.report import canvas, largest, pages, plots
 from segstats.report.canvas import Sheet
 from segstats.report.curve import continued, trace
 from segstats.report.cycles import Cycle, cycles
@@ -47,8 +47,9 @@ class Drawing:
 
     @cached_property
     def _picture(self) -> plots.Picture:
-        subject = self._subject
-        search = self._subject.search
+        drawn = largest.drawn_breaks(self._subject)
+        subject = largest.focused(self._subject, drawn)
+        search = subject.search
         if search.method in UNSEARCHED or is_descriptive(subject):
             breaks = pd.DataFrame({"breakpoint": subject.breaks.labels()})
         else:
@@ -67,6 +68,7 @@ class Drawing:
             errors=errors,
             is_wandering=subject.covariance.is_correlated,
             is_descriptive=is_descriptive(subject),
+            drawn=drawn,
         )
 
     def _describe(self, max_segments: int, command: str | None = None) -> Description:
@@ -182,7 +184,7 @@ class Drawing:
         """Draw the profile SSR or deviance of each break."""
         if self._fit.k == 1:
             raise ValueError("A fit with one segment has no break to move. Fit with k=2 or more.")
-        profiles = [self._subject.profile(j) for j in range(self._fit.k - 1)]
+        profiles = [self._subject.profile(j) for j in self._picture.drawn.tolist()]
         ax = canvas.axes(ax)
         plots.draw_profile(ax, self._picture, profiles, self._scale.loss)
         return ax.figure.figure

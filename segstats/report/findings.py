@@ -33,6 +33,9 @@ def headline(fit: Description) -> str:
         return f"{name}: described by {count(fit.k, 'segment')} along {fit.axis}; {noun}s not established"
     if fit.method == "fixed":
         noun = f"given {noun}"
+    if not fit.is_tested.all():
+        share = f"{fit.is_established.sum():,} of the {fit.is_tested.sum():,} shown are established"
+        return f"{name}: {count(fit.k - 1, noun)} along {fit.axis}; {share}"
     places = fit.breakpoints[fit.is_established]
     others = fit.k - 1 - len(places)
     caveat = f"; {others:,} more not established" if others else ""
@@ -115,6 +118,8 @@ def _choice(fit: Description, selection: pd.DataFrame | None) -> str:
             return "The merging algorithm returns spare segments, so not every break is a change."
         if fit.method == "fixed":
             return "The breaks were given, not chosen."
+        if fit.subject.search.penalty is not None:
+            return f"That number follows from a penalty of {fit.subject.search.penalty:.6g} for each break."
         return "The number of segments was given, not chosen."
     chosen = f"That number was chosen from 1 to {len(selection)} by {CRITERIA[fit.criterion]}"
     others = {
@@ -161,6 +166,10 @@ def at_each_break(fit: Description, changes: Changes) -> list[str]:
         at = "Near" if fit.only_describes[j] else "At"
         sentence = f"{at} {fit.axis} {places[j]}{interval}, {_whole_change(fit, changes, j)}."
         sentences.append(sentence if fit.is_descriptive else f"{sentence} {_verdict(fit, j)}")
+    if len(sentences) < fit.k - 1:
+        sentences.append(
+            f"That leaves out {fit.k - 1 - len(sentences):,} of the {fit.k - 1:,} {fit.words.noun}s."
+        )
     if fit.intervention:
         sentences += fit.intervention.in_total(f"{fit.axis} {places[-1]}")
     return sentences

@@ -3,7 +3,7 @@
 import numpy as np
 
 from segstats.inference.effects.slopes import empty_end_slopes
-from segstats.report import outliers, season_notes
+from segstats.report import largest, outliers, season_notes
 from segstats.report.describe import Description, only_describes, rounded_breaks
 from segstats.report.formats import as_flags, count, format_labels, listed, plural
 from segstats.report.scales import Scale
@@ -16,16 +16,13 @@ CORRELATION = ("Durbin-Watson", "Ljung-Box")
 VARIANCE = ("Breusch-Pagan", "Equal variance")
 DISPERSION = "Overdispersion"
 MOST_ADVICE = 2
-MOST_BREAKS = 6  # in a one-line description
+MOST_BREAKS = 6  # that a sentence lists
 
 
 def in_brief(subject: Subject) -> str:
     """Say in one line what was fitted."""
-    breaks = format_labels(rounded_breaks(subject))
     fit = subject.fit
-    if len(breaks) > MOST_BREAKS:
-        breaks = [*breaks[:3], "...", *breaks[-2:]]
-    where = f", breaks at {subject.axis.name} = {', '.join(breaks)}" if breaks else ""
+    where = f", {largest.breaks_in_brief(subject, rounded_breaks(subject))}" if fit.k > 1 else ""
     facts = [f"{count(fit.k, 'segment')} of {subject.response}{where}"]
     describing = int(only_describes(subject).sum())
     if 0 < describing == fit.k - 1:
@@ -98,7 +95,7 @@ def _unestablished(fit: Description) -> list[str]:
             f"This fit is descriptive: its {fit.k} segments sketch the curve, but the evidence does not "
             f"establish the {noun}s, so they have no intervals."
         ]
-    places = format_labels(fit.breakpoints[~fit.is_established])
+    places = format_labels(fit.breakpoints[fit.is_tested & ~fit.is_established])
     if not places:
         return []
     which = f"the {plural(len(places), noun)} at {fit.axis} {listed(places, MOST_BREAKS)}"
@@ -286,9 +283,11 @@ def _exceptions(fit: Description) -> list[str]:
             notes[-1] += " method='exact' finishes the proof, in up to quadratic time."
     if len(fit.segments) < fit.k:
         notes.append(
-            f"{len(fit.segments)} of {fit.k} segments are shown; "
+            f"{largest.left_out(len(fit.segments), fit.k)}; "
             f"{'--table' if fit.command else 'summary(max_segments=None)'} shows all."
         )
+    if not fit.is_tested.all():
+        notes[-1] += f" Only the {fit.words.noun}s shown are tested here; is_established tests them all."
     if fit.opt_k is None and not fit.scale.is_counts:
         notes.append("There are too few rows to estimate OPT_k or test the lack of fit.")
     return notes

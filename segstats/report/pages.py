@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from html import escape
 from importlib.metadata import version
 
-from segstats.report import findings, notes, outliers, summary
+from segstats.report import findings, largest, notes, outliers, summary
 from segstats.report.describe import Changes, Description
 from segstats.report.formats import count, format_brief, format_level, format_share, format_together, listed
 from segstats.report.tables import NO_MATH, Table
@@ -69,6 +69,8 @@ def card(fit: Description, image: Image) -> str:
     fixed = [name for name in fit.held if "change" not in name]
     if fixed:
         lines.append(f"Held: {listed(fixed)}.")
+    if len(fit.segments) < fit.k:
+        lines.append(f"{largest.left_out(len(fit.segments), fit.k)}.")
     lines += [*_card_shared(fit), *notes.standing(fit), *notes.advice(fit)]
     below = "".join(f"<div><small>{escape(line)}</small></div>" for line in lines)
     return (
@@ -103,7 +105,7 @@ def _card_rows(fit: Description) -> list[list[str]]:
             mark = ", open" if is_open else ""
             texts.append(at if fit.only_describes[j] else f"{at} ({low} to {high}{mark})")
         columns[f"break ({format_level(fit.alpha)} interval)"] = ["", *texts]
-    if not fit.is_descriptive and not fit.is_established.all():
+    if not fit.is_descriptive and not fit.is_established[fit.is_tested].all():
         columns["established"] = ["", *("yes" if fit.is_established[j] else "no" for j in later)]
     columns["nobs"] = [f"{nobs:,}" for nobs in segments["nobs"]]
     terms = segments.columns[4:]  # after the start, the end, the rows and the loss

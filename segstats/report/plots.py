@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.ticker import MaxNLocator
 
-from segstats.arrays import Floats
+from segstats.arrays import Floats, Ints
 from segstats.report.canvas import (
     BELOW_KEY,
     BLUE,
@@ -56,6 +56,7 @@ class Picture(NamedTuple):
     response: str
     ruler: Ruler
     breaks: pd.DataFrame  # breakpoint, is_established, only_describes, and lower and upper if they are drawn
+    drawn: Ints  # the numbers of the breaks that are marked: all, or of very many the largest
     alpha: float
     errors: str = ""  # names the errors behind the intervals, if they are not the fit's own
     is_wandering: bool = False  # whether those errors allow for noise that drifts, and so may be huge
@@ -159,7 +160,7 @@ def _draw_outliers(ax: Axes, outliers: Cloud) -> None:
 
 
 def _draw_breaks(ax: Axes, picture: Picture, top: float = 1) -> None:
-    breaks = picture.breaks
+    breaks = picture.breaks.iloc[picture.drawn]
     ruler = picture.ruler
     if breaks.empty:
         return
@@ -174,6 +175,10 @@ def _draw_breaks(ax: Axes, picture: Picture, top: float = 1) -> None:
         shade = PolyCollection(list(boxes), transform=height, color=GREY, alpha=0.2, linewidth=0, zorder=1.8)
         shade.set_gid(FULL_HEIGHT)
         ax.add_collection(shade, autolim=False)
+    if len(breaks) < len(picture.breaks):
+        ax.plot(
+            [], [], linestyle="none", label=f"{len(breaks)} largest of {len(picture.breaks):,} breaks marked"
+        )
     width = 1.0 if len(breaks) <= 30 else 0.4
     for is_established, style, text in ((True, "-", name), (False, ":", "break, not established")):
         places = breaks.loc[breaks["is_established"] == is_established, "breakpoint"]

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 import pandas as pd
 
-from segstats.arrays import Floats, Ints
+from segstats.arrays import Bools, Floats, Ints
 from segstats.costs.families import Family
 from segstats.data.axis import Axis
 from segstats.data.dataset import Dataset
@@ -131,6 +131,17 @@ class Subject(Protocol):
 
     def seasonal(self, axis: Axis) -> Floats:
         """Return the season's part of the fit at these values; zeros if there is none."""
+
+    def focused_on(self, breaks: Ints) -> "Subject":
+        """Return the same fit, which need give intervals and verdicts for these breaks alone."""
+
+    @property
+    def in_focus(self) -> Bools:
+        """Which rows of the `break_table` have intervals that may be read: all, unless it is focused."""
+
+    @property
+    def is_tested(self) -> Bools:
+        """Which of the `verdicts` may be read."""
 
     def with_errors(self, cov_type: str) -> "Subject":
         """Return the same fit with another covariance."""

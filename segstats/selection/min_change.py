@@ -24,16 +24,13 @@ def change_sizes(fit: Fit) -> Floats:
     shares = np.linspace(0, 1, min(COMPARED_ROWS, lengths[shorter].max(initial=1)))
     rows = fit.edges[shorter, None] + np.round(shares * (lengths[shorter, None] - 1)).astype(np.int64)
     window = source.read(rows.ravel())
-    x = window.x.reshape(*rows.shape, window.x.shape[1])
-    exposures = np.ones(rows.shape)
+    earlier = np.repeat(np.arange(fit.k - 1), rows.shape[1])
+    before = fit.family.mean(fit.evaluate(earlier, window.x)[0])
+    after = fit.family.mean(fit.evaluate(earlier + 1, window.x)[0])
+    gaps = np.abs(after - before)
     if is_counted(fit) and not fit.family.is_proportion:
-        exposures = sizes_of(window).reshape(rows.shape)
-    sizes = np.empty(fit.k - 1)
-    for j in range(fit.k - 1):
-        before = fit.family.mean(fit.evaluate(j, x[j])[0])
-        after = fit.family.mean(fit.evaluate(j + 1, x[j])[0])
-        sizes[j] = np.abs(exposures[j] * (after - before)).max()
-    return sizes
+        gaps *= sizes_of(window)
+    return np.asarray(gaps.reshape(rows.shape).max(axis=1))
 
 
 def without_small_changes(path: Path[F], fit: F, min_change: float) -> F:

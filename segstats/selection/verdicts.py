@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from segstats.arrays import Bools, Floats
+from segstats.arrays import Bools, Floats, Ints
 from segstats.factors.blocks import Blocks
 from segstats.noise.cells import Cells, graded_positions
 from segstats.noise.dispersion import counts_of, is_counted, least_dispersion
@@ -42,6 +42,14 @@ class Verdicts(NamedTuple):
 def judge(fit: Fit, min_size: int) -> Verdicts:
     """Test the breaks of ``fit``, which a search with this ``min_size`` found."""
     return _judge(fit, min_size, _groups(fit))
+
+
+def judge_some(fit: Fit, min_size: int, breaks: Ints) -> Verdicts:
+    """Do `judge` for these breaks and the others in their groups. The rest have NaN."""
+    groups = [group for group in _groups(fit) if ((group.start <= breaks) & (breaks < group.stop)).any()]
+    found = np.full((2, fit.k - 1), np.nan)
+    found[:, [j for group in groups for j in group]] = _judge(fit, min_size, groups)
+    return Verdicts(*found)
 
 
 def share_established(fit: Fit, min_size: int) -> float:

@@ -72,3 +72,47 @@ def test_no_member_makes_an_array_for_each_pair_of_segments(rng, tmp_path):
     tracemalloc.stop()
     assert results.k >= 6000
     assert peak < results.k**2
+
+
+@pytest.fixture(scope="module")
+def landmarks():
+    """Some 300 steps of 3 to 6, among which five are far larger. Return the fit, and where those lie."""
+    rng = np.random.default_rng(1)
+    mean = staircase(rng, 300, 20)
+    places = np.flatnonzero(np.diff(mean))[[40, 90, 150, 200, 260]] + 1
+    y = mean + 50 * places.searchsorted(np.arange(len(mean)), "right") + rng.standard_normal(len(mean))
+    return SegmentedRegression.from_trend(y, degree=0).fit(penalty=25), places.tolist()
+
+
+def test_views_show_the_largest_changes_and_count_the_rest(landmarks):
+    results, places = landmarks
+    k = results.k
+    assert f"largest breaks at row = {', '.join(map(str, places))} and {k - 6} more" in repr(results)
+    text = " ".join(str(results.summary(max_segments=12)).split())
+    assert f"12 of {k} segments are shown" in text
+    assert f"leaves out {k - 12} segments" in text
+    page = results.to_html()
+    for place in places:
+        j = results.breakpoints.searchsorted(place)
+        assert f"{j} | {j + 1} {place} " in text
+        assert f"At row {place} (" in page
+    assert "follows from a penalty of 25" in page
+    assert "does not establish" not in page
+    assert f"leaves out {k - 10} segments" in results._repr_html_()
+
+    ax = results.plot().axes[0]
+    marked = {x for line in ax.lines if line.get_label().startswith("break") for x in line.get_xdata()}
+    assert len(marked) == 20
+    assert marked >= set(places)
+    assert f"20 largest of {k - 1} breaks marked" in ax.get_legend_handles_labels()[1]
+
+
+def test_a_view_of_some_breaks_agrees_with_the_results(landmarks):
+    results, _ = landmarks
+    breaks = np.array([0, 41, 150, results.k - 2])
+    focused = results._fitted.focused_on(breaks)
+    pvalues = focused.verdicts.pvalues
+    assert np.isnan(pvalues).mean() > 0.5
+    np.testing.assert_array_equal(pvalues[breaks], results.test_each_break()["pvalue"].iloc[breaks])
+    limits = focused.break_table(0.05)[["lower", "upper"]]
+    assert limits.iloc[breaks].equals(results.breakpoint_conf_int()[["lower", "upper"]].iloc[breaks])

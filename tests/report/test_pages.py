@@ -83,7 +83,8 @@ def test_names_stay_text(named_fit, name):
 
 def test_the_card_is_compact_and_takes_the_themes_background(staircase):
     card = parse(staircase._repr_html_())
-    assert [row.td.text for row in card.find_all("tr")[1:]] == [*"01234", "...", *map(str, range(195, 200))]
+    shown = [int(row.td.text) for row in card.find_all("tr")[1:] if row.td.text != "..."]
+    assert (len(shown), shown[0], shown[-1]) == (10, 0, 199)
     assert pixels(card.img)[0, -1, 3] == 0
     assert "30 of 200 segments" in parse(staircase.to_html()).text
 

@@ -53,9 +53,14 @@ def test_200_segments_are_shortened_unless_all_are_asked_for(staircase):
     def levels(summary):
         return [int(j) for j in re.findall(r"level\[(\d+)\]", summary.as_text())]
 
-    assert levels(staircase.summary()) == [*range(10), *range(190, 200)]
+    largest = np.abs(np.diff(staircase.params)).argsort()[-9:]
+    shown = levels(staircase.summary())
+    assert len(shown) == 20
+    assert set(shown) >= {0, 199, *largest, *(largest + 1)}
     assert "20 of 200 segments are shown" in notes(staircase)
-    assert sum(row[:1] == ["..."] for row in cells(staircase.summary())) == 3
+    gaps = (np.diff(shown) > 1).sum()
+    break_gaps = (np.diff(shown[1:]) > 1).sum()
+    assert sum(row[:1] == ["..."] for row in cells(staircase.summary())) == 2 * gaps + break_gaps
     assert levels(staircase.summary(max_segments=None)) == list(range(200))
     assert len(repr(staircase)) < 160
 

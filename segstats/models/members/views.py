@@ -35,7 +35,8 @@ def summary(
     alpha : float, default 0.05
         One minus the confidence level of the intervals.
     max_segments : int or None, default 20
-        With more segments than this, the middle ones are left out. None shows all.
+        With more segments than this, it shows the first, the last and those at the largest changes. None
+        shows all.
     title : str, optional
         In place of the usual heading.
 
@@ -74,6 +75,8 @@ def plot(
     `plot_coefficients`. Of more than 10,000 rows, those that others would hide are left out, so every
     outlier stays. To zoom far in, plot the rows yourself. The merging algorithms' breaks, most of which
     are superfluous, get no intervals, and a descriptive fit gets neither intervals nor a band.
+
+    Of more than 100 breaks, the 20 with the largest changes are marked.
 
     With a season, the fit and the points are shown clear of it, over the observed values in grey. If the
     residuals plainly refute the fit's errors, every plot uses those of ``cov_type="auto"``, and the key
@@ -200,7 +203,7 @@ def to_html(
     """Write a report: the findings in sentences, the plots, the tables, the call and the versions.
 
     The page needs no other file and runs no script. It calls a break established where
-    `is_established` does. Of more than 30 segments, the tables leave out the middle ones. If the
+    `is_established` does. Of more than 30 segments, the tables show the largest changes. If the
     residuals plainly refute the fit's errors, the page uses those of ``cov_type="auto"``, and says so.
 
     Parameters

@@ -117,20 +117,20 @@ class LabelledJumps(LabelledFit):
         """Return each break's first and last row by the profile likelihood."""
         threshold = intervals.profile_threshold(alpha)
         min_size = self.search.min_size
-        breaks = np.arange(self.fit.k - 1)
+        breaks = np.flatnonzero(self.in_focus)
+        limits = np.repeat(self.fit.edges[1:-1, None], 2, axis=1)
         # The working regression of counts is no guide to the deviance on the far side of a jump.
         if self.covariance.is_whitened and self.family.is_least_squares:
-            noise = self.covariance.noise
-            limits = [
-                whitened.jump_interval(self.fit, j, noise, min_size, threshold) for j in breaks.tolist()
-            ]
-            return np.array(limits, np.int64).reshape(-1, 2)
+            for j in breaks.tolist():
+                limits[j] = whitened.jump_interval(self.fit, j, self.covariance.noise, min_size, threshold)
+            return limits
         rises = threshold * self.covariance.break_variances()
 
         def alone(j: int) -> tuple[float, float]:
             return self.likelihood.jump_interval(self.fit, j, min_size, rises[j])
 
-        return batched.profile_intervals(self.fit, breaks, min_size, rises[breaks], alone)
+        limits[breaks] = batched.profile_intervals(self.fit, breaks, min_size, rises[breaks], alone)
+        return limits
 
     def steps(self, alpha: float) -> pd.DataFrame:
         """Compare the two sides of each break; with regressors, at the later segment's mean ones."""

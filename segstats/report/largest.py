@@ -1,0 +1,74 @@
+"""Which segments and breaks a view shows, when a fit has too many to show them all: the largest changes.
+
+A change is measured as ``min_change`` measures it, in the units of the fitted values.
+"""
+
+import numpy as np
+import pandas as pd
+
+from segstats.arrays import Floats, Ints
+from segstats.report.formats import count, format_labels
+from segstats.report.subject import Subject
+from segstats.selection.min_change import change_sizes
+
+# Past this many breaks, lines at all of them would hide the data, and testing all would hold up a view.
+MANY_BREAKS = 100
+DRAWN_BREAKS = 20  # A plot then marks so many.
+LISTED_BREAKS = 6  # The most that a one-line description lists.
+
+
+def largest_breaks(subject: Subject, most: int) -> Ints:
+    """Return, in order, the numbers of the breaks with the largest changes."""
+    return _top(_sizes(subject), most)
+
+
+def shown_segments(subject: Subject, most: int) -> Ints:
+    """Return at most so many segments: the first, the last, and those at the largest changes."""
+    if subject.fit.k <= most:
+        return np.arange(subject.fit.k)
+    sizes = np.pad(_sizes(subject), 1, constant_values=np.inf)
+    return _top(np.maximum(sizes[:-1], sizes[1:]), most)
+
+
+def drawn_breaks(subject: Subject) -> Ints:
+    """Return the numbers of the breaks that a plot marks."""
+    breaks = subject.fit.k - 1
+    return np.arange(breaks) if breaks <= MANY_BREAKS else largest_breaks(subject, DRAWN_BREAKS)
+
+
+def focused(subject: Subject, breaks: Ints) -> Subject:
+    """Return the fit itself or, if it has many breaks, one that tests and places only those to be shown."""
+    total = subject.fit.k - 1
+    if total <= MANY_BREAKS or len(breaks) == total:
+        return subject
+    return subject.focused_on(breaks)
+
+
+def breaks_in_brief(subject: Subject, labels: pd.Index) -> str:
+    """Say where the breaks lie or, of many, where the largest lie and how many are left out."""
+    name = subject.axis.name
+    if len(labels) <= LISTED_BREAKS:
+        return f"breaks at {name} = {', '.join(format_labels(labels))}"
+    shown = LISTED_BREAKS - 1
+    if subject.data.out_of_core is None:
+        which = "largest"
+        labels = labels[largest_breaks(subject, shown)]
+    else:  # The sizes would take a pass over the data.
+        which = "first"
+        labels = labels[:shown]
+    others = subject.fit.k - 1 - shown
+    return f"{which} breaks at {name} = {', '.join(format_labels(labels))} and {others:,} more"
+
+
+def left_out(shown: int, k: int) -> str:
+    """Say which segments a table shows, and how many it leaves out."""
+    which = "the first and the last" if shown == 2 else "the first, the last and those at the largest changes"
+    return f"{shown:,} of {k:,} segments are shown: {which}. That leaves out {count(k - shown, 'segment')}"
+
+
+def _sizes(subject: Subject) -> Floats:
+    return np.nan_to_num(change_sizes(subject.fit))
+
+
+def _top(values: Floats, most: int) -> Ints:
+    return np.sort(np.argsort(-values, kind="stable")[:most])
