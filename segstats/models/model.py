@@ -165,7 +165,10 @@ class Model(ABC, Generic[R]):
         edges = self._edges_at(breakpoints, min_size)
         self._require_sizes(edges, min_size)
         fit = self._likelihood.fit_at(blocks, partial(self._least_squares_at, edges=edges, options=options))
-        return SearchOutcome(fit, Search("fixed", min_size))
+        axis = self._data.axis
+        cutoffs = axis.elapsed(breakpoints)
+        is_between = fit.knots is None and (cutoffs != axis.elapsed(axis.take(edges[1:-1]))).any()
+        return SearchOutcome(fit, Search("fixed", min_size, cutoffs=cutoffs if is_between else None))
 
     def _fit_k(self, blocks: Blocks, k: int, options: FitOptions) -> SearchOutcome:
         if options.merging is None:

@@ -7,8 +7,10 @@ import pandas as pd
 
 from segstats.arrays import Floats, Ints
 from segstats.data.axis import Axis
+from segstats.data.dependence import along_axis
 from segstats.data.times import period_starts
 from segstats.inference.effects.contrasts import Contrast
+from segstats.report.effects.breaks import require_no_lags
 from segstats.report.effects.given import degenerate
 from segstats.report.subject import Subject
 
@@ -55,16 +57,18 @@ def trace(subject: Subject, alpha: float) -> pd.DataFrame | None:
         axis = replace(axis, stored=grid, size=len(grid))
         piece = np.repeat(np.arange(k), per_piece)
     typical = subject.regressors()
+    lines = points(along_axis(subject.data, typical, axis), axis, piece)
     if k == 1 or not subject.is_joined:
-        return points(typical, axis, piece)
+        return lines
     # Carry each line on to the knots, which may lie between two rows.
-    ends = points(typical, subject.breaks, np.arange(k - 1))
-    parts = [ends.assign(piece=ends["piece"] + 1), points(typical, axis, piece), ends]
+    ends = points(along_axis(subject.data, typical, subject.breaks), subject.breaks, np.arange(k - 1))
+    parts = [ends.assign(piece=ends["piece"] + 1), lines, ends]
     return pd.concat(parts).sort_values("piece", kind="stable")
 
 
 def continued(subject: Subject, j: int) -> pd.DataFrame:
     """Return ``along`` and ``mean`` of piece j beyond its end, at the regressors that `trace` uses."""
+    require_no_lags(subject)
     fit = subject.fit
     data = subject.data
     first = subject.fit.edges[j + 1]
@@ -76,11 +80,7 @@ def continued(subject: Subject, j: int) -> pd.DataFrame:
         stop -= len(subject.season.names)
     x[:, stop:] = 0.0
     if subject.is_additive and not subject.is_one_curve:
-        means = subject.regressors()[0]
-        start = stop - data.x.shape[1]
-        for column in data.varying:
-            if subject.is_joined or column not in data.axis_columns:
-                x[:, start + column] = means[column]
+        x[:, stop - data.x.shape[1] : stop] = along_axis(data, subject.regressors(), data.axis.take(rows))
     mean = subject.family.mean(Contrast.piece(fit, j, x).estimates(fit))
     return pd.DataFrame({"along": data.labels(rows), "mean": mean})
 

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from segstats.arrays import Floats
 from segstats.data import options
 from segstats.data.axis import Axis
+from segstats.data.dependence import lagged_responses
 from segstats.factors.window import Window
 from segstats.inference.diagnostics import correlogram
 from segstats.inference.quantiles import standardised_quantiles
@@ -229,11 +230,12 @@ class Drawing:
         caption = "The data, the fit and the breaks."
         if self._subject.season is not None:
             caption = "The data, the fit and the breaks, less the season; in grey, as observed."
-        last_break = None
-        if self._subject.search.method == "fixed" and self._fit.k > 1:
-            last_break = self._fit.k - 2
-            caption += " The counterfactual continues the piece before the last break."
-        return self.fit(canvas.offscreen(8, 4).subplots(), counterfactual=last_break), caption
+        first_break = None
+        is_given = self._subject.search.method == "fixed" and self._fit.k > 1
+        if is_given and not lagged_responses(self._subject.data):
+            first_break = 0
+            caption += " The counterfactual continues the piece before the first break."
+        return self.fit(canvas.offscreen(8, 4).subplots(), counterfactual=first_break), caption
 
     def _captioned_diagnostics(self) -> tuple[Figure, str]:
         caveat = " (unless counts are small)" if self._scale.is_counts else ""

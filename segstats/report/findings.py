@@ -164,14 +164,15 @@ def at_each_break(fit: Description, changes: Changes) -> list[str]:
             else:
                 interval = f" ({format_level(fit.alpha)} interval {low} to {high})"
         at = "Near" if fit.only_describes[j] else "At"
-        sentence = f"{at} {fit.axis} {places[j]}{interval}, {_whole_change(fit, changes, j)}."
+        place = fit.intervention.place(j, places[j]) if fit.intervention else places[j]
+        sentence = f"{at} {fit.axis} {place}{interval}, {_whole_change(fit, changes, j)}."
         sentences.append(sentence if fit.is_descriptive else f"{sentence} {_verdict(fit, j)}")
     if len(sentences) < fit.k - 1:
         sentences.append(
             f"That leaves out {fit.k - 1 - len(sentences):,} of the {fit.k - 1:,} {fit.words.noun}s."
         )
     if fit.intervention:
-        sentences += fit.intervention.in_total(f"{fit.axis} {places[-1]}")
+        sentences += fit.intervention.in_total(f"{fit.axis} {fit.intervention.place(0, places[0])}")
     return sentences
 
 

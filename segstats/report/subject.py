@@ -32,6 +32,7 @@ class Search(NamedTuple):
     limit: str | None = None  # a sentence on what min_size or too few rows kept the choice from trying
     aside: Season | None = None  # a season that the model lacks, set aside to place the breaks
     min_change: float | None = None  # the least change that the choice of k kept
+    cutoffs: Floats | None = None  # given breakpoints, as elapsed values, if any lies between two rows
     penalty: float | None = None  # what each break cost, if that settled k
 
 

@@ -20,17 +20,19 @@ from segstats.inference.effects.stacks import Stack
 from segstats.structures.fit import Fit
 
 
-def jump_contrasts(fit: Fit) -> Stack:
-    """Return the later piece less the earlier one at each break.
-
-    Both are evaluated at the mean regressors of the rows that are tied at the breakpoint.
-    """
+def rows_at_breaks(fit: Fit) -> Floats:
+    """Return the mean regressors of the rows that are tied at each breakpoint."""
     rows = fit.blocks.rows
     starts = fit.edges[1:-1]
     stops = rows.row_at(rows.position_at(starts) + 1)
     x = rows.read(starts).x.astype(float)
     for j in np.flatnonzero(stops - starts > 1):
         x[j] = rows.read(slice(starts[j], stops[j])).x.mean(axis=0)
+    return x
+
+
+def jump_contrasts(fit: Fit, x: Floats) -> Stack:
+    """Return the later piece less the earlier one at each break, both at its row of the regressors ``x``."""
     earlier = np.arange(fit.k - 1)
     return Stack.pieces(fit, earlier, x).change_to(Stack.pieces(fit, earlier + 1, x))
 

@@ -17,6 +17,7 @@ from segstats.structures.fit import Fit
 
 T = TypeVar("T")
 COMPARED_ROWS = 200  # the most rows at which two pieces are compared
+EXPLODED = 10  # a continued piece that exceeds every fitted rate so many times over says nothing
 ALPHA = 0.05  # the breakpoints have 95% intervals
 COLUMNS = {
     "k": "Int64",
@@ -143,6 +144,12 @@ def changes(fit: Fit) -> Floats:
         x = fit.blocks.rows.read(first + np.arange(count) * extent // count).x
         before = fit.family.mean(fit.evaluate(j, x)[0])
         after = fit.family.mean(fit.evaluate(j + 1, x)[0])
+        if not fit.family.is_least_squares:
+            earlier = np.linspace(fit.edges[j], first - 1, min(lengths[j], COMPARED_ROWS)).astype(np.int64)
+            own = fit.family.mean(fit.evaluate(j, fit.blocks.rows.read(earlier).x)[0])
+            # A trend in the log rate can explode. The earlier segment's mean rate then stands in for it.
+            if before.max() > EXPLODED * max(own.max(), after.max()):
+                before = np.full(count, own.mean())
         gap = after - before
         sizes[j] = np.copysign(np.sqrt(gap @ gap / count), gap.sum())
     return sizes

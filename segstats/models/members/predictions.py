@@ -9,14 +9,19 @@ from segstats import limits
 from segstats.arrays import Floats
 from segstats.data import options
 from segstats.data.axis import Axis
+from segstats.data.dependence import lagged_responses
 from segstats.data.inputs import Column, Matrix, Table
 from segstats.data.numbers import as_vector
 from segstats.models.labelled import LabelledFit
 from segstats.models.likelihood import Vector
 from segstats.models.members import HasFit
+from segstats.report.effects.lines import Lines, NotLinesError
+from segstats.warning import warn
 
 if TYPE_CHECKING:
     from statsmodels.regression.linear_model import PredictionResults
+
+FARTHEST = 2  # A forecast that runs on for more than so many lengths of the last segment gets a warning.
 
 
 def linear_predictor(
@@ -109,7 +114,40 @@ def following(fitted: LabelledFit, steps: int) -> pd.Index:
     """Return the next values of a regular axis."""
     steps = options.whole(steps, "steps")
     limits.require("steps", steps, limits.FORECAST_STEPS, "Pass the values that you need to predict.")
-    return fitted.whole_data.axis.following(steps).labels()
+    axis = fitted.whole_data.axis.following(steps)
+    _warn_of_lags(fitted, steps)
+    _warn_of_extrapolation(fitted, axis)
+    return axis.labels()
+
+
+def _warn_of_lags(fitted: LabelledFit, steps: int) -> None:
+    for name, lag in lagged_responses(fitted.data).items():
+        if steps > lag:
+            warn(
+                f"{name} is a lagged response, and forecast does not feed its own predictions back. Beyond "
+                f"{lag} of the {steps} steps, the forecasts rest on the values of it that you gave."
+            )
+            return
+
+
+def _warn_of_extrapolation(fitted: LabelledFit, new: Axis) -> None:
+    """Warn if a last piece that slopes is continued far beyond the span that it rests on."""
+    axis = fitted.axis
+    start, end = axis.elapsed(axis.take(fitted.fit.edges[-2:] - np.array([0, 1])))
+    horizon = axis.elapsed(new)[-1] - end
+    if new.size == 1 or horizon <= FARTHEST * (end - start):
+        return
+    try:
+        lines = Lines(fitted)
+        is_level = not lines.has_slope or lines.trends.slopes().estimates(fitted.fit)[-1] == 0
+    except NotLinesError:
+        is_level = False
+    if not is_level:
+        rows = fitted.fit.edges[-1] - fitted.fit.edges[-2]
+        warn(
+            f"The forecast runs {new.size:,} steps on, but its trend rests on a last segment of only "
+            f"{rows:,} rows. Its intervals assume that the trend holds. Forecast fewer steps."
+        )
 
 
 def label_forecast(fitted: LabelledFit, along: pd.Index, values: Floats) -> Vector:

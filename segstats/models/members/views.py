@@ -66,7 +66,7 @@ def _drawing(results: HasFit, alpha: float = 0.05) -> "Drawing":
 
 
 def plot(
-    results: HasFit, ax: "Axes | None" = None, *, alpha: float = 0.05, counterfactual: bool = False
+    results: HasFit, ax: "Axes | None" = None, *, alpha: float = 0.05, counterfactual: bool | int = False
 ) -> "Figure":
     """Plot the data, the fitted pieces with a pointwise band, and the breaks with their intervals.
 
@@ -90,8 +90,8 @@ def plot(
         Where to draw. By default, in a new figure.
     alpha : float, default 0.05
         One minus the confidence level.
-    counterfactual : bool, default False
-        Whether to continue the piece before the last break, as `counterfactual` does.
+    counterfactual : bool or int, default False
+        Continue the piece before a break, as `counterfactual` does: its number from 0, or True for the last.
 
     Returns
     -------
@@ -104,10 +104,13 @@ def plot(
     >>> results.plot().axes[0].get_xlabel()
     'row'
     """
-    if not isinstance(counterfactual, bool | np.bool_):
-        raise TypeError(f"counterfactual must be True or False, not {counterfactual!r}.")
-    last = break_number(-1, results._fitted.fit.k) if counterfactual else None
-    return _drawing(results, alpha).fit(ax, counterfactual=last)
+    if isinstance(counterfactual, bool | np.bool_):
+        index = break_number(-1, results._fitted.fit.k) if counterfactual else None
+    elif isinstance(counterfactual, int | np.integer):
+        index = break_number(counterfactual, results._fitted.fit.k)
+    else:
+        raise TypeError(f"counterfactual must be True, False or a break's number, not {counterfactual!r}.")
+    return _drawing(results, alpha).fit(ax, counterfactual=index)
 
 
 def plot_coefficients(

@@ -38,6 +38,7 @@ OPTIONAL: dict[str, Entries] = {
     "shared": {"count": int},
     "season": {"cycles": list},
     "formula": {"settings": dict, "data": list, "values": dict, "modules": dict, "functions": list},
+    "cutoffs": {"values": Array},
     "knots": {"values": Array},
     "placing": {"knots": str},
     "rates": {"name": str},

@@ -175,6 +175,8 @@ def _results(model: Model[R], fit: Fit, options: FitOptions, sections: Sections)
 def _outcome(fit: Fit, options: FitOptions, sections: Sections) -> SearchOutcome:
     """Return the fit with the stored account of how its breaks, and its k, were found."""
     search = Search(options.method, sections["search"]["min_size"], penalty=options.penalty)
+    if "cutoffs" in sections:
+        search = search._replace(cutoffs=_floats(sections["cutoffs"]["values"], (fit.k - 1,), "cutoffs"))
     if "choice" not in sections:
         return SearchOutcome(fit, search)
     choice = sections["choice"]

@@ -163,6 +163,7 @@ def _fit(fitted: LabelledFit) -> dict[str, Json]:
             "is_optimal": fitted.is_optimal,
             "lower_bound": fitted.lower_bound,
         },
+        "cutoffs": None if fitted.search.cutoffs is None else {"values": fitted.search.cutoffs},
         "knots": None if fit.knots is None else {"values": fit.knots},
     }
 

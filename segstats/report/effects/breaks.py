@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from segstats.inference.effects.breaks import Counterfactual, jump_contrasts
+from segstats.arrays import Floats
+from segstats.data.dependence import lagged_responses, moved_rows
+from segstats.inference.effects.breaks import Counterfactual, jump_contrasts, rows_at_breaks
 from segstats.inference.effects.contrasts import Contrast
 from segstats.inference.effects.stacks import Stack
 from segstats.report.subject import Subject
@@ -27,7 +29,37 @@ def jumps(subject: Subject, alpha: float) -> pd.DataFrame:
     if subject.is_joined:
         zeros = np.zeros(subject.fit.k - 1)
         return subject.tabulate(zeros, zeros, alpha, pd.RangeIndex(len(zeros), name="break"))
-    return tabulated(subject, jump_contrasts(subject.fit), alpha, "break")
+    return tabulated(subject, jump_contrasts(subject.fit, _at_cutoffs(subject)), alpha, "break")
+
+
+def _at_cutoffs(subject: Subject) -> Floats:
+    """Return the source's regressors at each break, moved to a given breakpoint that lies between rows."""
+    fit = subject.fit
+    x = rows_at_breaks(fit)
+    cutoffs = subject.search.cutoffs
+    if cutoffs is None:
+        return x
+    source = fit.blocks.rows
+    # A trend's source has the axis before the data's own regressors, and any season after them.
+    stop = x.shape[1] - (len(subject.season.names) if subject.season else 0)
+    start = stop - subject.data.x.shape[1]
+    if source.degree:
+        x[:, 0] = cutoffs
+    for j, first in enumerate(fit.edges[1:-1]):
+        tied = np.arange(first, source.row_at(source.position_at(np.array([first])) + 1)[0])
+        cutoff = subject.axis.from_elapsed(cutoffs[j : j + 1])
+        x[j, start:stop] = moved_rows(subject.data, tied, cutoff).mean(axis=0)
+    return x
+
+
+def require_no_lags(subject: Subject) -> None:
+    """Refuse a counterfactual that would be fed with the responses observed after the break."""
+    lags = list(lagged_responses(subject.data))
+    if lags:
+        raise ValueError(
+            f"{lags[0]} is a lagged response, whose values after the break already hold its effect, so there "
+            'is no counterfactual. Leave the lag out, and allow for the correlation with cov_type="auto".'
+        )
 
 
 def counterfactual(subject: Subject, j: int, alpha: float) -> pd.DataFrame:
@@ -36,6 +68,7 @@ def counterfactual(subject: Subject, j: int, alpha: float) -> pd.DataFrame:
     first = fit.edges[j + 1]
     stop = fit.edges[-1]
     critical = subject.critical(alpha)
+    require_no_lags(subject)
     subject.data.require("counterfactual", int(stop - first))
     parts = []
     for batch in _continuation(subject, j).comparisons(first, stop):

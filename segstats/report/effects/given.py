@@ -5,10 +5,11 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
+from segstats.data.dependence import lagged_responses
 from segstats.inference.effects.contrasts import WaldInterval, exponentiated
 from segstats.report.effects import breaks
 from segstats.report.effects.lines import Lines, NotLinesError
-from segstats.report.formats import format_brief, format_level
+from segstats.report.formats import format_brief, format_labels, format_level
 from segstats.report.scales import Scale
 from segstats.report.subject import Subject
 
@@ -16,7 +17,10 @@ LIMITS = ["estimate", "lower", "upper"]
 
 
 class Intervention:
-    """The jumps and changes of slope that the pieces can have, and the total effect of the last break."""
+    """The jumps and changes of slope that the pieces can have, and the total effect since the first break.
+
+    That total is against the piece before the first break, so a phase-in is never the baseline.
+    """
 
     def __init__(self, subject: Subject, alpha: float) -> None:
         self._subject = subject
@@ -26,11 +30,20 @@ class Intervention:
         self.slope_changes: pd.DataFrame | None = None
         with suppress(NotLinesError):
             self.slope_changes = Lines(subject).slope_changes(alpha)
-        self.total = breaks.total_effect(subject, subject.fit.k - 2, alpha)
+        self._lags = list(lagged_responses(subject.data))
+        self.total = None if self._lags else breaks.total_effect(subject, 0, alpha)
+
+    def place(self, j: int, row: str) -> str:
+        """Return where break j's effects are measured: at its first ``row``, or at the value given."""
+        cutoffs = self._subject.search.cutoffs
+        if cutoffs is None:
+            return row
+        return format_labels(self._subject.axis.from_elapsed(cutoffs).labels())[j]
 
     def rows(self, j: int, place: str) -> dict[str, pd.Series]:
         """Return the estimates for break j, which lies at ``place``, by name."""
         rows = {}
+        place = self.place(j, place)
         if self.jumps is not None:
             jump = self.jumps.iloc[j]
             rows[f"jump at {place}"] = jump
@@ -38,7 +51,7 @@ class Intervention:
                 rows[f"  {self._scale.ratio}"] = as_ratio(jump)
         if self.slope_changes is not None:
             rows[f"slope change at {place}"] = self.slope_changes.iloc[j]
-        if j == self._subject.fit.k - 2:
+        if j == 0 and self.total is not None:
             rows[f"total from {place}"] = self.total
         return rows
 
@@ -69,8 +82,10 @@ class Intervention:
         return parts
 
     def in_total(self, place: str) -> list[str]:
-        """Say what the last break, which lies at ``place``, adds up to."""
-        if np.isnan(self.total["estimate"]) or self.is_unbounded(self._subject.fit.k - 2):
+        """Say what the breaks add up to since the first, which lies at ``place``."""
+        if self.total is None:
+            return [f"{self._lags[0]} is a lagged response, so these are only the immediate effects."]
+        if np.isnan(self.total["estimate"]) or self.is_unbounded(0):
             return []
         name = self._subject.data.rate_name or self._subject.response
         return [

@@ -1,18 +1,15 @@
 """Tables for pieces that are straight along the axis: their slopes and their equations."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
 from segstats.arrays import Floats
+from segstats.data.dependence import PERIODIC, SAMPLED_ROWS, mentions
 from segstats.inference.effects.slopes import Trends, is_cubic
 from segstats.report.effects.breaks import tabulated
 from segstats.report.formats import format_labels
 from segstats.report.subject import Subject
 
-PERIODIC = re.compile(r"\b(sin|cos|C)\(")
-SAMPLED_ROWS = 1000  # enough to tell whether a regressor is a polynomial in the axis
 EQUATION_DIGITS = 5
 HOW_TO_GET_SLOPES = "Make it a regressor that is not shared, or use from_trend with degree=1."
 
@@ -52,15 +49,16 @@ class Lines:
         self.slopes_differ = subject.is_joined or degree == 1 or any(j < data.breaking for j in sloping)
         self.has_slope = self.slopes_differ or bool(sloping)
         self._has_others = None in own or bool(seasonal)
-        self.nodes = np.concatenate([t[:1], subject.axis.elapsed(subject.breaks), t[-1:]])
+        cutoffs = subject.search.cutoffs
+        inner = subject.axis.elapsed(subject.breaks) if cutoffs is None else cutoffs
+        self.nodes = np.concatenate([t[:1], inner, t[-1:]])
         self.trends = Trends(subject.fit, base, rates, self.nodes)
 
     def _is_curved(self, j: int, column: Floats, t: Floats) -> bool:
         """Say whether regressor j, which is not straight, depends on the axis other than as a season."""
         data = self._subject.data
         name = data.x_names[j]
-        axis = re.escape(data.axis.name)
-        if data.formula and re.search(rf"(?<![\w.]){axis}(?![\w.(])", name):
+        if data.formula and mentions(name, data.axis.name):
             return not (j >= data.breaking and PERIODIC.search(name))
         return is_cubic(column, t)
 
