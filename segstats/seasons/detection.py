@@ -303,11 +303,12 @@ def _pvalue(changes: Differences, slots: int) -> float:
 
 
 def _is_staircase(changes: Differences, slots: int) -> bool:
-    """Say whether the series only climbs at one place in the cycle: those are breaks, however regular."""
+    """Say whether the series only climbs at a few places in the cycle: those are breaks, however regular."""
     places = changes.bins % slots
     drift = changes.raw.mean()
-    is_step = places == np.bincount(places, changes.raw * np.sign(drift)).argmax()
-    if is_step.all() or abs(changes.raw[~is_step].mean()) >= abs(drift) / 2:
+    climbs = np.bincount(places, changes.raw * np.sign(drift))
+    is_step = (climbs >= climbs.max() / 2)[places]
+    if is_step.all() or not is_step.any() or abs(changes.raw[~is_step].mean()) >= abs(drift) / 2:
         return False
     flat = changes.values - is_step * (changes.values[is_step].mean() - changes.values[~is_step].mean())
     return _f_test(replace(changes, values=flat), slots, lags=1) > LEVEL

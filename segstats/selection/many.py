@@ -81,7 +81,7 @@ def many_breaks(structure: PenalisedStructure[F], path: Path[F]) -> tuple[F, Ver
 def is_rich(path: Path[F]) -> bool:
     """Say whether the evidence asks for nearly all of the path's breaks, and most of them are established."""
     k = path.best("proposal")
-    return k >= len(path.fits) - 1 and path.verdicts(path.fits[k - 1]).is_established.mean() > MOSTLY
+    return k >= max(len(path.fits) - 1, 2) and path.verdicts(path.fits[k - 1]).is_established.mean() > MOSTLY
 
 
 def _may_hide_steps(path: Path[F], variance: ShortRangeVariance, penalty: float) -> bool:

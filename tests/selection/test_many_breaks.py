@@ -21,8 +21,9 @@ def staircase(rng, k, size, phi=0.0):
 
 @pytest.mark.parametrize(("size", "phi"), [(6, 0.0), (12, 0.7)])
 def test_the_default_has_no_cap(rng, size, phi):
+    """Beyond the first few breaks, the rule controls the share of false ones, at 5%."""
     results = levels(staircase(rng, 250, size, phi)).fit()
-    assert abs(results.k - 250) <= 3 and results.is_established.all()
+    assert 248 <= results.k <= 1.05 * 250 and results.is_established.all()
     assert results.selection["auto"].idxmin() == results.k == results.selection.index[-1]
 
 
