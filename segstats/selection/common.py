@@ -117,7 +117,7 @@ def choose_common(search: CommonSearch, max_k: int | None) -> CommonChoice:
 
 def _criteria(search: CommonSearch, path: Sequence[CommonFit]) -> dict[str, Floats]:
     """Return the criteria for each fit on the path, less their values with no break."""
-    deviances = np.zeros(len(path))
+    deviances = []
     independent = np.zeros(len(path))
     losses = np.zeros(len(path))
     sizes = [search.min_size] * len(path)
@@ -125,17 +125,20 @@ def _criteria(search: CommonSearch, path: Sequence[CommonFit]) -> dict[str, Floa
         structure = PureChange(fits[0].blocks, search.min_size)
         own = (CountPath if is_counted(fits[0]) else Path)(structure, fits)  # type: ignore[arg-type]
         with np.errstate(invalid="ignore"):
-            deviances += own.evidence - evidence.penalties(fits, sizes)
+            values = own.evidence - evidence.penalties(fits, sizes)
+            deviances.append(np.where(np.isnan(values - values[0]), np.inf, values - values[0]))
         relative = own._ssr / own._ssr[0]
         independent += fits[0].blocks.rows.n * np.log(relative)
         losses += relative / len(search.members)
 
     totals = _prices(search.members, path[-1].fits, search.min_size)
+    alone = _prices(search.members, path[-1].fits, search.min_size, is_alone=True)
+    least = np.minimum(np.sum(deviances, axis=0) + totals, np.min(deviances, axis=0) + alone)
     # The groups may share their noise, so a piece must be worth as much as where tied rows do.
     description = describing.scores([found.fits[0] for found in path], losses, search.min_size, np.inf)
     is_saturated = [found.k > 1 and min(map(_freedom, found.fits)) <= 0 for found in path]
     return {
-        "evidence": np.where(is_saturated | np.isnan(deviances), np.inf, deviances - deviances[0] + totals),
+        "evidence": np.where(is_saturated, np.inf, least),
         "independent": np.where(is_saturated, np.inf, independent + totals),
         "description": description,
     }
@@ -151,12 +154,15 @@ def _tries(members: Sequence[Member], fits: Sequence[Fit], min_size: int) -> flo
     return prices.tries(fits[0], len(members[0].times) * (1 - 2 * min_size / shortest) + 1)
 
 
-def _prices(members: Sequence[Member], fits: Sequence[Fit], min_size: int) -> Floats:
-    """Return what no break, one break, ... and all the breaks of these fits must gain together."""
+def _prices(members: Sequence[Member], fits: Sequence[Fit], min_size: int, is_alone: bool = False) -> Floats:
+    """Return what no break, one break, ... must gain in all the groups or, if ``is_alone``, in one of them."""
     ranks = np.arange(1, fits[0].k)
     levels = constants.LEVEL / prices.multiplicity(ranks, _tries(members, fits, min_size))
     added = prices.added_columns(fits[0])
-    each = Dependence.of(members, fits).critical_values(levels, added)
+    if is_alone:
+        each = Dependence(1, 0.0).critical_values(levels / len(fits), added)
+    else:
+        each = Dependence.of(members, fits).critical_values(levels, added)
     # In a short series a likelihood ratio exceeds its chi-square by about rows over degrees of freedom.
     rows = np.mean([fit.blocks.rows.n for fit in fits])
     left = np.maximum(rows - fits[0].blocks.rows.d - ranks * added, 1.0)
@@ -164,7 +170,11 @@ def _prices(members: Sequence[Member], fits: Sequence[Fit], min_size: int) -> Fl
 
 
 def judge_common(members: Sequence[Member], fits: Sequence[Fit], min_size: int) -> Verdicts:
-    """Test each common break by the sum of the groups' likelihood ratios, allowing for the search."""
+    """Test each common break by the sum of the groups' likelihood ratios, and by the strongest group's.
+
+    The sum finds a weak change in many groups, and the strongest a clear change in few. Bonferroni's bound
+    allows for taking the better of the two.
+    """
     own = [judge(fit, min_size) for fit in fits]
     if len(own) == 1 or fits[0].k == 1:
         return own[0]
@@ -176,7 +186,8 @@ def judge_common(members: Sequence[Member], fits: Sequence[Fit], min_size: int) 
     factors = prices.multiplicity(np.arange(1, len(tails) + 1), _tries(members, fits, min_size))
     pvalues = np.empty(len(tails))
     pvalues[order] = np.minimum.accumulate((tails[order] * factors)[::-1])[::-1]
-    return Verdicts(sums, np.minimum(pvalues, 1.0))
+    strongest = len(own) * np.fmin.reduce([each.pvalues for each in own])
+    return Verdicts(sums, np.minimum(2 * np.fmin(pvalues, strongest), 1.0))
 
 
 class CommonCandidate(NamedTuple):

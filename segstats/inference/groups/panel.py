@@ -75,7 +75,8 @@ class PanelErrors:
         within = self._within
         scores = within.by_unit(within.basis * self._fit.residuals()[:, None]) @ self._inverse
         correction = self._clusters / (self._clusters - 1) * (len(within.units) - 1) / self.df_resid
-        return np.asarray(correction * scores.T @ scores)
+        # A unit's residuals add up to zero, so they cannot show the error of the common level.
+        return np.asarray(correction * scores.T @ scores + self.scale * np.outer(self._level, self._level))
 
     def _automatic(self) -> Floats:
         fit = self._fit

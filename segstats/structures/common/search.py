@@ -33,8 +33,9 @@ PLAIN_TABLE = 5e4  # the work, in the unit of `Cost.work`, below which plain dyn
 MOST_ROUNDS = 20  # of reweighting, or of moving every break; a few are usual
 SPLIT_SEGMENTS = 3  # a new break is tried in so many segments, those that fit worst
 REFITTED_PLACES = 3  # where a profile is only approximate, so many of its best places are fitted
-ZOOMS = (1.0, 0.05)  # a knot's place is refined within these distances, in turn
-ZOOM_POINTS = 41
+NEAR_KNOT = np.union1d(np.linspace(-1, 1, 101), np.linspace(-0.02, 0.02, 41))  # offsets tried around a knot
+SETTLED_KNOT = 0.015  # a knot that moves less stays among the finest of those offsets
+ZOOMS = 3  # enough to go from whole places to the finest offsets
 LEAST_FALL = 1e-4  # in -2 ln L; a knot that gains less has settled
 PERFECT_SHARE = 1e-12  # a loss below this share of that with no break is rounding error
 
@@ -266,12 +267,9 @@ class CommonSearch:
         """Return the fit with break j at its best place between its neighbours."""
         edges = bounds(found.places, self.room.values)
         candidates = self.room.between(edges[j], edges[j + 2])
-        lowest = candidates[0]
-        highest = candidates[-1]
-        objectives = self._profile(found, j, candidates)
-        for reach in ZOOMS if self._is_joined else ():
-            near = candidates[objectives.argmin()] + np.linspace(-reach, reach, ZOOM_POINTS)
-            candidates = np.unique(np.clip(near, lowest, highest))
+        if self._is_joined:
+            candidates, objectives = self._knot_profile(found, j, candidates)
+        else:
             objectives = self._profile(found, j, candidates)
 
         is_one_enough = self._is_joined or self.members[0].has_exact_profile
@@ -280,3 +278,17 @@ class CommonSearch:
             if place != found.places[j]:
                 tried.append(self.at(np.concatenate([found.places[:j], [place], found.places[j + 1 :]])))
         return min(tried, key=lambda each: each.objective)
+
+    def _knot_profile(self, found: CommonFit, j: int, whole: Floats) -> tuple[Floats, Floats]:
+        """Return places for knot j, which crowd around the best of the ``whole`` ones, and their objectives."""
+        centre = found.places[j]
+        candidates = np.union1d(whole, np.clip(centre + NEAR_KNOT, whole[0], whole[-1]))
+        for _ in range(ZOOMS):
+            objectives = self._profile(found, j, candidates)
+            tried = candidates
+            best = tried[objectives.argmin()]
+            if abs(best - centre) < SETTLED_KNOT:
+                break
+            centre = best
+            candidates = np.unique(np.clip(centre + NEAR_KNOT, whole[0], whole[-1]))
+        return tried, objectives
