@@ -128,6 +128,8 @@ class LackOfFit:
         coarse = AuxiliaryFit.of(fit, fit.edges, common)
         if noise.kind == "HC3":
             variance, effective_share = _heteroskedastic_drop(fine, coarse)
+            if not variance:
+                return classical
             row_variance = estimated.variance
             df_variance = estimated.df_variance * effective_share
         else:
@@ -268,6 +270,8 @@ def _heteroskedastic_drop(fine: Fit, coarse: Fit) -> tuple[float, float]:
         return np.array([added_leverage @ squares**power for power in range(3)])
 
     count, first, second = fine.blocks.rows.fold(sums, width=4 * fine.linear.width)
+    if not (first > 0 and second > 0):  # all the noise lies in segments too short to be cut
+        return 0.0, 1.0
     # The fourth moment of a normal residual is three times its squared variance.
     return first / count, min(3 * first**2 / (count * second), 1.0)
 

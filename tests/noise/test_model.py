@@ -117,3 +117,8 @@ def test_the_summary_names_what_the_errors_allow_for(rng):
         np.tile([1, 1, -1, -1], 25)[along] + rng.normal(size=600), along
     )
     assert "from a wander under white noise" in notes(0.3 * ar(rng, 0.98, 600) + rng.normal(size=600))
+
+
+def test_noise_only_in_an_uncut_segment_gets_the_classical_lack_of_fit():
+    model = levels(np.where(np.arange(5000) == 7, 1.0, 0.0))
+    assert model.fit(2, cov_type="auto").opt_k() == model.fit(2).opt_k()
