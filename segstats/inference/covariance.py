@@ -183,6 +183,10 @@ class Covariance:
             return self._classical_meat()
         if self.is_correlated:
             meat = self._correlated.meat
+            if self.noise.is_serial:
+                # The process has the posterior mean of the log variance, which exceeds the log of t's
+                # squared scale by about 1 / df.
+                meat = meat.times(np.exp(-1 / self.noise.df))
             if self.noise.is_heteroskedastic:
                 return meat.stretched(self._hc3_meat.own / self.scale)
             return meat
