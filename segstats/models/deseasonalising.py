@@ -54,7 +54,8 @@ def allowing_for_drift(
     starts = data.axis.take(np.minimum(fit.edges, data.axis.size - 1))
     if all(np.diff(stability.cycle_turns(cycle, starts)).min() >= 1 for cycle in season.cycles):
         return verdicts
-    changes = stability.changes(season, coefficients, data.axis, data.y, data.x)
+    jumps = stability.strongest_jumps(fit, verdicts)
+    changes = stability.changes(season, coefficients, data.axis, data.y, data.x, jumps)
     if not changes:
         return verdicts
     # The tests refit every coefficient, so they need of a fit only its breaks and its rows.

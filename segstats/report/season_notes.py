@@ -46,7 +46,8 @@ def _changes(fit: Description) -> list[stability.Change]:
         return []
     axis, y, x, _ = subject.data.linear
     coefficients = subject.fit.estimates[-len(subject.season.names) :]
-    return stability.changes(subject.season, coefficients, axis, y, x)
+    jumps = stability.strongest_jumps(subject.fit, fit.verdicts)
+    return stability.changes(subject.season, coefficients, axis, y, x, jumps)
 
 
 def _size_note(fit: Description, found: stability.Change) -> str:

@@ -1,11 +1,12 @@
-"""Check that a fitted season keeps its size and its shape, without reference to any break.
+"""Check that a fitted season keeps its size and its shape.
 
 What the season leaves is regressed on a polynomial trend, then also on the season times polynomials, which
 lets its size change, and then also on its first harmonics times polynomials, which lets its phase and shape
-change. Each step has an F test under the likeliest noise, whose wander stands in for the breaks. A change
+change. Each step has an F test under the likeliest noise, whose wander stands in for any bends. A change
 counts if it is significant, and also large enough to matter.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +17,14 @@ from segstats.data.axis import Axis
 from segstats.noise import likelihood
 from segstats.seasons.clocks import scattered
 from segstats.seasons.cycles import Cycle, Season
+from segstats.selection.verdicts import Verdicts
+from segstats.structures.fit import Fit
 
 LEVEL = 1e-3  # that of the test for the season itself
 SAMPLE = 2048  # the most rows that are read
 RUN = 16  # They are sampled in runs of this many, which keeps most of their autocorrelation.
 MOST_DEGREE = 6  # of the polynomials. It is also two less than the cycles, or they could trace any curve.
+MOST_JUMPS = 24  # that the level is allowed, which bounds the work
 HARMONICS = np.arange(1, 4)  # These carry nearly all of a shift.
 STRETCHES = 6  # the most runs of whole cycles in which the season's size is measured
 SIZE_RATIO = 1.5  # between the largest and the smallest size, for the change to matter
@@ -75,12 +79,26 @@ def cycle_turns(cycle: Cycle, axis: Axis) -> Floats:
     return cycle.grid.steps(axis) / cycle.slots
 
 
-def changes(season: Season, coefficients: Floats, axis: Axis, y: Floats, x: Floats) -> list[Change]:
-    """Return the periods of a fitted season that change, given the other regressors ``x``."""
+def strongest_jumps(fit: Fit, verdicts: Verdicts) -> list[int]:
+    """Return the rows of the established breaks at which a fit jumps, up to `MOST_JUMPS`."""
+    if fit.is_joined:
+        return []
+    strongest = verdicts.pvalues.argsort()[: min(int(verdicts.is_established.sum()), MOST_JUMPS)]
+    return [int(row) for row in fit.edges[1:-1][strongest]]
+
+
+def changes(
+    season: Season, coefficients: Floats, axis: Axis, y: Floats, x: Floats, jumps: Sequence[int] = ()
+) -> list[Change]:
+    """Return the periods of a fitted season that change, given the other regressors ``x``.
+
+    The level may jump at the rows ``jumps``, which keeps a step from leaking into the season.
+    """
     rows = scattered(0, len(y), SAMPLE, RUN)
     sample = axis.take(rows)
     adjusted = y[rows] - season.values(sample, coefficients)
-    others = x[rows] - x[rows].mean(axis=0)
+    others = np.column_stack([x[rows], rows[:, None] >= np.array(jumps)])
+    others = others - others.mean(axis=0)
     found = []
     for cycle, own in zip(season.cycles, np.split(coefficients, np.cumsum(season.widths)[:-1]), strict=True):
         turns = cycle_turns(cycle, sample)
@@ -102,7 +120,10 @@ def _change(drift: Drift, cycles: int, axis: Axis, adjusted: Floats, others: Flo
     order = np.argsort(~is_steady, kind="stable")
     trend = np.column_stack([drift.polynomials(axis), others])
     steady_width = trend.shape[1] + int(is_steady.sum())
-    white = _whitened(np.column_stack([trend, varying[:, order]]), adjusted - adjusted.mean(), steady_width)
+    design = np.column_stack([trend, varying[:, order]])
+    response = adjusted - adjusted.mean()
+    # The tests take the noise of a steady season. The other columns would absorb slow noise, and so hide it.
+    white = _whitened(design, response, steady_width)
     widths = (steady_width, steady_width + drift.degree, white.shape[1] - 1)
     steady, resized, reshaped = (_regress(white[:, :width], white[:, -1]) for width in widths)
 
@@ -126,6 +147,9 @@ def _change(drift: Drift, cycles: int, axis: Axis, adjusted: Floats, others: Flo
     if ratio < SIZE_RATIO or _pvalue(steady, resized, reshaped) >= LEVEL:
         ratio = 1.0
     follows_level = levels.min() > 0 and np.std(np.log(sizes / levels)) < LOG_SHARE * np.std(np.log(sizes))
+    if shifts or ratio > 1:  # The change is then no noise, and is estimated better without it.
+        white = _whitened(design, response, design.shape[1])
+        reshaped = _regress(white[:, :-1], white[:, -1])
     return Change(drift.season.words[0], ratio, bool(follows_level), shifts, drift, seasonal(reshaped))
 
 
@@ -159,14 +183,10 @@ class _Rows:
         return len(self.lengths)
 
 
-def _whitened(design: Floats, response: Floats, steady_width: int) -> Floats:
-    """Return the design and then the response, whitened under the noise that suits a steady season.
-
-    That season has the first ``steady_width`` columns. The others would absorb slow noise, and so hide it.
-    """
+def _whitened(design: Floats, response: Floats, width: int) -> Floats:
+    """Return the design and the response, whitened under the noise that the first ``width`` columns leave."""
     rows = _Rows(len(response))
-    steady = design[:, :steady_width]
-    residuals = response - steady @ _regress(steady, response).coefficients
+    residuals = response - design[:, :width] @ _regress(design[:, :width], response).coefficients
     processes = likelihood.grid(len(rows))
     trials = likelihood.filtered(rows, residuals[:, None], processes)
     scores = likelihood.scale_deviance(trials.squares[:, 0], len(rows), 1e-300) + trials.log_determinants

@@ -130,6 +130,7 @@ def test_a_zigzag_that_follows_a_shift_is_not_established_but_a_step_is(step, rn
     y = 5 * np.sin(2 * np.pi * t / 60 + t / 200) + step * (t >= 200) + 0.3 * rng.standard_normal(360)
     results = SegmentedRegression.from_trend(y, season=60).fit(9)
     assert results.break_indices[results.is_established].tolist() == ([200] if step else [])
+    assert "shifts its phase or shape" in notes(results)
 
 
 @pytest.mark.parametrize("rho", [0, 0.9])
