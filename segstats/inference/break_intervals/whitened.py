@@ -63,8 +63,8 @@ class Splits:
         count = len(cells) - 1
         means = means / self._noise.ties.sizes(cells.unit**2 / cells.lengths)[:, None]
         is_before = np.arange(len(cells))[:, None] <= np.arange(count)
-        before = (is_before[:, :, None] * means[:, None, : 2 * side]).reshape(len(cells), -1)
-        before = process.whitened(before, cells.lengths).reshape(len(cells), count, -1).transpose(1, 0, 2)
+        cut_off = (is_before[:, :, None] * means[:, None, : 2 * side]).reshape(len(cells), -1)
+        before = process.whitened(cut_off, cells.lengths).reshape(len(cells), count, -1).transpose(1, 0, 2)
         white = np.tile(process.whitened(means, cells.lengths), (count, 1, 1))
         white[:, :, :side] = before[:, :, :side]
         white[:, :, side : 2 * side] -= before[:, :, side:]
