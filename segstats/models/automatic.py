@@ -103,8 +103,7 @@ def auto_fit(
     fits: dict[str, AnyResults] = {}
     models = _models(endog, given, data)
     for name, model in models.items():
-        if _is_worth_fitting(name, models, fits):
-            fits[name] = model.fit(**options)
+        fits[name] = model.fit(**_options_for(name, models, fits, options))
     name, table = _compare(fits)
     return _with_call(_with_candidates(fits[name], table), given)
 
@@ -141,25 +140,35 @@ def _robust_choice(models: dict[str, AnyModel], screening: Screening, options: d
     firsts: dict[str, Round[Any]] = {}
     fits: dict[str, AnyResults] = {}
     for name, model in models.items():
-        if _is_worth_fitting(name, models, fits):
-            call = inspect.signature(model.fit).bind(robust=True, **options)
-            call.apply_defaults()
-            rounds[name] = Rounds(model, call.arguments, screening)
-            firsts[name] = rounds[name].first()
-            fits[name] = firsts[name].results
+        call = inspect.signature(model.fit).bind(robust=True, **_options_for(name, models, fits, options))
+        call.apply_defaults()
+        rounds[name] = Rounds(model, call.arguments, screening)
+        firsts[name] = rounds[name].first()
+        fits[name] = firsts[name].results
     name, table = _compare(fits, [name for name, fit in fits.items() if _traces_bursts(fit, fits["levels"])])
     return _with_candidates(rounds[name].settle(firsts[name]), table)
 
 
-def _is_worth_fitting(name: str, models: dict[str, AnyModel], fits: dict[str, AnyResults]) -> bool:
-    """Say whether a structure could beat one that has very many established jumps."""
-    if all(2 * each.is_established.sum() < WIDENING[-1] for each in fits.values()):
-        return True
+def _options_for(
+    name: str, models: dict[str, AnyModel], fits: dict[str, AnyResults], options: dict[str, Any]
+) -> dict[str, Any]:
+    """Return the options of ``fit``. A structure that has lost to earlier ``fits`` gets no search."""
+    if name == "levels" or not _has_lost(name, models, fits):
+        return options
+    return options | {"k": 1, "min_change": None}
+
+
+def _has_lost(name: str, models: dict[str, AnyModel], fits: dict[str, AnyResults]) -> bool:
+    """Say whether established jumps leave this structure no chance."""
+    levels = fits["levels"]
+    has_many_jumps = any(2 * each.is_established.sum() >= WIDENING[-1] for each in fits.values())
     if name == "joined":  # it takes two knots to follow each jump
+        has_plain_steps = levels.k > 1 and levels.is_established.all() and levels.bic <= fits["lines"].bic
+        return bool(has_many_jumps or has_plain_steps)
+    if not has_many_jumps:
         return False
-    breakpoints = fits["levels"].breakpoints
-    flat, sloped = (models[each].fit(breakpoints=breakpoints) for each in ("levels", "lines"))
-    return sloped.bic < flat.bic
+    flat, sloped = (models[each].fit(breakpoints=levels.breakpoints) for each in ("levels", "lines"))
+    return flat.bic <= sloped.bic
 
 
 def _traces_bursts(fit: AnyResults, levels: AnyResults) -> bool:
