@@ -36,10 +36,12 @@ def show(args: argparse.Namespace, results: CommonBreakResults, command: str) ->
     reference = _reference(args, results)
     if args.report:
         write_text(args.report, report_page(results, reference, command))
-    if not args.table:
+    if not (args.table or args.percent_change):
         return summary_text(results, reference, command)
     for note in caveats(results):
         warnings.warn(note, stacklevel=1)
+    if args.percent_change:
+        return as_csv(results.percent_change(method=args.percent_change, reference=reference))
     table = results.segments
     numbers = table.index.get_level_values(-1)
     starts = pd.Series(results.breakpoints, range(1, results.k))

@@ -92,7 +92,7 @@ def _model(args: argparse.Namespace, table: pd.DataFrame, along: pd.Series | Non
         return _without_locals(make, formula, table, along=args.along, **common)
     y = table[args.y].rename_axis("row")
     if args.se is not None:
-        return JoinpointRegression.from_rates(y, along, se=table[args.se])
+        return JoinpointRegression.from_rates(y, along, se=table[args.se], groups=common.get("groups"))
     degree = 1 if args.degree is None else args.degree
     shared = table[args.shared] if args.shared else None
     if args.continuous:

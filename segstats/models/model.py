@@ -21,6 +21,7 @@ from segstats.factors.source import Source
 from segstats.inference.break_tests.sup_f import BreakTest, sup_f
 from segstats.inference.covariance import CovarianceOptions
 from segstats.kernels.runtime import frozen
+from segstats.models import several_breaks
 from segstats.models.calls import fit_call_text
 from segstats.models.choosing import SearchOutcome, choose_k
 from segstats.models.fit_options import FitOptions, read_choice, read_options
@@ -225,6 +226,8 @@ class Model(ABC, Generic[R]):
         blocks = self._blocks()
         with watching(blocks.meter, "Searching", progress):
             return self._choose_k(blocks, options).selection_table()
+
+    test_bai_perron = several_breaks.test_bai_perron
 
     def explore(self, max_k: int | None = None, **fit_options: object) -> "Explorer":
         """Show a slider for the number of segments, above the fit and its table.

@@ -203,6 +203,26 @@ def test_groups_share_one_table_of_percent_changes():
         groups.percent_change(start=1800)
 
 
+def test_groups_with_common_joinpoints_keep_the_scale_of_the_rate(tmp_path):
+    data = sites().query("site != 'rare'")
+    model = JoinpointRegression.from_rates(data.deaths, data.year, se=data.se, groups=data.site)
+    model.fit(breakpoints=[1999]).save(tmp_path / "sites.segstats")
+    results = segstats.load(tmp_path / "sites.segstats")
+    for site, own in data.groupby("site"):
+        wanted = wls(own, [1999])
+        np.testing.assert_allclose(results.fittedvalues[own.index], np.exp(wanted.fittedvalues))
+        assert results.predict(along=[1990])[site].item() == pytest.approx(
+            np.exp(wanted.fittedvalues.iloc[0])
+        )
+        change = results.percent_change().loc[(site, 0), "estimate"]
+        assert change == pytest.approx(100 * np.expm1(wanted.params.iloc[1]))
+    assert results.plot().axes[0].get_ylim()[0] > 10
+    with pytest.raises(ValueError, match="knots='observed' is not offered with groups"):
+        model.fit(2, knots="observed")
+    with pytest.raises(ValueError, match="method='nci' is not offered with groups"):
+        results.percent_change(method="nci")
+
+
 def test_the_command_line_gives_the_same_table(tmp_path, capsys):
     sites().to_csv(tmp_path / "sites.csv", index=False)
     registry(1).to_csv(tmp_path / "lung.csv", index=False)

@@ -16,6 +16,7 @@ from segstats.inference.effects.slopes import as_percent
 from segstats.inference.groups.estimates import Estimates, concatenated
 from segstats.models.common.labelled import LabelledCommon
 from segstats.models.labelled import LabelledFit
+from segstats.report.effects.growth import heading
 from segstats.report.effects.lines import HOW_TO_GET_SLOPES, Lines, NotLinesError
 from segstats.report.formats import format_labels
 
@@ -132,8 +133,7 @@ def percent_change(
         stops = fitted.data.labels(fitted.edges[1:] - 1).append(last.labels())
     rows = np.arange(len(table)) % len(index)
     percents = percents.assign(pvalue=table["pvalue"], start=starts[rows], end=stops[rows])
-    measure = "% in the odds" if fitted.fits[0].family.is_proportion else "%"
-    return percents.rename_axis(columns=f"{measure} per {axis.unit}")
+    return percents.rename_axis(columns=heading(fitted.members[0]))
 
 
 def _window(fitted: LabelledCommon, start: object, end: object) -> list[Axis]:

@@ -122,13 +122,19 @@ def percent_change(
     base: float = NATURAL,
     start: object = None,
     end: object = None,
+    method: str = "profile",
     reference: Hashable | None = None,
 ) -> pd.DataFrame:
     """Return each group's percent change per unit of ``along``, as ordinary results do.
 
     By default the average is over the span in which every group has rows. With a ``reference``, it is the
-    ratio of each other group to that one that changes by so many percent. The intervals are Wald's.
+    ratio of each other group to that one that changes by so many percent. The intervals are Wald's, and
+    ``method="nci"`` is refused.
     """
+    if options.choice(method, "method", growth.METHODS) == "nci":
+        raise ValueError(
+            "method='nci' is not offered with groups. Give each its own breaks, with fit_groups."
+        )
     given = None if base is NATURAL else options.number(base, "base", above=1)
     base = growth.choose_base(results._fitted.members[0], given)
     return effects.percent_change(_warned(results), reference, alpha, base, start, end)

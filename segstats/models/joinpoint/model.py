@@ -17,7 +17,7 @@ from segstats.data.axis import Axis
 from segstats.data.counts import Weighing
 from segstats.data.grouping import Series, column_in_use, shown_groups, stacked, with_groups
 from segstats.data.inputs import Column, FamilyOption, Matrix, Table
-from segstats.data.options import choice, segment_size
+from segstats.data.options import choice
 from segstats.data.shared import season_argument
 from segstats.factors.blocks import Blocks
 from segstats.inference.break_tests.sup_f import BreakTest
@@ -27,7 +27,7 @@ from segstats.models.choosing import SearchOutcome
 from segstats.models.fit_options import FitOptions, read_breakpoints
 from segstats.models.joinpoint import rates
 from segstats.models.joinpoint.constraints import Slopes, implied_k, read_constraints, require_breaks
-from segstats.models.joinpoint.knots import observed_knots, observed_min_size, read_knots
+from segstats.models.joinpoint.knots import knots_anywhere, least_rows, observed_knots, read_knots
 from segstats.models.joinpoint.labelled import LabelledLines
 from segstats.models.joinpoint.rate_results import JoinpointRateResults
 from segstats.models.joinpoint.results import JoinpointCountResults, JoinpointResults
@@ -47,7 +47,6 @@ from segstats.structures.pure import PureChangeFit
 from segstats.structures.structure import Structure
 
 METHODS = ("auto", "exact")
-MIN_SIZE = 3  # The default: two rows to fix a line, and one to judge it by.
 
 
 class JoinpointRegression(Model[JoinpointResults]):
@@ -304,36 +303,10 @@ class JoinpointRegression(Model[JoinpointResults]):
         return self._likelihood.structure(blocks, make, options.method)
 
     def _structure(self, blocks: Blocks, options: FitOptions) -> Continuous:
-        k = options.k or 1
-        min_size = self._min_size(options)
-        needs = f"min_size={min_size} rows and two distinct values of along"
-        if options.constraints is None:
-            structure = Continuous(blocks, min_size, self._origin)
-        else:
-            # By default, a segment whose slope is fixed needs one row fewer.
-            fixed_size = min_size - 1 if options.min_size is None else min_size
-            structure = Continuous(blocks, min_size, self._origin, options.constraints, fixed_size)
-            if options.constraints.mask[1:].any():
-                needs += f", or {structure.min_size} and one if its slope is held"
-        self._require_room(k, structure.min_size)
-        most = structure.room(k)
-        if most < k:
-            raise ValueError(
-                f"k={k} segments do not fit: each needs {needs}. With {self._rows.end} distinct values, "
-                f"at most {most} segments fit. Lower k or min_size."
-            )
-        return structure
+        return knots_anywhere(blocks, options, self._origin, self._require_room)
 
     def _min_size(self, options: FitOptions) -> int:
-        """Return the fewest rows in a segment whose slope is free. `fit` states the defaults."""
-        if options.knots == "observed":
-            return observed_min_size(options, self.nobs)
-        # Three rows a segment would leave the knots of a very short table hardly any choice of place.
-        is_short = self.nobs < MIN_SIZE * min(options.k or 2, 3) + 2
-        default = MIN_SIZE
-        if is_short and options.k != 1 and options.criterion == "auto":
-            default = 2
-        return segment_size(options.min_size, self.nobs, default, least=2)
+        return least_rows(options, self.nobs)
 
     def _edges_at(self, breakpoints: Axis, min_size: int) -> Ints:
         rows = self._rows

@@ -39,7 +39,7 @@ def from_rates(
         The rates' standard errors. A row then weighs ``(rate / se)**2``, which by the delta method is one
         over the variance of its logarithm. Only their ratios matter, since the scale is estimated.
     groups : array_like, shape (n,), optional
-        As for the constructor.
+        Groups that share their joinpoints, as for the constructor. `fit_groups` gives each its own.
 
     Returns
     -------
@@ -64,8 +64,6 @@ def from_rates(
     """
     if any(map(is_lazy, (rate, year, se))):
         raise TypeError("from_rates takes no Dask data. Compute the columns first.")
-    if groups is not None:
-        raise ValueError("from_rates takes no groups. Give each group its own fit, with fit_groups.")
     call = call_text("JoinpointRegression.from_rates", "rate", "year", se=se, groups=groups)
     rate, year, se = together(rate=rate, year=year, se=se)
     index = index_of(rate=rate, year=year, se=se)
@@ -79,7 +77,7 @@ def from_rates(
     logs = np.log(rates) if index is None else pd.Series(np.log(rates), index)
     time_unit = None if axis.kind == "number" else "Y"
     construct: Callable[..., M] = cls
-    model = construct(logs, year, weights=weights, missing="drop", time_unit=time_unit)
+    model = construct(logs, year, weights=weights, missing="drop", time_unit=time_unit, groups=groups)
     name = _name(rate, "rate")
     named_axis = replace(model._data.axis, name=axis.name)
     model._data = replace(model._data, y_name=f"log({name})", rate_name=name, axis=named_axis)

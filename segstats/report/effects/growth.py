@@ -89,10 +89,16 @@ def percent_change(
     slope_limits = table[["estimate", "lower", "upper"]]
     percents = pd.DataFrame(as_percent(slope_limits.to_numpy(), base), table.index, slope_limits.columns)
     percents = percents.assign(pvalue=table["pvalue"], start=starts.append(first), end=ends.append(last))
+    return percents.rename_axis(columns=heading(subject))
+
+
+def heading(subject: Subject) -> str:
+    """Return the unit of the percent changes."""
     measure = "% in the odds" if subject.family.is_proportion else "%"
-    is_annual = subject.data.rate_name is not None and axis.unit.lower() == "unit of year"
-    unit = "year" if is_annual else axis.unit
-    return percents.rename_axis(columns=f"{measure} per {unit}")
+    unit = subject.axis.unit
+    if subject.data.rate_name is not None and unit.lower() == "unit of year":
+        unit = "year"
+    return f"{measure} per {unit}"
 
 
 def _slopes(subject: Subject, lines: Lines, alpha: float, low: float, high: float) -> pd.DataFrame:
