@@ -14,6 +14,7 @@ from segstats.inference.lack_of_fit import TooFewRowsError
 from segstats.models.fit_options import FitOptions
 from segstats.models.likelihood import Likelihood
 from segstats.report.progress import watching
+from segstats.selection import evidence
 from segstats.structures.structure import Structure
 
 MOST_BREAKS = 20  # The published tables stop at 9, and the work grows as the cube.
@@ -105,7 +106,10 @@ def test_bai_perron(
             raise ValueError("test_bai_perron is for pieces that jump. For lines that meet, use test_break.")
         _require_room(structure, max_breaks, trim)
         fits += [structure.best(k) for k in range(2, max_breaks + 2)]
-        tests = BaiPerron(fits, structure.min_size, cov_type, count, generator).tests()
+        likely_breaks = 0
+        if cov_type != "nonrobust":
+            likely_breaks = int(evidence.scores(fits, [structure.min_size] * len(fits)).argmin())
+        tests = BaiPerron(fits, likely_breaks, structure.min_size, cov_type, count, generator).tests()
     rows = [[test.statistic, test.pvalue, *map(test.critical_value, LEVELS)] for test in tests.values()]
     columns = ["statistic", "pvalue", *(f"{100 * level:g}%" for level in LEVELS)]
     return pd.DataFrame(rows, pd.Index(list(tests), name="test"), columns)

@@ -88,15 +88,16 @@ def test_robust_tests_allow_for_autocorrelation_and_still_find_breaks():
     rng = np.random.default_rng(0)
     noises = lfilter([1], [1, -0.6], rng.normal(size=(20, 120)))
 
-    def rejections(series, cov_type):
+    def rejections(series, cov_type, test="UDmax"):
         models = (SegmentedRegression.from_trend(y, degree=0) for y in series)
         return sum(
-            m.test_bai_perron(3, cov_type=cov_type, replications=99).pvalue["UDmax"] <= 0.05 for m in models
+            m.test_bai_perron(3, cov_type=cov_type, replications=99).pvalue[test] <= 0.05 for m in models
         )
 
     assert rejections(noises, "nonrobust") >= 10
     assert rejections(noises, "auto") <= 4
-    assert rejections(noises[:5] + np.repeat([0, 6, 0], 40), "HAC") == 5
+    bumps = noises[:5] + np.repeat([0, 6, 0], 40)
+    assert rejections(bumps, "auto") == rejections(bumps, "HAC", "supF(2)") == 5
 
 
 def test_perfect_fits_give_no_false_evidence():

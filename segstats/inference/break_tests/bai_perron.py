@@ -44,12 +44,23 @@ UNTESTABLE = Test(0.0, np.empty(0))
 
 
 class BaiPerron:
-    """The tests of the least-squares ``fits`` with 0, 1, 2, ... breaks, in segments of ``min_size`` rows."""
+    """The tests of the least-squares ``fits`` with 0, 1, 2, ... breaks, in segments of ``min_size`` rows.
+
+    The noise is read from a fit with at least the ``likely_breaks``. Real breaks that a fit lacks would pass
+    for autocorrelation, and chance ones that it has would hide some.
+    """
 
     def __init__(
-        self, fits: list[Fit], min_size: int, cov_type: str, replications: int, rng: np.random.Generator
+        self,
+        fits: list[Fit],
+        likely_breaks: int,
+        min_size: int,
+        cov_type: str,
+        replications: int,
+        rng: np.random.Generator,
     ) -> None:
         self._fits = fits
+        self._likely_breaks = likely_breaks
         self._blocks = fits[0].blocks
         self._min_size = min_size
         self._cov_type = cov_type
@@ -107,14 +118,8 @@ class BaiPerron:
         return rows.row_at(np.arange(*rows.position_at(limits)))
 
     def _fuller(self, fewest: int) -> Fit:
-        """Return the fit that shows the noise: the BIC's choice, unless it has less than ``fewest`` breaks.
-
-        Real breaks that are left out of the fit would pass for autocorrelation.
-        """
-        n = self._blocks.rows.n
-        floor = max(self._blocks.noiseless_ssr, 1e-300)
-        bic = [n * np.log(max(fit.ssr, floor)) + fit.parameters * np.log(n) for fit in self._fits]
-        return self._fits[max(int(np.argmin(bic)), fewest)]
+        """Return the fit whose residuals show the noise. It has at least ``fewest`` breaks."""
+        return self._fits[max(self._likely_breaks, fewest)]
 
     def _noise(self, fewest: int) -> NoiseModel | None:
         if self._cov_type == "nonrobust":

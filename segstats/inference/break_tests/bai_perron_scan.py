@@ -40,7 +40,7 @@ class Segment(NoBreakFit):
 
 
 class SegmentScan(GlsSupF):
-    """The tests of one break at each split of a `Segment`."""
+    """The tests of one break at each split of a `Segment`, by that segment's own variance."""
 
     _stretch: Segment
 
@@ -48,6 +48,24 @@ class SegmentScan(GlsSupF):
         tests = GlsSupF(self._stretch.with_noise_alone(), self.splits, self._noise)
         tests._read_variances()
         self._mixing = tests._mixing
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        return np.asarray(self._statistics(*self._null_series(count, rng)).max(axis=1))
+
+    def _null_series(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Draw compressed series with no break, and the SSR of the rows that the compression dropped."""
+        series = rng.standard_normal((count, len(self._observed)))
+        dropped_ssr = rng.chisquare(max(self._dropped, 1e-9), count)
+        if not self._noise.is_heteroskedastic:
+            return series, dropped_ssr
+        if not self._mixing:
+            self._read_variances()
+        # The variances average 1, but the trimmed ends, which lose the most rows, may be calmer or wilder.
+        dropped_variance = float(len(self._stretch.columns))
+        for rows, root in self._mixing:
+            series[:, rows] = series[:, rows] @ root
+            dropped_variance -= (root**2).sum()
+        return series, dropped_ssr * max(dropped_variance, 0.0) / max(self._dropped, 1)
 
 
 class OneSegment(Segment):
@@ -90,12 +108,7 @@ class PartitionScan(SegmentScan):
 
     def draw_each(self, count: int, rng: np.random.Generator) -> Floats:
         """Return supF(m), of shape (count, m), for ``count`` series with no break."""
-        series = rng.standard_normal((count, len(self._observed)))
-        if self._noise.is_heteroskedastic and not self._mixing:
-            self._read_variances()
-        for rows, root in self._mixing:
-            series[:, rows] = series[:, rows] @ root
-        return self._sup_f(series, rng.chisquare(max(self._dropped + self._other_df, 1e-9), count))
+        return self._sup_f(*self._null_series(count, rng))
 
     def _sup_f(self, series: Floats, more_ssr: Floats, known: list[Ints] | None = None) -> Floats:
         """Return supF(m) of each series, over the partitions that are found and any that are ``known``."""
