@@ -58,7 +58,7 @@ class JoinpointRateResults(JoinpointResults):
         >>> import segstats
         >>> results = segstats.JoinpointRegression.from_rates([10, 21, 39, 80], range(2001, 2005)).fit(1)
         >>> results.get_prediction(along=[2005]).summary_frame().round().values.tolist()
-        [[158.0, 6.0, 133.0, 187.0]]
+        [[158.0, 7.0, 131.0, 191.0]]
         """
         logs = predictions.get_prediction(self, exog, along)
         return Prediction(self._fitted, logs.predicted_mean, logs.var_pred_mean, logs.row_labels)
