@@ -57,6 +57,10 @@ def test_a_file_that_would_not_load_is_not_saved(tmp_path, monkeypatch):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
 
 
+def local(zone, midnights):
+    return midnights.tz_localize(zone, nonexistent="shift_forward")
+
+
 def resampled(zone, start, rule):
     hours = pd.date_range(start, periods=24 * 400, freq="h", tz=zone)
     return pd.Series(0.0, hours).resample(rule).mean().index
@@ -68,8 +72,8 @@ def resampled(zone, start, rule):
         lambda: resampled("America/Santiago", "2023-08-01", "D"),
         lambda: resampled("America/Santiago", "2023-09-01", "D")[2:],
         lambda: resampled("America/Havana", "2023-01-01", "D"),
-        lambda: resampled("America/Asuncion", "2023-01-01", "MS"),
-        lambda: resampled("America/Santiago", "2023-01-02", "W"),
+        lambda: local("America/Asuncion", pd.date_range("2023-01", periods=14, freq="MS")),
+        lambda: local("America/Santiago", pd.date_range("2023-01", "2023-09-03", freq="W")),
         lambda: pd.date_range("2023-03-01", periods=60, tz="UTC").tz_convert("Europe/Paris"),
     ],
 )
