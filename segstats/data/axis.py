@@ -107,7 +107,7 @@ class Axis:
         values = plain([values] if is_scalar else values, argument)
         if len(values) == 0:
             return self.take(np.arange(0))
-        if np.ndim(values) == 1 and pd.isna(values).all():  # None and NaN do not reveal their type
+        if np.ndim(values) == 1 and np.all(pd.isna(values)):  # None and NaN do not reveal their type
             gap = np.array("NaT", self.key.dtype) if self.kind in ("date", "timedelta") else np.nan
             return replace(self, stored=np.full(len(values), gap), size=len(values))
         if self.kind != "number" and pd.api.types.infer_dtype(values) == "string":

@@ -1,6 +1,7 @@
 """Which segments and breaks a view shows, when a fit has too many to show them all: the largest changes.
 
-A change is measured as ``min_change`` measures it, in the units of the fitted values.
+A change is measured as ``min_change`` measures it, in the units of the fitted values. Where each segment has
+its own variance, a change in the standard deviation counts too.
 """
 
 import numpy as np
@@ -67,7 +68,11 @@ def left_out(shown: int, k: int) -> str:
 
 
 def _sizes(subject: Subject) -> Floats:
-    return np.nan_to_num(change_sizes(subject.fit))
+    sizes = change_sizes(subject.fit)
+    if subject.has_variances:
+        deviations = subject.segments()["std"].to_numpy()
+        sizes = np.fmax(sizes, np.abs(np.diff(deviations)))
+    return np.nan_to_num(sizes)
 
 
 def _top(values: Floats, most: int) -> Ints:

@@ -26,7 +26,7 @@ from segstats.search.result import Segmentation
 BUDGET = 3e7  # the default work for a proof, plus so much for each row
 BUDGET_PER_ROW = 100
 HOPELESS = 4  # a recursion stops early if, at its present pace, it would need this many budgets
-LONGEST_BLOCK = 1024  # positions; each cut weakens the bound by about as much as d rows cost
+LONGEST_BLOCK = 512  # positions; each cut weakens the bound by about as much as d rows cost
 SHORTEST_BLOCK = 32
 BLOCKS_SHARE = 1 / 2  # of the budget, for all the blocks
 GRID_SHARE = 1 / 8  # of the budget, for one recursion over candidates

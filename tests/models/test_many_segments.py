@@ -116,3 +116,10 @@ def test_a_view_of_some_breaks_agrees_with_the_results(landmarks):
     np.testing.assert_array_equal(pvalues[breaks], results.test_each_break()["pvalue"].iloc[breaks])
     limits = focused.break_table(0.05)[["lower", "upper"]]
     assert limits.iloc[breaks].equals(results.breakpoint_conf_int()[["lower", "upper"]].iloc[breaks])
+
+
+def test_a_change_in_variance_alone_can_be_among_the_largest(rng):
+    levels = np.repeat([0, 5, 0, 5, 0, 5, 0, 0, 0], 200)
+    y = levels + rng.standard_normal(1800) * np.repeat([1, 1, 1, 1, 1, 1, 1, 12, 1], 200)
+    model = SegmentedRegression.from_trend(y, degree=0, variance="segment")
+    assert "1400, 1600 and 3 more" in repr(model.fit(breakpoints=range(200, 1800, 200)))

@@ -98,7 +98,7 @@ class LabelledJumps(LabelledFit):
             limits = self._bai_limits(alpha)
         else:
             limits = self._profile_limits(alpha)
-        lower, upper = np.array(limits, np.int64).reshape(-1, 2).T
+        lower, upper = limits.T
         return self._break_table(self._earliest(lower), self.axis.take(upper), lower, upper)
 
     def _earliest(self, rows: Ints) -> Axis:

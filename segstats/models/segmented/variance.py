@@ -71,8 +71,10 @@ class LabelledVariances(LabelledJumps):
             dispersions = np.fmax(dispersions, self.covariance.break_variances() / self.covariance.scale)
         rises = profile_threshold(alpha) * dispersions
         min_size = self.search.min_size
-        limits = [self.likelihood.jump_interval(self.fit, j, min_size, rise) for j, rise in enumerate(rises)]
-        return np.array(limits, np.int64).reshape(-1, 2)
+        limits = np.repeat(self.fit.edges[1:-1, None], 2, axis=1)
+        for j in np.flatnonzero(self.in_focus).tolist():
+            limits[j] = self.likelihood.jump_interval(self.fit, j, min_size, rises[j])
+        return limits
 
     def _bai_limits(self, alpha: float) -> NoReturn:
         raise refusal("method='bai', which sees only the coefficients", "Use method='profile'.")
