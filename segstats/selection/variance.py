@@ -40,7 +40,7 @@ def choose_variances(structure: VarianceChange, max_k: int | None, criterion: st
     """Return the fit that one of the `CRITERIA` chooses, with at most ``max_k`` segments."""
     rows = structure.blocks.rows
     price = (rows.d + 2) * np.log(rows.n) if criterion == "bic" else _least_price(structure)
-    fit = structure.penalised(price, structure.quick_budget)
+    fit = structure.penalised(price, structure.quick_budget if structure.method == "auto" else np.inf)
     is_capped = max_k is not None and fit.k > max_k
     if max_k is not None and is_capped:
         fewer = structure.segmentations(max_k, [])
@@ -81,8 +81,6 @@ def _pruned(structure: VarianceChange, fit: VarianceFit) -> VarianceChoice:
         kept = np.delete(edges, np.flatnonzero(is_dropped) + 1)
         choice, is_needed = judged(structure.at(structure.search.descend(Segmentation(kept))))
     fit = choice.fit
-    if fit.is_optimal or (fit.k > 1 and not structure.is_cheap and structure.method == "auto"):
-        return choice
     best = structure.best(fit.k, fit)
     if np.array_equal(best.edges, fit.edges):
         return choice._replace(fit=best)

@@ -5,12 +5,12 @@ in which each segment's weight is the inverse of its variance, so its residuals 
 everything that reads a least-squares fit can read it.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from segstats.arrays import Bools, Floats, Ints
-from segstats.costs.variance import OwnVariance, deviance, own_variance
+from segstats.costs.variance import FREEDOM, OwnVariance, deviance, own_variance
 from segstats.factors.blocks import Blocks
 from segstats.factors.window import Window
 from segstats.search.default import ALWAYS_EXACT
@@ -21,9 +21,10 @@ from segstats.search.separable import BUDGET, SeparableSearch
 from segstats.structures.fit import Fit
 from segstats.structures.pure import PureChange, PureChangeFit
 
-# In the unit of `Cost.work`: a third of a second, and three seconds for each million rows.
+# In the unit of `Cost.work`: a third of a second, and a second for each million rows.
 QUICK_BUDGET = 3e6
-QUICK_BUDGET_PER_ROW = 30
+QUICK_BUDGET_PER_ROW = 10
+SHARE_ON_GRID = 0.5  # of the penalty, which a point of a grid must gain to be a candidate
 # The candidates among which dynamic programming picks the k segments of a long series.
 CANDIDATES_PER_SEGMENT = 2
 SPARE_CANDIDATES = 200
@@ -67,6 +68,14 @@ class VarianceFit(PureChangeFit):
         """The log-likelihood, at the variances that maximise it."""
         return saturated_llf(self.cost) - self.deviance / 2
 
+    def variance_shares(self) -> Floats:
+        """Return the share of each break's gain that comes from the variances, and not the coefficients."""
+        ssr = self.unweighted.segment_ssr
+        pooled = deviance(ssr[:-1] + ssr[1:], self.edges[2:] - self.edges[:-2], self.cost.least_variance)
+        own = pooled - self.segment_deviance[:-1] - self.segment_deviance[1:]
+        whole = gains(self.cost, self.segmentation.edges)
+        return np.asarray(np.clip(own / np.maximum(whole, self.cost.rounding(0.0)), 0.0, 1.0))
+
     def moved_deviance(self, j: int, rows: Ints) -> Floats:
         """Return the whole fit's deviance with break j (from 1) moved to each of the sorted ``rows``."""
         start = self.edges[j - 1]
@@ -82,7 +91,10 @@ class VarianceFit(PureChangeFit):
 def gains(cost: OwnVariance, edges: Ints) -> Floats:
     """Return the rise in deviance from removing each break alone. ``edges`` are positions."""
     apart = cost(edges[:-1], edges[1:])
-    return cost(edges[:-2], edges[2:]) - apart[:-1] - apart[1:]
+    joined = np.empty(len(edges) - 2)
+    for first in (0, 1):  # every other pair of segments follows on from the last, which is quicker to price
+        joined[first::2] = cost(edges[first:-2:2], edges[first + 2 :: 2])
+    return joined - apart[:-1] - apart[1:]
 
 
 def parameter_count(k: int, d: int) -> int:
@@ -130,9 +142,7 @@ class VarianceChange:
             return start
         if k == 1 or self.is_cheap or self.method == "dp":
             return self.at(exact_dp(self.cost, k, self.min_size))
-        seeds = self._seeds(k)
-        if start is not None:
-            seeds.append(start.segmentation)
+        seeds = self._seeds(k) if start is None else [start.segmentation]
         return self.at(self.search.best(k, seeds, np.inf if self.method == "exact" else BUDGET))
 
     def each(self, most: int, known: list[VarianceFit]) -> list[VarianceFit]:
@@ -148,9 +158,26 @@ class VarianceChange:
 
     def penalised(self, penalty: float, budget: float | None = None) -> VarianceFit:
         """Return the fit with the least deviance plus ``penalty`` for each break."""
-        if self.is_cheap:
-            budget = np.inf
-        return self.at(penalised(self.cost, penalty, self.min_size, budget, meter=self.blocks.meter))
+        return self.at(self._penalised(penalty, np.inf if self.is_cheap else budget))
+
+    def _penalised(self, penalty: float, budget: float | None) -> Segmentation:
+        seeds = partial(self._local_changes, penalty)
+        return penalised(self.cost, penalty, self.min_size, budget, meter=self.blocks.meter, seeds=seeds)
+
+    def _local_changes(self, penalty: float) -> Ints:
+        """Return the points of ever coarser grids at which the two cells on either side plainly differ.
+
+        A break seldom lies on a grid, so only a part of its gain shows there.
+        """
+        rows = self.blocks.rows
+        points = [np.zeros(0, np.int64)]
+        length = max(self.min_size, rows.d + FREEDOM)
+        while 2 * length <= rows.n:
+            grid = rows.pack(length)
+            if len(grid) > 2:
+                points.append(grid[1:-1][gains(self.cost, grid) > SHARE_ON_GRID * penalty])
+            length *= 2
+        return np.unique(np.concatenate(points))
 
     @property
     def quick_budget(self) -> float:
@@ -161,7 +188,7 @@ class VarianceChange:
     def _candidates(self) -> Ints:
         """The breaks that pay Schwarz's price, from the strongest down. An even grid would miss a burst."""
         rows = self.blocks.rows
-        edges = penalised(self.cost, (rows.d + 2) * np.log(rows.n), self.min_size, self.quick_budget).edges
+        edges = self._penalised((rows.d + 2) * np.log(rows.n), self.quick_budget).edges
         return edges[1:-1][np.argsort(-gains(self.cost, edges))]
 
     def _seeds(self, k: int) -> list[Segmentation]:

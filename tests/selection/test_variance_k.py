@@ -87,6 +87,11 @@ def test_many_changes_are_all_counted(rng):
         assert model(y[:600]).fit(max_k=3, criterion="bic").k == 3
 
 
+def test_a_short_burst_is_found_in_a_long_series_of_lines(rng):
+    y = rng.normal(size=40_000) * np.repeat([1, 8, 1], [23_456, 30, 16_514])
+    np.testing.assert_allclose(model(y, degree=1).fit().break_indices, [23_456, 23_486], atol=4)
+
+
 def test_bic_is_least_among_all_k(rng):
     y = rng.normal(size=120) * np.repeat([1, 3, 1], 40)
     each = [model(y).fit(k, min_size=10).bic for k in range(1, 7)]

@@ -65,10 +65,12 @@ class LabelledVariances(LabelledJumps):
         return judge_variances(self.fit, self.search.min_size)
 
     def _profile_limits(self, alpha: float) -> Ints:
-        """Widen the likelihood's cut-off by the larger of the dispersions of the mean and of the variance."""
+        """Widen the likelihood's cut-off by the dispersions of the variance and the mean, as each changes."""
         dispersions = self._spread.dispersions
         if not self.fit.is_noiseless:
-            dispersions = np.fmax(dispersions, self.covariance.break_variances() / self.covariance.scale)
+            of_mean = self.covariance.break_variances() / self.covariance.scale
+            shares = self.fit.variance_shares()
+            dispersions = shares * dispersions + (1 - shares) * of_mean
         rises = profile_threshold(alpha) * dispersions
         min_size = self.search.min_size
         limits = np.repeat(self.fit.edges[1:-1, None], 2, axis=1)
