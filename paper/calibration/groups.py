@@ -16,7 +16,7 @@ from segstats import JoinpointRegression, SegmentedRegression
 trend = SegmentedRegression.from_trend
 LENGTH = 96
 BREAK = 60
-INTERVALS = 200  # simulated tables for each figure of coverage
+INTERVALS = 100  # simulated tables for each figure of coverage
 CHOICES = 40  # and for each choice of k
 
 
@@ -54,7 +54,7 @@ def coverage():
     for seed, (name, make) in enumerate(CONTRASTS.items()):
         rng = np.random.default_rng([0, seed])
         is_panel = name.startswith("panel")
-        hits = {kind: [] for kind in ("nonrobust", "cluster" if is_panel else "HAC", "auto")}
+        hits = {kind: [] for kind in ("cluster" if is_panel else "nonrobust", "auto")}
         for _ in range(INTERVALS):
             model = make(rng)
             for kind, found in hits.items():
@@ -69,7 +69,7 @@ def intervals():
     t = np.arange(LENGTH)[:, None]
     hits = []
     rejections = []
-    for _ in range(INTERVALS // 2):
+    for _ in range(INTERVALS):
         shared = noise(rng, 0.3, 4) + noise(rng, 0.3)
         limits = trend(pd.DataFrame(shared + 1.5 * (t >= BREAK)), degree=0).fit(2).breakpoint_conf_int()
         hits.append(limits.lower[0] <= BREAK <= limits.upper[0])

@@ -35,11 +35,17 @@ class ManySquares(LeastSquares):
     def __call__(self, starts: Ints, stops: Ints) -> Floats:
         if self._has_table:
             return np.asarray(self._table[starts, stops])
-        edges, numbers = np.unique(np.concatenate([starts, stops]), return_inverse=True)
-        first, last = np.split(numbers, 2)
+        is_start, is_stop = np.zeros((2, self.rows.end + 1), bool)
+        is_start[starts] = True
+        is_stop[stops] = True
+        edges = np.flatnonzero(is_start | is_stop)
+        numbers = np.empty(self.rows.end + 1, np.int64)
+        numbers[edges] = np.arange(len(edges))
+        first = numbers[starts]
+        last = numbers[stops]
         parts = self.blocks.packed_factors(self.rows.row_at(edges))
         # One running sum serves all the spans that share an end, so run from the side with fewer ends.
-        is_backwards = len(np.unique(last)) < len(np.unique(first))
+        is_backwards = np.count_nonzero(is_stop) < np.count_nonzero(is_start)
         shared_ends = last if is_backwards else first
         order = np.argsort(shared_ends, kind="stable")
         ssr = np.empty(len(starts))
@@ -50,7 +56,7 @@ class ManySquares(LeastSquares):
         return ssr
 
     def work(self, count: float, rows: float) -> float:
-        return count / 4 if self._has_table else count * (self.blocks.rows.d + 1) / 2
+        return count / 4 if self._has_table else count * (self.blocks.rows.d + 1)
 
 
 class Summed(Cost):

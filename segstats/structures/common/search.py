@@ -20,6 +20,7 @@ from segstats.arrays import Floats
 from segstats.costs.cost import Cost, Positions
 from segstats.costs.summed import ManySquares, Summed
 from segstats.factors.blocks import Blocks
+from segstats.search.default import ALWAYS_EXACT
 from segstats.search.dynamic_programming import exact_dp, select
 from segstats.search.result import Segmentation
 from segstats.search.separable import BUDGET, LARGEST_POOL, SeparableSearch
@@ -87,7 +88,11 @@ class CommonSearch:
         if (is_one_profile or not self.is_separable) and self._can_enumerate(k):
             return self._enumerated(k)
         if self.is_separable:
-            return self._reweighted(k, start or self.whole)
+            near = start or self._reweighted(k, self.whole, budget=0.0)
+            is_unlimited = self._is_exact or (
+                self.room.values <= ALWAYS_EXACT and self.members[0].has_exact_profile
+            )
+            return near if near.is_optimal else self._reweighted(k, near, np.inf if is_unlimited else BUDGET)
         found = start or self.whole
         while found.k < k:
             found = self.good(found)
@@ -97,7 +102,7 @@ class CommonSearch:
         """Return a good fit with one more segment than ``fewer`` has."""
         k = fewer.k + 1
         if self.is_separable:
-            return self.best(2) if k == 2 else self._reweighted(k, fewer)
+            return self.best(2) if k == 2 else self._reweighted(k, fewer, budget=0.0)
         starts = list(self._splits(fewer))
         if k > 2 or not starts:
             starts.append(self.at(self._places_of_free_pieces(k, fewer)))
@@ -149,13 +154,16 @@ class CommonSearch:
         """Whether the search for a separable cost applies."""
         return self._costs is not None
 
-    def _reweighted(self, k: int, start: CommonFit) -> CommonFit:
-        """Find the best breaks at the variances of the latest fit, until they are that fit's own."""
+    def _reweighted(self, k: int, start: CommonFit, budget: float) -> CommonFit:
+        """Find the best breaks at the variances of the latest fit, until they are that fit's own.
+
+        Each round may spend the ``budget`` on a proof.
+        """
         assert self._costs is not None
         latest = start
         for _ in range(MOST_ROUNDS):
             weights = self._weights(latest)
-            found = self._segmentation(self._costs, weights, k, latest)
+            found = self._segmentation(self._costs, weights, k, latest, budget)
             places = found.edges[1:-1].astype(float)
             if np.array_equal(places, latest.places):
                 return latest._replace(is_optimal=found.is_optimal)
@@ -168,7 +176,9 @@ class CommonSearch:
             latest = following
         return latest
 
-    def _segmentation(self, costs: list[Cost], weights: Floats, k: int, near: CommonFit) -> Segmentation:
+    def _segmentation(
+        self, costs: list[Cost], weights: Floats, k: int, near: CommonFit, budget: float = 0.0
+    ) -> Segmentation:
         """Return the k segments with the least weighted sum of ``costs``."""
         values = self.room.values
         positions = [member.positions for member in self.members]
@@ -181,7 +191,6 @@ class CommonSearch:
         # Branch and bound can limit only the total size of a segment. Its optimum stands if it is feasible.
         seeds = [Segmentation(self.room.packed(k)), Segmentation(bounds(near.places, values))]
         relaxed = Summed(self._rows, costs, positions, weights)
-        budget = np.inf if self._is_exact else BUDGET
         found = SeparableSearch(relaxed, self.min_size * len(costs)).best(k, seeds, budget)
         if self.room.allows(found.edges):
             return found
