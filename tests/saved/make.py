@@ -63,6 +63,10 @@ def cases():
     yield "verdicts", model.fit(), {"along": ["2001-05", "2006-01"]}
     model = SegmentedRegression.from_trend(y * np.where(t < 34, 1, 6), degree=0, variance="segment")
     yield "variances", model.fit(3), {"along": [3, 60]}
+    wide = pd.DataFrame({"treated": y, "control": np.where(t % 7, wavy, np.nan)}, months)
+    yield "groups", SegmentedRegression.from_trend(wide, season="Y").fit(2), {"along": ["2006-01"]}
+    model = SegmentedRegression.from_formula("y ~ x", table, along="t", groups="g", pooled=True)
+    yield "panel", model.fit(2, cov_type="cluster"), {"exog": {"x": [0.0, 1.0], "t": [3, 30]}}
 
 
 def observed(fit, new):
