@@ -143,11 +143,18 @@ def with_groups(data: Any, groups: Column | None, pooled: bool) -> Any:
             f"groups is missing in {np.count_nonzero(codes < 0):,} rows. Fill them or drop them."
         )
     if len(labels) < 2:
-        raise ValueError(f"groups has only the one value {labels[0]!r}. Leave it out, or add another group.")
+        raise ValueError(
+            f"groups has only the one value {labels.tolist()[0]!r}. Leave it out, or add another group."
+        )
     if data.order is not None:
         codes = codes[data.order]
     name = "group" if values.name is None else str(values.name)
-    return replace(data, groups=Groups(codes.astype(np.int64), pd.Index(labels.tolist(), name=name), pooled))
+    return replace(
+        data,
+        groups=Groups(
+            codes.astype(np.int64), pd.Index(labels.tolist(), name=name, tupleize_cols=False), pooled
+        ),
+    )
 
 
 def _kept_labels(data: Dataset, groups: Column) -> pd.Series:

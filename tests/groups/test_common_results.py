@@ -99,6 +99,7 @@ FITS = {
         2, cov_type="auto"
     ),
     "given": lambda wide: JoinpointRegression(wide, missing="drop").fit(breakpoints=["2022-06"]),
+    "two headers": lambda wide: SegmentedRegression.from_trend(pd.concat({"a": wide}, axis=1)).fit(2),
     "no break": lambda wide: SegmentedRegression.from_trend(wide, degree=0).fit(1),
     "automatic": segstats.auto_fit,
 }
@@ -126,6 +127,9 @@ REFUSED = {
     "offers only fit": lambda table: model_of(table).test_break(),
     r"results.groups\[name\].diagnostics": lambda table: model_of(table).fit(1).diagnostics(),
     "Add pooled=True": lambda table: model_of(table).fit(1, cov_type="cluster"),
+    "leave out cov_kwds": lambda table: model_of(table, pooled=True).fit(
+        1, cov_type="cluster", cov_kwds={"groups": table.arm}
+    ),
     "is for a panel": lambda table: SegmentedRegression.from_trend(table.y, table.t).fit(
         1, cov_type="cluster"
     ),

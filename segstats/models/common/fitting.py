@@ -32,6 +32,8 @@ def fit_common(model: Model[Any], arguments: dict[str, Any]) -> Any:
     _refuse_other_arguments(stack, arguments)
     smallest = min(stack.models, key=lambda each: each.nobs)
     cov_type = read_cov_type(stack, arguments["cov_type"])
+    if cov_type == "cluster" and arguments["cov_kwds"]:
+        raise ValueError("cov_type='cluster' clusters by the model's groups, so leave out cov_kwds.")
     # Clustered errors are read as HC0, since they take the same further options.
     options = model._options(arguments | {"cov_type": "HC0"} if cov_type == "cluster" else arguments)
     if cov_type != "cluster":
@@ -145,7 +147,7 @@ def _require_room(stack: Stack, search: CommonSearch, k: int) -> None:
     if stack.groups.pooled:
         raise ValueError(f"k={k} segments do not fit: each needs {needs}, which allows {most}. Lower either.")
     sizes = [model.nobs for model in stack.models]
-    shortest = stack.groups.labels[int(np.argmin(sizes))]
+    shortest = stack.groups.labels.tolist()[int(np.argmin(sizes))]
     raise ValueError(
         f"k={k} segments do not fit: each needs {needs} of every group, which allows {most}. The shortest "
         f"group, {shortest!r}, has {min(sizes)} rows. Lower k or min_size, or leave out the short groups."

@@ -45,6 +45,7 @@ def save_common(fitted: LabelledCommon, path: str | os.PathLike[str]) -> None:
             "limit": None,
             "table": {name: column.to_numpy() for name, column in selection.items()},
         }
+        sections["verdicts"] = fitted.verdicts._asdict()
     if fitted.candidates is not None:
         sections["candidates"] = {"table": stored(fitted.candidates, "candidates")}
     write(target, sections)

@@ -19,6 +19,7 @@ from segstats.models.model import Model
 from segstats.models.storing.fit_options import options_from_sections
 from segstats.report.subject import Search
 from segstats.seasons import Season
+from segstats.selection.verdicts import Verdicts
 from segstats.warning import warn
 
 RELATIVE_ROUNDING = 1e-6  # How far a refitted loss may be from the stored one, as on another machine.
@@ -40,7 +41,7 @@ def with_stored_groups(data: Dataset, section: Json, season_of: Callable[[Json],
     return replace(data, groups=Groups(codes.astype(np.int64), labels, pooled, seasons))
 
 
-def common_results(model: Model[Any], sections: dict[str, Json]) -> Any:
+def common_results(model: Model[Any], sections: dict[str, Json], verdicts: Verdicts | None) -> Any:
     """Return the results of a model with groups. A proof holds only if the fit is still the same."""
     stack = Stack(model)
     places = sections["groups"]["places"]
@@ -56,7 +57,7 @@ def common_results(model: Model[Any], sections: dict[str, Json]) -> Any:
     is_suited = cov_type in panel.COV_TYPES if stack.groups.pooled else cov_type != "cluster"
     require(is_suited, "its errors do not suit its groups")
     search = Search(options.method, sections["search"]["min_size"])
-    outcome = CommonOutcome(places, search, sections["fit"]["is_optimal"])
+    outcome = CommonOutcome(places, search, sections["fit"]["is_optimal"], verdicts=verdicts)
     if "choice" in sections:
         table = pd.DataFrame(sections["choice"]["table"])
         search = search._replace(

@@ -105,7 +105,7 @@ def _jumps(sections: Sections, data: Dataset) -> SegmentedResults:
     variance = one_of(sections.get("variance", {"kind": "common"})["kind"], "variance", VARIANCES)
     whole._set_up(data, lambda **shown: call, data.season, degree, variance)
     if data.groups is not None:
-        return cast(SegmentedResults, common_results(whole, sections))
+        return cast(SegmentedResults, _common(whole, sections))
     model = without_outliers(whole, sections)
     edges = _edges(sections, model._data)
     options = options_from_sections(sections, model.nobs, len(edges) - 1)
@@ -119,7 +119,7 @@ def _joined(sections: Sections, data: Dataset) -> JoinpointResults:
     whole = JoinpointRegression.__new__(JoinpointRegression)
     whole._set_up(data, lambda season: sections["model"]["call"], data.season)
     if data.groups is not None:
-        return cast(JoinpointResults, common_results(whole, sections))
+        return cast(JoinpointResults, _common(whole, sections))
     model = without_outliers(whole, sections)
     edges = _edges(sections, model._data)
     k = len(edges) - 1
@@ -133,6 +133,12 @@ def _joined(sections: Sections, data: Dataset) -> JoinpointResults:
 
     results = _results(model, _refit(model, least_squares, sections), options, sections)
     return with_outliers(results, whole, sections)
+
+
+def _common(model: Model, sections: Sections) -> object:
+    """Return the results of a model with groups."""
+    verdicts = _verdicts(sections.get("verdicts"), sections["groups"]["places"].size + 1)
+    return common_results(model, sections, verdicts)
 
 
 def _edges(sections: Sections, data: Dataset) -> Ints:
