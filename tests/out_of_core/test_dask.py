@@ -285,7 +285,7 @@ def test_a_spare_break_is_bounded_and_not_claimed():
         (lambda d: MODELS["formula"](d).exog, "exog would hold"),
         (lambda d: MODELS["formula"](d).fit(3, method="greedy"), "method='greedy'"),
         (lambda d: MODELS["formula"](d).test_break(), "test_break would hold"),
-        (lambda d: MODELS["formula"](d).fit(3).test_each_break(), "test_each_break would hold"),
+        (lambda d: MODELS["formula"](d).fit(3).test_each_break(cov_type="HC0"), "test_each_break would hold"),
         (lambda d: MODELS["formula"](d).fit(3).counterfactual(0), "counterfactual would hold"),
         (lambda d: MODELS["formula"](d).fit(3).get_prediction(), "get_prediction"),
         (lambda d: MODELS["formula"](d).fit(3).predict(d), "map_partitions"),

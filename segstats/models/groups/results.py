@@ -66,8 +66,8 @@ class GroupResults:
 
     def __init__(
         self,
-        grouped: GroupedTable,
-        fit_function: FitFunction,
+        frame: GroupedTable,
+        recipe: FitFunction,
         table: pd.DataFrame,
         segments: pd.DataFrame,
         breaks: pd.DataFrame,
@@ -76,8 +76,8 @@ class GroupResults:
         self.table = table.copy()
         self.segments = segments
         self.breakpoints = breaks.copy()
-        self._grouped = grouped
-        self._fit_function = fit_function
+        self._grouped = frame
+        self._fit_function = recipe
         self._table = table
         self._breaks = breaks
 
