@@ -67,6 +67,9 @@ def cases():
     yield "groups", SegmentedRegression.from_trend(wide, season="Y").fit(2), {"along": ["2006-01"]}
     model = SegmentedRegression.from_formula("y ~ x", table, along="t", groups="g", pooled=True)
     yield "panel", model.fit(2, cov_type="cluster"), {"exog": {"x": [0.0, 1.0], "t": [3, 30]}}
+    rates = np.exp(np.abs(t - 20) / 20 + y / 100)
+    model = JoinpointRegression.from_rates(rates, 1970 + t, se=np.sqrt(rates) / 50)
+    yield "rates", model.fit(knots="observed", criterion="wbic"), {"along": [1980, 2020]}
 
 
 def observed(fit, new):
