@@ -25,16 +25,17 @@ RIDGE = 1e-9  # relative to a column's length; it keeps the determinant of colli
 class Rivals:
     """The regression on ``cells`` with any of these ``breaks`` of ``fit``, which count from 0.
 
-    No estimate of the noise's variance falls below ``least``.
+    No estimate of the noise's variance falls below ``least``. If it ``has_curves``, a polynomial may join.
     """
 
-    def __init__(self, fit: Fit, cells: Cells, breaks: range, least: float) -> None:
+    def __init__(self, fit: Fit, cells: Cells, breaks: range, least: float, has_curves: bool) -> None:
         self._cells = cells
         self._least = least
         self._added = added_columns(fit)
         base = cells.about(cells.origins[len(cells) // 2])
         self._base = base.shape[2] - 1
-        self.terms = [terms for terms in constants.CURVE_TERMS if 4 * terms <= len(cells)]
+        most = _most_terms(cells) if has_curves else 0
+        self.terms = [terms for terms in constants.CURVE_TERMS if terms <= most]
         self._first_break = self._base + self.terms[-1]
         self._count = len(breaks)
         changes = [_break_columns(fit, cells, j) for j in breaks]
@@ -141,6 +142,13 @@ class Rivals:
             squares = _triangle(factor[:, chosen].transpose(1, 0, 2))[:, -1, -1] ** 2
             dropped.append(left.pop(int(squares.argmin())))
         return left + dropped[::-1]
+
+
+def _most_terms(cells: Cells) -> int:
+    """Return how many terms a smooth curve may have. Ties show the noise, and so allow more."""
+    if cells.is_complete and cells.within_count >= len(cells):
+        return len(cells) - cells.degree - 1
+    return len(cells) // 4
 
 
 def _break_columns(fit: Fit, cells: Cells, j: int) -> Floats:

@@ -47,6 +47,11 @@ class Fit(ABC):
         return fit
 
     @property
+    def is_constrained(self) -> bool:
+        """Whether any coefficient is fixed at a given value."""
+        return False
+
+    @property
     def knots(self) -> Floats | None:
         """(k - 1,) where continuous lines meet; None for pieces that jump."""
         return None
