@@ -25,16 +25,18 @@ RIDGE = 1e-9  # relative to a column's length; it keeps the determinant of colli
 class Rivals:
     """The regression on ``cells`` with any of these ``breaks`` of ``fit``, which count from 0.
 
-    No estimate of the noise's variance falls below ``least``. If it ``has_curves``, a polynomial may join.
+    No estimate of the noise's variance falls below ``least``. Only if the fit's form ``is_free`` may a
+    polynomial, or a wander that the fit's own residuals do not show, take the place of a break.
     """
 
-    def __init__(self, fit: Fit, cells: Cells, breaks: range, least: float, has_curves: bool) -> None:
+    def __init__(self, fit: Fit, cells: Cells, breaks: range, least: float, is_free: bool) -> None:
         self._cells = cells
         self._least = least
+        self._is_free = is_free
         self._added = added_columns(fit)
         base = cells.about(cells.origins[len(cells) // 2])
         self._base = base.shape[2] - 1
-        most = _most_terms(cells) if has_curves else 0
+        most = _most_terms(cells) if is_free else 0
         self.terms = [terms for terms in constants.CURVE_TERMS if terms <= most]
         self._first_break = self._base + self.terms[-1]
         self._count = len(breaks)
@@ -54,6 +56,8 @@ class Rivals:
         ties = likelihood.tie_variances(cells, residuals)
         both = np.column_stack([residuals[:, 0], without[:, 0]])
         processes, likeliest = _likely_processes(cells, both, ties, self._least)
+        if not self._is_free:
+            processes = np.vstack([likelihood.WHITE, likeliest])
         innovations = likelihood.filtered(cells, both[:, :1], likeliest, white_variances=ties).innovations
         variances = _volatility(innovations.ravel() ** 2, cells.segments(fit), self._least)
         white = likelihood.filtered(

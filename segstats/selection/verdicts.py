@@ -92,9 +92,9 @@ def _judge_group(fit: Fit, blocks: Blocks, breaks: range, min_size: int, least: 
     start = int(fit.edges[breaks[0]])
     stop = int(fit.edges[breaks[-1] + 2])
     cells = Cells(blocks, graded_positions(blocks, [fit], start, stop), fit.is_joined)
-    # A user who gives the breaks, or fixes a slope, has ruled out a smooth curve.
+    # A user who gives the breaks, or fixes a slope, has chosen the form of the function.
     is_free = min_size < blocks.rows.n and not fit.working.is_constrained
-    rivals = Rivals(fit, cells, breaks, least, has_curves=is_free)
+    rivals = Rivals(fit, cells, breaks, least, is_free)
     added = prices.added_columns(fit)
     tries = prices.tries(fit, cells.lengths.sum() * (1 - 2 * min_size / (stop - start)) + 1)
     # The two parameters of the correlation are estimated too, which matters on short series.

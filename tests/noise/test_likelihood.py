@@ -10,7 +10,9 @@ from segstats.models.results import subject_of
 from segstats.noise import likelihood
 from segstats.noise.cells import MOST_EVEN_CELLS, Cells
 
-PROCESSES = np.array([[0.0, 0.0, 1.0], [0.7, 1.0, 0.0], [0.95, 0.1, 1.0], [-0.4, 1.0, 0.5], [0.99999, 0.01, 1.0]])
+PROCESSES = np.array(
+    [[0.0, 0.0, 1.0], [0.7, 1.0, 0.0], [0.95, 0.1, 1.0], [-0.4, 1.0, 0.5], [0.99999, 0.01, 1.0]]
+)
 
 
 @pytest.mark.parametrize("lengths", [[1] * 30, [1, 1, 3, 9, 20, 9, 3, 1, 1, 40, 2]])

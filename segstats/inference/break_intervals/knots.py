@@ -195,7 +195,9 @@ def slope_limits(
     # What a slope's other knot adds to its interval, it adds to this change's.
     with np.errstate(invalid="ignore"):
         added = np.array([slopes[:, 1:] - after, (before - slopes[:, :-1])[::-1]])
-    found = [np.hstack([slopes, changes + np.where(np.isnan(added), 0.0, added).sum(axis=0)])]
+        widened = changes + np.where(np.isnan(added), 0.0, added).sum(axis=0)
+    # Opposite infinities leave a limit open.
+    found = [np.hstack([slopes, np.where(np.isnan(widened), [[-np.inf], [np.inf]], widened)])]
     superfluous = find_superfluous(fit, cutoffs * variances)
     if superfluous is not None:
         for centre, spread in map(_wald, superfluous.rivals(fit.origin)):

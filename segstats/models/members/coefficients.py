@@ -30,7 +30,7 @@ def _quote_numeric_name(text: str, names: list[str]) -> str:
     return text
 
 
-def conf_int(results: HasFit, alpha: float = 0.05) -> Floats | pd.DataFrame:
+def conf_int(self: HasFit, alpha: float = 0.05) -> Floats | pd.DataFrame:
     """Return confidence intervals for `params`.
 
     Parameters
@@ -50,12 +50,12 @@ def conf_int(results: HasFit, alpha: float = 0.05) -> Floats | pd.DataFrame:
     >>> results.conf_int().round(1).tolist()
     [[0.4, 3.6], [10.4, 13.6]]
     """
-    fitted = results._fitted
+    fitted = self._fitted
     limits = fitted.params[:, None] + fitted.bse[:, None] * [-1, 1] * fitted.critical(alpha)
     return limits if fitted.data.index is None else pd.DataFrame(limits, fitted.names)
 
 
-def cov_params(results: HasFit) -> Floats | pd.DataFrame:
+def cov_params(self: HasFit) -> Floats | pd.DataFrame:
     """Return the covariance matrix of `params`.
 
     Examples
@@ -65,9 +65,9 @@ def cov_params(results: HasFit) -> Floats | pd.DataFrame:
     >>> results.cov_params().round(2).tolist()
     [[0.33, 0.0], [0.0, 0.33]]
     """
-    names = results._fitted.names
-    matrix = results._fitted.contrast(np.eye(len(names)))[1]
-    return matrix if results._fitted.data.index is None else pd.DataFrame(matrix, names, names)
+    names = self._fitted.names
+    matrix = self._fitted.contrast(np.eye(len(names)))[1]
+    return matrix if self._fitted.data.index is None else pd.DataFrame(matrix, names, names)
 
 
 def read_hypothesis(names: list[str], r_matrix: Hypothesis) -> tuple[Floats, Floats]:
@@ -97,7 +97,7 @@ def _hypothesis(fitted: LabelledFit, r_matrix: Hypothesis) -> tuple[Floats, Floa
     return effect, null, covariance
 
 
-def t_test(results: HasFit, r_matrix: Hypothesis, use_t: bool | None = None) -> "ContrastResults":
+def t_test(self: HasFit, r_matrix: Hypothesis, use_t: bool | None = None) -> "ContrastResults":
     """Test linear hypotheses one at a time.
 
     Parameters
@@ -121,21 +121,21 @@ def t_test(results: HasFit, r_matrix: Hypothesis, use_t: bool | None = None) -> 
     """
     from statsmodels.stats.contrast import ContrastResults
 
-    effect, null, covariance = _hypothesis(results._fitted, r_matrix)
+    effect, null, covariance = _hypothesis(self._fitted, r_matrix)
     sd = np.sqrt(np.diag(covariance))
     with np.errstate(all="ignore"):
-        t = (effect - null) / results._fitted.testable(sd)
+        t = (effect - null) / self._fitted.testable(sd)
     if use_t is None:
-        use_t = results.use_t
+        use_t = self.use_t
     if use_t:
-        return ContrastResults(effect=effect, t=t, sd=sd, df_denom=results._fitted.covariance.df)
+        return ContrastResults(effect=effect, t=t, sd=sd, df_denom=self._fitted.covariance.df)
     return ContrastResults(
-        effect=effect, statistic=t, sd=sd, df_denom=results._fitted.covariance.df, distribution="norm"
+        effect=effect, statistic=t, sd=sd, df_denom=self._fitted.covariance.df, distribution="norm"
     )
 
 
 def wald_test(
-    results: HasFit, r_matrix: Hypothesis, use_f: bool | None = None, scalar: bool = True
+    self: HasFit, r_matrix: Hypothesis, use_f: bool | None = None, scalar: bool = True
 ) -> "ContrastResults":
     """Test linear hypotheses jointly.
 
@@ -161,7 +161,7 @@ def wald_test(
     """
     from statsmodels.stats.contrast import ContrastResults
 
-    effect, null, covariance = _hypothesis(results._fitted, r_matrix)
+    effect, null, covariance = _hypothesis(self._fitted, r_matrix)
     sd = np.sqrt(np.diag(covariance))
     if not (sd > 0).all():
         raise ValueError(
@@ -174,13 +174,13 @@ def wald_test(
     wald = float(t @ np.linalg.pinv(correlation, hermitian=True, rtol=RANK_TOLERANCE) @ t)
     statistic = wald if scalar else np.array([[wald]])
     if use_f is None:
-        use_f = results.use_t
+        use_f = self.use_t
     if use_f:
-        return ContrastResults(F=statistic / rank, df_denom=results._fitted.covariance.df, df_num=rank)
+        return ContrastResults(F=statistic / rank, df_denom=self._fitted.covariance.df, df_num=rank)
     return ContrastResults(statistic=statistic, df_denom=rank, distribution="chi2", dist_args=(rank,))
 
 
-def f_test(results: HasFit, r_matrix: Hypothesis) -> "ContrastResults":
+def f_test(self: HasFit, r_matrix: Hypothesis) -> "ContrastResults":
     """Test linear hypotheses jointly with the F distribution; see `wald_test`.
 
     Examples
@@ -190,4 +190,4 @@ def f_test(results: HasFit, r_matrix: Hypothesis) -> "ContrastResults":
     >>> round(results.f_test("level[0] = level[1]").fvalue, 6)
     150.0
     """
-    return wald_test(results, r_matrix, use_f=True)
+    return wald_test(self, r_matrix, use_f=True)

@@ -55,29 +55,29 @@ class Prediction:
         return pd.DataFrame(table, self.row_labels, ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"])
 
 
-def null_deviance(results: HasFit) -> float:
+def null_deviance(self: HasFit) -> float:
     """The deviance of one rate for all the rows."""
-    return results._fitted.statistics["null_deviance"]
+    return self._fitted.statistics["null_deviance"]
 
 
-def pearson_chi2(results: HasFit) -> float:
+def pearson_chi2(self: HasFit) -> float:
     """The sum of the squares of ``resid_pearson``."""
-    return results._fitted.statistics["pearson_chi2"]
+    return self._fitted.statistics["pearson_chi2"]
 
 
-def deviance_lower_bound(results: HasFit) -> float:
+def deviance_lower_bound(self: HasFit) -> float:
     """No fit with k segments has a smaller deviance."""
-    return results._fitted.lower_bound
+    return self._fitted.lower_bound
 
 
-def resid_response(results: HasFit) -> Vector:
+def resid_response(self: HasFit) -> Vector:
     """``resid``, by its name in statsmodels' GLM."""
-    return results.resid
+    return self.resid
 
 
-def resid_deviance(results: HasFit) -> Vector:
+def resid_deviance(self: HasFit) -> Vector:
     """The signed root of each row's deviance."""
-    fitted = results._fitted
+    fitted = self._fitted
     return cast(CountLikelihood, fitted.likelihood).deviance_residuals(fitted.fit, fitted.data)
 
 
@@ -116,7 +116,7 @@ def _with_offset(
 
 
 def predict(
-    results: HasFit,
+    self: HasFit,
     exog: Matrix | Table | None = None,
     along: Column | None = None,
     *,
@@ -139,13 +139,13 @@ def predict(
     >>> model.fit(2).predict(along=[0, 3], exposure=100).round(6).tolist()
     [50.0, 250.0]
     """
-    eta, _, index = _with_offset(results._fitted, exog, along, exposure, variances=False)
-    mean = results._fitted.family.mean(eta)
+    eta, _, index = _with_offset(self._fitted, exog, along, exposure, variances=False)
+    mean = self._fitted.family.mean(eta)
     return mean if index is None else pd.Series(mean, index)
 
 
 def forecast(
-    results: HasFit, steps: int = 1, exog: Matrix | Table | None = None, *, exposure: Column | None = None
+    self: HasFit, steps: int = 1, exog: Matrix | Table | None = None, *, exposure: Column | None = None
 ) -> Vector:
     """Continue the last segment along a regular axis; ``exposure`` is as for `predict`.
 
@@ -156,13 +156,13 @@ def forecast(
     >>> results.forecast(2).round(6).tolist()
     [16.0, 32.0]
     """
-    along = following(results._fitted, steps)
-    eta, _, _ = _with_offset(results._fitted, exog, along, exposure, variances=False)
-    return label_forecast(results._fitted, along, results._fitted.family.mean(eta))
+    along = following(self._fitted, steps)
+    eta, _, _ = _with_offset(self._fitted, exog, along, exposure, variances=False)
+    return label_forecast(self._fitted, along, self._fitted.family.mean(eta))
 
 
 def get_prediction(
-    results: HasFit,
+    self: HasFit,
     exog: Matrix | Table | None = None,
     along: Column | None = None,
     *,
@@ -178,4 +178,4 @@ def get_prediction(
        mean  mean_se  mean_ci_lower  mean_ci_upper
     0  10.0      2.2            6.5           15.5
     """
-    return Prediction(results._fitted, *_with_offset(results._fitted, exog, along, exposure, variances=True))
+    return Prediction(self._fitted, *_with_offset(self._fitted, exog, along, exposure, variances=True))

@@ -38,7 +38,7 @@ def _warned(fitted: LabelledFit, first: int = 0) -> LabelledFit:
     return fitted
 
 
-def jumps(results: HasFit, alpha: float = 0.05) -> pd.DataFrame:
+def jumps(self: HasFit, alpha: float = 0.05) -> pd.DataFrame:
     """Return the later piece less the earlier one, both at the breakpoint.
 
     Shared terms and the season cancel. Other regressors take the values of the breakpoint's own row,
@@ -65,10 +65,10 @@ def jumps(results: HasFit, alpha: float = 0.05) -> pd.DataFrame:
     >>> model.fit(breakpoints=[4]).jumps()["estimate"].round(6).tolist()
     [6.0]
     """
-    return breaks.jumps(_warned(results._fitted), alpha)
+    return breaks.jumps(_warned(self._fitted), alpha)
 
 
-def slope_changes(results: HasFit, alpha: float = 0.05) -> pd.DataFrame:
+def slope_changes(self: HasFit, alpha: float = 0.05) -> pd.DataFrame:
     """Return the slope after each break less the slope before it, with other regressors held fixed.
 
     The pieces must be straight in ``along``. As for `jumps`, a search overstates the change.
@@ -89,10 +89,10 @@ def slope_changes(results: HasFit, alpha: float = 0.05) -> pd.DataFrame:
     >>> model.fit(breakpoints=[4]).slope_changes()["estimate"].round(6).tolist()
     [2.0]
     """
-    return Lines(_warned(results._fitted)).slope_changes(alpha)
+    return Lines(_warned(self._fitted)).slope_changes(alpha)
 
 
-def counterfactual(results: HasFit, index: int = -1, alpha: float = 0.05) -> pd.DataFrame:
+def counterfactual(self: HasFit, index: int = -1, alpha: float = 0.05) -> pd.DataFrame:
     """Compare the fit after a break with the piece before it, continued.
 
     Both are taken at each row's own regressors, season and exposure or trials, and on the response's
@@ -121,12 +121,12 @@ def counterfactual(results: HasFit, index: int = -1, alpha: float = 0.05) -> pd.
     >>> model.fit(breakpoints=[4]).counterfactual()["cumulative"].round(6).tolist()
     [6.0, 14.0, 24.0, 36.0]
     """
-    j = break_number(index, results._fitted.fit.k)
-    return breaks.counterfactual(_warned(results._fitted, j), j, alpha)
+    j = break_number(index, self._fitted.fit.k)
+    return breaks.counterfactual(_warned(self._fitted, j), j, alpha)
 
 
 def percent_change(
-    results: HasFit,
+    self: HasFit,
     alpha: float = 0.05,
     *,
     base: float = NATURAL,
@@ -167,11 +167,11 @@ def percent_change(
     [10.0, -5.0, 2.23]
     """
     given = None if base is NATURAL else options.number(base, "base", above=1)
-    base = growth.choose_base(results._fitted, given)
-    return growth.percent_change(_warned(results._fitted), alpha, base, start, end, method)
+    base = growth.choose_base(self._fitted, given)
+    return growth.percent_change(_warned(self._fitted), alpha, base, start, end, method)
 
 
-def equations(results: HasFit) -> pd.DataFrame:
+def equations(self: HasFit) -> pd.DataFrame:
     """Return each line's own equation.
 
     The intercept is the line's value where ``along`` is 0 or, for times, at the first one. Other
@@ -189,4 +189,4 @@ def equations(results: HasFit) -> pd.DataFrame:
     >>> model.fit(breakpoints=[4]).equations()["equation"].tolist()
     ['y = 1 + 1 * row', 'y = -2 + 3 * row']
     """
-    return Lines(_warned(results._fitted)).equations()
+    return Lines(_warned(self._fitted)).equations()

@@ -11,7 +11,7 @@ from segstats.models.model import Seed
 from segstats.report.progress import watching
 
 
-def breakpoint_conf_int(results: HasFit, alpha: float = 0.05, method: str = "profile") -> pd.DataFrame:
+def breakpoint_conf_int(self: HasFit, alpha: float = 0.05, method: str = "profile") -> pd.DataFrame:
     """Return a confidence interval for each break, between its neighbours.
 
     Parameters
@@ -40,8 +40,8 @@ def breakpoint_conf_int(results: HasFit, alpha: float = 0.05, method: str = "pro
     break
     0      1896.0      1899.0  1903.0           25           32
     """
-    table = results._fitted.break_table(alpha, method)
-    outliers = results._fitted.outliers
+    table = self._fitted.break_table(alpha, method)
+    outliers = self._fitted.outliers
     if outliers is None:
         return table
     lower, _ = places(outliers.data, outliers.is_outlier, table["lower_index"].to_numpy())
@@ -50,7 +50,7 @@ def breakpoint_conf_int(results: HasFit, alpha: float = 0.05, method: str = "pro
 
 
 def test_each_break(
-    results: HasFit,
+    self: HasFit,
     rng: Seed = 0,
     *,
     cov_type: str = "auto",
@@ -87,7 +87,7 @@ def test_each_break(
     >>> (model.fit(3).test_each_break()["pvalue"] < 0.05).tolist()
     [False, True]
     """
-    fitted = results._fitted
+    fitted = self._fitted
     count = options.replications(replications)
     generator = options.generator(rng)
     cov_type = CovarianceOptions.read(cov_type, None, None, fitted.axis.size).cov_type
@@ -100,7 +100,7 @@ def test_each_break(
     return pd.DataFrame(columns, pd.RangeIndex(fitted.fit.k - 1, name="break"))
 
 
-def diagnostics(results: HasFit) -> pd.DataFrame:
+def diagnostics(self: HasFit) -> pd.DataFrame:
     """Test the weighted residuals, taken in the order of ``along``.
 
     Returns
@@ -117,10 +117,10 @@ def diagnostics(results: HasFit) -> pd.DataFrame:
     >>> segstats.SegmentedRegression(data.y, data.X).fit(2).diagnostics().index.tolist()
     ['Durbin-Watson', 'Ljung-Box', 'Jarque-Bera', 'Breusch-Pagan', 'Equal variance', 'Lack of fit']
     """
-    return results._fitted.diagnostics()
+    return self._fitted.diagnostics()
 
 
-def opt_k(results: HasFit, alpha: float = 0.05, noise_variance: float | None = None) -> OptK:
+def opt_k(self: HasFit, alpha: float = 0.05, noise_variance: float | None = None) -> OptK:
     """Estimate OPT_k, the mean squared distance from the true function to its best k-piece fit.
 
     Here k is this fit's own number of segments. A search puts the breaks where the noise flatters
@@ -158,4 +158,4 @@ def opt_k(results: HasFit, alpha: float = 0.05, noise_variance: float | None = N
     alpha = options.number(alpha, "alpha", below=1)
     if noise_variance is not None:
         noise_variance = options.number(noise_variance, "noise_variance", or_equal=True)
-    return results._fitted.opt_k(alpha, noise_variance)
+    return self._fitted.opt_k(alpha, noise_variance)

@@ -51,7 +51,7 @@ def predict_rows(fitted: LabelledFit, x: Floats, axis: Axis, variances: bool) ->
     return mean, variance
 
 
-def predict(results: HasFit, exog: Matrix | Table | None = None, along: Column | None = None) -> Vector:
+def predict(self: HasFit, exog: Matrix | Table | None = None, along: Column | None = None) -> Vector:
     """Predict the response.
 
     A row belongs to the last segment that starts at or before it, and the end segments extrapolate.
@@ -77,12 +77,12 @@ def predict(results: HasFit, exog: Matrix | Table | None = None, along: Column |
     [3.5, 20.0, 8.0]
     """
     if exog is None and along is None:
-        return results.fittedvalues.copy()
-    mean, _, index = linear_predictor(results._fitted, exog, along, variances=False)
+        return self.fittedvalues.copy()
+    mean, _, index = linear_predictor(self._fitted, exog, along, variances=False)
     return mean if index is None else pd.Series(mean, index)
 
 
-def forecast(results: HasFit, steps: int = 1, exog: Matrix | Table | None = None) -> Vector:
+def forecast(self: HasFit, steps: int = 1, exog: Matrix | Table | None = None) -> Vector:
     """Continue the last segment, and any season, along a regular axis.
 
     Parameters
@@ -105,9 +105,9 @@ def forecast(results: HasFit, steps: int = 1, exog: Matrix | Table | None = None
     >>> results.forecast(2).round(6).tolist()
     [12.0, 10.0]
     """
-    along = following(results._fitted, steps)
-    mean, _, _ = linear_predictor(results._fitted, exog, along, variances=False)
-    return label_forecast(results._fitted, along, mean)
+    along = following(self._fitted, steps)
+    mean, _, _ = linear_predictor(self._fitted, exog, along, variances=False)
+    return label_forecast(self._fitted, along, mean)
 
 
 def following(fitted: LabelledFit, steps: int) -> pd.Index:
@@ -158,7 +158,7 @@ def label_forecast(fitted: LabelledFit, along: pd.Index, values: Floats) -> Vect
 
 
 def get_prediction(
-    results: HasFit,
+    self: HasFit,
     exog: Matrix | Table | None = None,
     along: Column | None = None,
     *,
@@ -188,25 +188,25 @@ def get_prediction(
     """
     from statsmodels.regression.linear_model import PredictionResults
 
-    data = results._fitted.whole_data
+    data = self._fitted.whole_data
     own_weights = None
     if exog is None and along is None:
         data = data.in_memory("get_prediction() for the rows of the fit")
-        mean, variance = map(data.unsort, results._fitted.predict(data.x, data.axis, variances=True))
-        noise = results._fitted.noise_variance(data.axis)
+        mean, variance = map(data.unsort, self._fitted.predict(data.x, data.axis, variances=True))
+        noise = self._fitted.noise_variance(data.axis)
         if isinstance(noise, np.ndarray):
             noise = data.unsort(noise)
         index = data.index if data.index is None or len(data.index) else None
         own_weights = None if data.weights is None else data.unsort(data.weights)
     else:
-        x, axis, index = new_rows(results._fitted, exog, along)
-        mean, variance = predict_rows(results._fitted, x, axis, variances=True)
-        noise = results._fitted.noise_variance(axis)
+        x, axis, index = new_rows(self._fitted, exog, along)
+        mean, variance = predict_rows(self._fitted, x, axis, variances=True)
+        noise = self._fitted.noise_variance(axis)
     if weights is not None:
         own_weights = as_vector(np.atleast_1d(weights), "weights")
         if len(own_weights) not in (1, len(mean)) or not (own_weights > 0).all():
             raise ValueError(f"weights must be one positive number, or one for each of the {len(mean)} rows.")
     if own_weights is not None:
         noise = noise / own_weights
-    df = results._fitted.covariance.df
-    return PredictionResults(mean, variance, noise, df, "t" if results.use_t else "norm", index)
+    df = self._fitted.covariance.df
+    return PredictionResults(mean, variance, noise, df, "t" if self.use_t else "norm", index)

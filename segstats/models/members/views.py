@@ -26,7 +26,7 @@ FEWEST_PLOTTED = 8
 
 
 def summary(
-    results: HasFit, alpha: float = 0.05, *, max_segments: int | None = 20, title: str | None = None
+    self: HasFit, alpha: float = 0.05, *, max_segments: int | None = 20, title: str | None = None
 ) -> "Summary":
     """Summarise the fit as statsmodels does. Given breakpoints have their effects first.
 
@@ -55,18 +55,18 @@ def summary(
     from segstats.report.summary import summarise
 
     alpha = options.number(alpha, "alpha", below=1)
-    most = results._fitted.fit.k if max_segments is None else options.whole(max_segments, "max_segments", 2)
-    return summarise(Description(results._fitted, alpha, most), title)
+    most = self._fitted.fit.k if max_segments is None else options.whole(max_segments, "max_segments", 2)
+    return summarise(Description(self._fitted, alpha, most), title)
 
 
-def _drawing(results: HasFit, alpha: float = 0.05) -> "Drawing":
+def _drawing(self: HasFit, alpha: float = 0.05) -> "Drawing":
     from segstats.report.drawing import Drawing  # which imports matplotlib
 
-    return Drawing(results._fitted, alpha)
+    return Drawing(self._fitted, alpha)
 
 
 def plot(
-    results: HasFit, ax: "Axes | None" = None, *, alpha: float = 0.05, counterfactual: bool | int = False
+    self: HasFit, ax: "Axes | None" = None, *, alpha: float = 0.05, counterfactual: bool | int = False
 ) -> "Figure":
     """Plot the data, the fitted pieces with a pointwise band, and the breaks with their intervals.
 
@@ -105,16 +105,16 @@ def plot(
     'row'
     """
     if isinstance(counterfactual, bool | np.bool_):
-        index = break_number(-1, results._fitted.fit.k) if counterfactual else None
+        index = break_number(-1, self._fitted.fit.k) if counterfactual else None
     elif isinstance(counterfactual, int | np.integer):
-        index = break_number(counterfactual, results._fitted.fit.k)
+        index = break_number(counterfactual, self._fitted.fit.k)
     else:
         raise TypeError(f"counterfactual must be True, False or a break's number, not {counterfactual!r}.")
-    return _drawing(results, alpha).fit(ax, counterfactual=index)
+    return _drawing(self, alpha).fit(ax, counterfactual=index)
 
 
 def plot_coefficients(
-    results: HasFit,
+    self: HasFit,
     fig: "Figure | None" = None,
     *,
     terms: str | Iterable[str] | None = None,
@@ -142,10 +142,10 @@ def plot_coefficients(
     >>> [ax.get_title() for ax in results.plot_coefficients().axes]
     ['level', 'slope']
     """
-    return _drawing(results, alpha).coefficients(fig, terms)
+    return _drawing(self, alpha).coefficients(fig, terms)
 
 
-def plot_diagnostics(results: HasFit, fig: "Figure | None" = None) -> "Figure":
+def plot_diagnostics(self: HasFit, fig: "Figure | None" = None) -> "Figure":
     """Plot the weighted residuals in order and against the fit, their Q-Q plot and autocorrelation.
 
     It takes ``fig`` as `plot_coefficients` does, and returns the Figure.
@@ -157,10 +157,10 @@ def plot_diagnostics(results: HasFit, fig: "Figure | None" = None) -> "Figure":
     >>> len(results.plot_diagnostics().axes)
     4
     """
-    return _drawing(results).diagnostics(fig)
+    return _drawing(self).diagnostics(fig)
 
 
-def plot_selection(results: HasFit, fig: "Figure | None" = None) -> "Figure":
+def plot_selection(self: HasFit, fig: "Figure | None" = None) -> "Figure":
     """Plot the criteria and OPT_k against the number of segments.
 
     Each criterion is shown less its least value, and LWZ and the description times n, so that they share a
@@ -174,17 +174,17 @@ def plot_selection(results: HasFit, fig: "Figure | None" = None) -> "Figure":
     >>> results.plot_selection().axes[0].get_xlabel()
     'segments, k'
     """
-    fitted = results._fitted
+    fitted = self._fitted
     table = fitted.selection
     if table is None and fitted.search.method in UNSEARCHED:
         table = fitted.model.path()
     elif table is None:
         max_k = max(fitted.fit.k + FURTHER_SEGMENTS, FEWEST_PLOTTED)
         table = fitted.model.path(max_k, fitted.search.min_size)
-    return _drawing(results).selection(fig, table)
+    return _drawing(self).selection(fig, table)
 
 
-def plot_profile(results: HasFit, ax: "Axes | None" = None, *, alpha: float = 0.05) -> "Figure":
+def plot_profile(self: HasFit, ax: "Axes | None" = None, *, alpha: float = 0.05) -> "Figure":
     """Plot the SSR, or the deviance, against each break's position, with the other breaks held fixed.
 
     A flat or double valley shows a break that the data place poorly. It needs two segments or more.
@@ -197,12 +197,10 @@ def plot_profile(results: HasFit, ax: "Axes | None" = None, *, alpha: float = 0.
     >>> round(float(results.plot_profile().axes[0].lines[0].get_ydata().min()), 6)
     4.0
     """
-    return _drawing(results, alpha).profile(ax)
+    return _drawing(self, alpha).profile(ax)
 
 
-def to_html(
-    results: HasFit, path: str | os.PathLike[str] | None = None, *, alpha: float = 0.05
-) -> str | None:
+def to_html(self: HasFit, path: str | os.PathLike[str] | None = None, *, alpha: float = 0.05) -> str | None:
     """Write a report: the findings in sentences, the plots, the tables, the call and the versions.
 
     The page needs no other file and runs no script. It calls a break established where
@@ -229,11 +227,11 @@ def to_html(
     True
     """
     if path is None:
-        return _drawing(results, alpha).report()
-    write_text(path, _drawing(results, alpha).report())
+        return _drawing(self, alpha).report()
+    write_text(path, _drawing(self, alpha).report())
     return None
 
 
-def card(results: HasFit) -> str:
+def card(self: HasFit) -> str:
     """Return the HTML that a notebook shows for the results."""
-    return _drawing(results).card()
+    return _drawing(self).card()
