@@ -16,9 +16,11 @@ from segstats.arrays import Floats
 from segstats.inference.groups.differences import Residuals
 from segstats.noise.dispersion import is_counted
 from segstats.selection import constants, describing, evidence, prices
+from segstats.selection.panel import clustered_pvalues
 from segstats.selection.path import CountPath, Path
 from segstats.selection.verdicts import Verdicts, judge
 from segstats.structures.common.member import Member
+from segstats.structures.common.panel import Panel
 from segstats.structures.common.search import CommonFit, CommonSearch
 from segstats.structures.fit import Fit
 from segstats.structures.pure import PureChange
@@ -155,7 +157,7 @@ def _tries(members: Sequence[Member], fits: Sequence[Fit], min_size: int) -> flo
 
 
 def _prices(members: Sequence[Member], fits: Sequence[Fit], min_size: int, is_alone: bool = False) -> Floats:
-    """Return what no break, one break, ... must gain in all the groups or, if ``is_alone``, in one of them."""
+    """Return what no break, one break, ... must gain in all the groups or, if ``is_alone``, in just one."""
     ranks = np.arange(1, fits[0].k)
     levels = constants.LEVEL / prices.multiplicity(ranks, _tries(members, fits, min_size))
     added = prices.added_columns(fits[0])
@@ -176,7 +178,9 @@ def judge_common(members: Sequence[Member], fits: Sequence[Fit], min_size: int) 
     allows for taking the better of the two.
     """
     own = [judge(fit, min_size) for fit in fits]
-    if len(own) == 1 or fits[0].k == 1:
+    if isinstance(members[0], Panel):
+        return own[0]._replace(pvalues=np.maximum(own[0].pvalues, clustered_pvalues(members[0], fits[0])))
+    if fits[0].k == 1:
         return own[0]
     ratios = [np.nan_to_num(each.statistics, posinf=0.0) for each in own]
     sums = np.array([_freedom(fit) for fit in fits]) @ np.array(ratios)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from scipy.signal import lfilter
 
 from segstats import JoinpointRegression, SegmentedRegression, auto_fit
 from segstats.costs import summed
@@ -180,3 +181,17 @@ def test_a_shock_that_all_groups_feel_counts_once():
         wide = pd.DataFrame(rng.standard_normal((100, 1)) + 0.1 * rng.standard_normal((100, 8)))
         chosen.append(SegmentedRegression.from_trend(wide, degree=0).fit().k)
     assert chosen.count(1) >= 9
+
+
+@pytest.mark.parametrize(("effect", "k"), [(0, 1), (3, 2)])
+def test_a_panels_own_persistent_noise_is_no_break(effect, k):
+    rng = np.random.default_rng(2)
+    table = pd.DataFrame({"unit": np.repeat(np.arange(40), 40), "t": np.tile(np.arange(40), 40)})
+    table["treated"] = 1.0 * (table.unit < 20)
+    chosen = []
+    for _ in range(10):
+        noise = lfilter([1], [1, -0.8], rng.standard_normal((40, 70)))[:, 30:].ravel()
+        table["y"] = effect * table.treated * (table.t >= 25) + noise
+        model = SegmentedRegression.from_formula("y ~ treated", table, along="t", groups="unit", pooled=True)
+        chosen.append(model.fit().k)
+    assert chosen.count(k) >= 8

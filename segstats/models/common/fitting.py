@@ -2,7 +2,7 @@
 
 import inspect
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,9 @@ from segstats.models.fit_options import FitOptions
 from segstats.models.model import Model
 from segstats.report.subject import Search
 from segstats.selection.common import choose_common, judge_common
+from segstats.selection.constants import LEVEL
+from segstats.selection.panel import clustered_pvalues
+from segstats.structures.common.panel import Panel
 from segstats.structures.common.search import CommonFit, CommonSearch
 
 # The arguments of ``fit`` that work with groups. Any other must be left at its default.
@@ -132,6 +135,8 @@ def _choose_for_panel(stack: Stack, search: CommonSearch, options: FitOptions, h
         if chosen.fit.k == found.k:
             break
         found = search.best(chosen.fit.k)
+    while (clustered_pvalues(cast(Panel, stack.members[0]), found.fits[0]) >= LEVEL).any():
+        found = search.best(found.k - 1)  # That break may be only the units' own persistent noise.
     verdicts = judge_common(stack.members, found.fits, search.min_size)
     return _outcome(found, how)._replace(selection=chosen.selection_table(), verdicts=verdicts)
 

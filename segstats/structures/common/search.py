@@ -289,7 +289,7 @@ class CommonSearch:
         return min(tried, key=lambda each: each.objective)
 
     def _knot_profile(self, found: CommonFit, j: int, whole: Floats) -> tuple[Floats, Floats]:
-        """Return places for knot j, which crowd around the best of the ``whole`` ones, and their objectives."""
+        """Return places for knot j, crowded around the best of the ``whole`` ones, and their objectives."""
         centre = found.places[j]
         candidates = np.union1d(whole, np.clip(centre + NEAR_KNOT, whole[0], whole[-1]))
         for _ in range(ZOOMS):
