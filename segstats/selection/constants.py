@@ -9,6 +9,9 @@ FULL_PRICE_BREAKS = 4
 # Free lines follow a wander far better than levels do, so their search counts as so many times more tries.
 LINE_TRIES = 5.0
 
+# A search counts as at least so many tries. In a tiny table, pairs of breaks and knots between rows add many.
+FEWEST_TRIES = 10.0
+
 # With fewer distinct values of the axis, correlation cannot be told from a change, and is not considered.
 FEWEST_VALUES = 12
 

@@ -19,8 +19,11 @@ def added_columns(fit: Fit) -> int:
 
 def tries(fit: Fit, places: float) -> float:
     """Return how many independent tests the search of so many places for one break amounts to."""
-    places = max(places, 1.0)
-    return places * constants.LINE_TRIES if added_columns(fit) > 1 else places
+    if places <= 1:  # nothing was searched
+        return 1.0
+    if added_columns(fit) > 1:
+        places *= constants.LINE_TRIES
+    return max(places, constants.FEWEST_TRIES)
 
 
 def log_ratios(count: int, freedom: float, added: int, tries: float) -> Floats:

@@ -154,9 +154,13 @@ def test_all_that_a_fit_holds_has_a_place_in_the_file():
         "season",
         "shared",
         "counts",
+        "groups",
+        "rate_name",
+        "kept",  # it follows from the caller's table, and is unknown after loading
         "out_of_core",  # Dask data, which save refuses
     }
-    assert set(Search._fields) == {"method", "min_size", "criterion", "is_descriptive", "limit", "aside"}
+    searched = "method min_size criterion is_descriptive limit aside min_change cutoffs penalty"
+    assert set(Search._fields) == set(searched.split())
     assert set(SearchOutcome._fields) == {"fit", "search", "criteria", "verdicts"}
     assert {field.name for field in dataclasses.fields(FitOptions)} == SECTION_OF.keys()
     assert set(SECTION_OF.values()) <= {*layout.REQUIRED, *layout.OPTIONAL, None}

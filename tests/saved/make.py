@@ -70,6 +70,10 @@ def cases():
     rates = np.exp(np.abs(t - 20) / 20 + y / 100)
     model = JoinpointRegression.from_rates(rates, 1970 + t, se=np.sqrt(rates) / 50)
     yield "rates", model.fit(knots="observed", criterion="wbic"), {"along": [1980, 2020]}
+    model = SegmentedRegression.from_trend(y, degree=0)
+    yield "min_change", model.fit(min_change=2), {"along": [3, 60]}
+    yield "cutoffs", SegmentedRegression.from_trend(y).fit(breakpoints=[19.5]), {"along": [3, 60]}
+    yield "penalty", model.fit(penalty=12.0), {"along": [3, 60]}
 
 
 def observed(fit, new):

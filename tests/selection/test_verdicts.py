@@ -23,8 +23,8 @@ def test_where_only_white_noise_is_considered_the_test_is_bonferronis_f_test():
     y = np.array([0.3, -0.4, 0.1, -0.2, 0.4, 1.5, 0.9, 1.3, 0.8, 1.4])
     dense = sm.OLS(y, np.column_stack([np.ones(10), np.arange(10) >= 5])).fit()
     tests = levels(y).fit(2, min_size=3).test_each_break()
-    places = 5
-    assert tests["pvalue"].item() == pytest.approx(places * dense.f_pvalue)
+    tries = 10  # there are five places, but a search never counts as fewer tries
+    assert tests["pvalue"].item() == pytest.approx(tries * dense.f_pvalue)
 
 
 def test_a_superfluous_break_is_not_established_and_the_test_agrees(rng):
