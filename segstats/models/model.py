@@ -166,10 +166,14 @@ class Model(ABC, Generic[R]):
         edges = self._edges_at(breakpoints, min_size)
         self._require_sizes(edges, min_size)
         fit = self._likelihood.fit_at(blocks, partial(self._least_squares_at, edges=edges, options=options))
+        cutoffs = None if fit.is_joined else self._cutoffs(breakpoints, edges)
+        return SearchOutcome(fit, Search("fixed", min_size, cutoffs=cutoffs))
+
+    def _cutoffs(self, breakpoints: Axis, edges: Ints) -> Floats | None:
+        """Return given breakpoints as elapsed values, if any lies between two rows."""
         axis = self._data.axis
-        cutoffs = axis.elapsed(breakpoints)
-        is_between = fit.knots is None and (cutoffs != axis.elapsed(axis.take(edges[1:-1]))).any()
-        return SearchOutcome(fit, Search("fixed", min_size, cutoffs=cutoffs if is_between else None))
+        given = axis.elapsed(breakpoints)
+        return None if np.array_equal(given, axis.elapsed(axis.take(edges[1:-1]))) else given
 
     def _fit_k(self, blocks: Blocks, k: int, options: FitOptions) -> SearchOutcome:
         if options.merging is None:

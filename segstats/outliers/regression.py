@@ -48,4 +48,6 @@ def _robust_coefficients(response: Floats, design: Floats) -> Floats:
 
 def _weighted_fit(response: Floats, design: Floats, weights: Floats) -> Floats:
     weighted = design.T * weights
-    return np.linalg.solve(weighted @ design + RIDGE * np.eye(design.shape[1]), weighted @ response)
+    return np.asarray(
+        np.linalg.solve(weighted @ design + RIDGE * np.eye(design.shape[1]), weighted @ response), float
+    )

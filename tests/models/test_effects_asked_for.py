@@ -32,6 +32,14 @@ def test_a_jump_is_measured_at_the_given_cutoff(model, tmp_path):
     assert "jump at 21.125" not in str(results.summary()) and "jump at 21" in str(results.summary())
 
 
+def test_groups_are_compared_at_the_cutoff_too(tmp_path):
+    wide = pd.DataFrame({"control": AGE, "treated": DEATHS}, pd.Index(AGE, name="age"))
+    results = SegmentedRegression.from_trend(wide).fit(breakpoints=[21])
+    results.save(tmp_path / "fit")
+    for each in (results, segstats.load(tmp_path / "fit")):
+        assert_allclose(each.jumps(reference="control")["estimate"], [8])
+
+
 def test_an_interaction_with_the_axis_moves_to_the_cutoff_too():
     table = pd.DataFrame([(t, g) for t in range(-10, 10, 2) for g in (0, 1)], columns=["t", "g"])
     table["y"] = (table.t >= 0) * (5 + 2 * table.t * table.g)

@@ -11,11 +11,13 @@ import pandas as pd
 
 from segstats.arrays import Floats, Ints
 from segstats.data.axis import Axis
+from segstats.data.dependence import moved_rows
 from segstats.inference.effects.contrasts import Contrast
 from segstats.inference.effects.slopes import as_percent
 from segstats.inference.groups.estimates import Estimates, concatenated
 from segstats.models.common.labelled import LabelledCommon
 from segstats.models.labelled import LabelledFit
+from segstats.report.effects.breaks import require_no_lags
 from segstats.report.effects.growth import heading
 from segstats.report.effects.lines import HOW_TO_GET_SLOPES, Lines, NotLinesError
 from segstats.report.formats import format_labels
@@ -59,8 +61,13 @@ def jumps(fitted: LabelledCommon, reference: Hashable | None, alpha: float) -> p
             x = member.data.x[start:stop].mean(axis=0, keepdims=True)
             # A group may have no row at the breakpoint, but some other group has.
             row = fitted.edges[j + 1 : j + 2]
-            x[0, of_axis] = fitted.data.x[row[0], of_axis]
-            x = source_rows(member, x, fitted.data.axis.take(row))
+            place = fitted.data.axis.take(row)
+            moved = fitted.data.x[row]
+            if fitted.search.cutoffs is not None:
+                place = fitted.data.axis.from_elapsed(fitted.search.cutoffs[j : j + 1])
+                moved = moved_rows(fitted.data, row, place)
+            x[0, of_axis] = moved[0, of_axis]
+            x = source_rows(member, x, place)
             jump = Contrast.piece(fit, j + 1, x) - Contrast.piece(fit, j, x)
             found.append(jump.through(np.zeros(1), 0.0) if member.is_joined else jump)
         return found
@@ -164,6 +171,7 @@ def counterfactual(fitted: LabelledCommon, j: int, reference: Hashable | None, a
     base = None if reference is None else fitted.number_of(reference)
     tables = {}
     for i, member in enumerate(fitted.members):
+        require_no_lags(member)
         if i == base:
             continue
         rows = np.arange(member.fit.edges[j + 1], member.fit.edges[-1])

@@ -87,7 +87,8 @@ def read_cov_type(stack: Stack, cov_type: str) -> str:
 
 def _at_breakpoints(stack: Stack, breakpoints: Axis, min_size: int) -> CommonOutcome:
     model = stack.model
-    model._require_sizes(model._edges_at(breakpoints, 1), 1)
+    edges = model._edges_at(breakpoints, 1)
+    model._require_sizes(edges, 1)
     places = stack.places(breakpoints)
     for label, member in zip(stack.groups.labels, stack.members, strict=False):
         lengths = np.diff(member.edges(places))
@@ -98,7 +99,8 @@ def _at_breakpoints(stack: Stack, breakpoints: Axis, min_size: int) -> CommonOut
                 f"min_size={min_size}. Every group needs rows in every segment: move the breakpoint, or "
                 "leave the group out."
             )
-    return CommonOutcome(places, Search("fixed", min_size))
+    cutoffs = None if stack.is_joined else model._cutoffs(breakpoints, edges)
+    return CommonOutcome(places, Search("fixed", min_size, cutoffs=cutoffs))
 
 
 def _searched(stack: Stack, search: CommonSearch, options: FitOptions) -> CommonOutcome:

@@ -38,6 +38,8 @@ def save_common(fitted: LabelledCommon, path: str | os.PathLike[str]) -> None:
         "search": {"method": search.method, "min_size": search.min_size},
         "errors": errors_section(fitted.options.errors),
     }
+    if search.cutoffs is not None:
+        sections["cutoffs"] = {"values": search.cutoffs}
     if selection is not None:
         sections["choice"] = {
             "criterion": search.criterion,

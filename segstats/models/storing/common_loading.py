@@ -56,7 +56,9 @@ def common_results(model: Model[Any], sections: dict[str, Json], verdicts: Verdi
     cov_type = "cluster" if sections["groups"]["is_clustered"] else options.errors.cov_type
     is_suited = cov_type in panel.COV_TYPES if stack.groups.pooled else cov_type != "cluster"
     require(is_suited, "its errors do not suit its groups")
-    search = Search(options.method, sections["search"]["min_size"])
+    cutoffs = sections["cutoffs"]["values"] if "cutoffs" in sections else None
+    require(cutoffs is None or cutoffs.shape == places.shape, "its cutoffs do not suit its breaks")
+    search = Search(options.method, sections["search"]["min_size"], cutoffs=cutoffs)
     outcome = CommonOutcome(places, search, sections["fit"]["is_optimal"], verdicts=verdicts)
     if "choice" in sections:
         table = pd.DataFrame(sections["choice"]["table"])

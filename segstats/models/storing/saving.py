@@ -25,7 +25,7 @@ from segstats.seasons import SeasonalBasis
 READERS: list[Callable[[Path], object]] = []
 
 
-def save(results: HasFit, path: str | os.PathLike[str]) -> None:
+def save(self: HasFit, path: str | os.PathLike[str]) -> None:
     """Write the fit and its data to one file, which `segstats.load` opens in this and later releases.
 
     The file holds no pickle. An earlier file at ``path`` is replaced only once the new one is whole,
@@ -51,7 +51,7 @@ def save(results: HasFit, path: str | os.PathLike[str]) -> None:
     [3]
     """
     target = as_path(path)
-    fitted = results._fitted
+    fitted = self._fitted
     if fitted.data.out_of_core is not None:
         raise ValueError(
             "save stores every row, so it is not offered for Dask data. Keep the breakpoints, and "
@@ -60,7 +60,7 @@ def save(results: HasFit, path: str | os.PathLike[str]) -> None:
     sections = _model(fitted) | data_sections(fitted.whole_data) | _fit(fitted) | _search(fitted)
     for name, entries in options_to_sections(fitted).items():
         sections[name] = entries | sections.get(name, {})
-    sections["work"] = getattr(results, "work", None)
+    sections["work"] = getattr(self, "work", None)
     write(target, sections)
 
 
