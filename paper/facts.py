@@ -50,7 +50,7 @@ THEOREMS = {
     "time": ("Work", "15, 18, 21, 23"),
     "concentration": ("Concentration", "Corollaries 7, 11, 12; Lemma 17"),
 }
-RIGHT_K, FALSE_BREAK = "Right k chosen", "Default claims a false break"
+RIGHT_K, FALSE_BREAK = "Right k chosen", "Default establishes a false break"
 CRITERIA = ["auto", "strict", "bic", "lwz"]
 WORDS = {  # for the values of arguments, which the paper does not assume its reader to know
     "auto": "adaptive",
@@ -169,12 +169,17 @@ def rates(results: Results) -> Table:
     return _rates(frame(results, "beyond", "rates").query("topic != @RIGHT_K"), WORDS)
 
 
+def _rate_error(repeats: int) -> str:
+    """The standard error of a rate near 5% or 95%, in percentage points."""
+    return f"{100 * math.sqrt(0.05 * 0.95 / repeats):.1f}"
+
+
 def rates_markdown(results: Results) -> str:
     """The rates for docs/inference.md, where a method goes by the value of its argument."""
     repeats = results["beyond"]["counts"]["repeats"]
     return markdown(["Event", "Data", "How often"], _rates(frame(results, "beyond", "rates"), {})) + (
         f"\nEach rate comes from {repeats:,} simulated series, of 200 rows unless stated, so one near\n"
-        f"5% or 95% has a standard error of {100 * math.sqrt(0.05 * 0.95 / repeats):.1f} points. "
+        f"5% or 95% has a standard error of {_rate_error(repeats)} points. "
         "† marks a rate that is worse than nominal beyond doubt.\n"
     )
 
@@ -233,7 +238,8 @@ def _inference_numbers(results: Results) -> dict[str, str]:
         "right_k": between(every.query("topic == @RIGHT_K and case == 'auto'").rate, rate),
         "alarms_white": rate(alarms.rate[is_white].max()),
         "alarms_long": rate(alarms.rate[~is_white & is_long].max()),
-        "alarms_short": between(alarms.rate[~is_white & ~is_long], rate),
+        "alarms_short": rate(alarms.rate[~is_white & ~is_long].max()),
+        "rate_error": _rate_error(counts["repeats"]),
         "opt_cases": str(misfit.function.nunique()),
         "opt_clear": f"{clear.signal.min():g}",
         "opt_clear_bias": between(clear.bias, bias),

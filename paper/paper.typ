@@ -415,14 +415,16 @@ error rates that we measure.
 Liu, Wu and Zidek (LWZ) @liu1997 answer the first for independent noise, and take autocorrelation for breaks. Our _strict_ rule minimises
 $ n ln(H\/n) + (p + k) n / (n - p) ln n, $
 where $p$ counts the parameters and $H$ is a Huber loss of the residuals' AR(1) innovations. It mistakes neither autocorrelation nor outliers for breaks, but it
-takes any smooth pattern for noise, and so may draw one line through a curve or miss a jump beside a season.
+takes any smooth pattern for noise, and so may draw one line through a curve or miss a jump beside a season. A slow wander under fast noise it takes for breaks.
 
-The _default_ therefore first sets any season aside. It then finds the shortest description, in which each piece removes more than chance would (an $F$ test that allows
-for the search) and over a quarter of the SSR that is left. It takes the larger of that $k$ and the strict one, unless the strict one merely traces a
-smooth curve. It flags the fit as _descriptive_ when the evidence does not establish the breaks. Its constants were set on simulations and on real series; it is a rule and no theorem.
+The _default_ therefore sets any season aside, and takes the noise to be an AR(1) plus white noise. That family holds
+random walks too, and is close to the model of Romano et al. @romano2022. A break is _established_ if it raises the likelihood by more than the critical value of an $F$ test at 5%, with Bonferroni's correction for the
+places tried. Its rivals are the other subsets of the breaks, each with its own noise and, at a price, a smooth curve. The answer keeps these breaks, and adds those of the shortest
+_description_, in which each piece must remove a set share of the error. Its constants were set on simulations and on real series; it is a rule and no theorem.
 
-On 200 rows it chose the true $k$ in #m.right_k of trials (@choices). On white noise it claimed a break, without the flag, in at most #m.alarms_white.
-On strongly autocorrelated noise it did so in at most #m.alarms_long at 200 rows, but in #m.alarms_short at 10 and 30 rows, where a wander cannot be told from a change.
+On 200 rows it chose the true $k$ in #m.right_k of trials (@choices). On white noise it established a break in at most #m.alarms_white.
+On noise that wanders or that tied rows share, it did so in at most #m.alarms_long at 200 rows, but in up to #m.alarms_short at 10 and 30 rows: with fewer than 12 distinct
+positions it cannot tell correlation from a change.
 
 #results("choices", "llrrrr", ([Truth], [Noise], [Default], [Strict], [BIC], [LWZ]))[
   How often each rule chose the true number of levels, in #m.repeats series of 200 rows. A jump is 3 in height, and the noise has unit
@@ -437,11 +439,11 @@ of Hansen @hansen2000. For lines that must meet we profile the slopes too, with 
 
 *Whether there is a break.* We simulate the largest $F$ statistic over splits (supF) with the regressors held fixed, so that
 trends are allowed. White's form, for changing variance, and the heteroskedasticity and autocorrelation consistent (HAC) form use a wild bootstrap. The _adaptive_
-errors and tests choose from the residuals among classical errors, errors robust to changing variance, and a fitted autoregression.
+errors and tests choose from the residuals among classical errors, errors robust to changing variance, a random effect for tied rows, and an AR(1) plus white noise fitted by restricted likelihood.
 
 #results("rates", "lll", ([Event], [Data], [How often]))[
-  Error rates in #m.repeats series, of 200 rows unless stated. A dagger marks a rate whose 99.99% binomial interval
-  lies on the wrong side of the nominal level.
+  Error rates in #m.repeats series, of 200 rows unless stated; one near 5% or 95% has a standard error of #m.rate_error points. A dagger marks a rate whose 99.99% binomial interval
+  lies on the wrong side of the nominal level. The walk under white noise has steps 0.3 times as large as that noise. Ties are runs of five rows that share half of their variance.
 ] <rates>
 
 == The distance $OPT_k$
@@ -499,7 +501,7 @@ baseline and on settings that only its code records. But the trade that it offer
 for a branch and bound to finish the job, and one inequality, Lemma 1, supplies the bounds for jumps, kinks and spare breaks.
 
 Three problems stay open. Spare or faint breaks with several coefficients take our bounds $n^(3\/2)$ steps, which is beyond the default's budget on a long series. Shared coefficients and lines that meet have no polynomial bound here, and long joined fits go
-unproved. And on a short autocorrelated series our choice of $k$ claims too many breaks.
+unproved. And our choice of $k$ establishes too many breaks on a very short autocorrelated series, and can miss a real one that a wander could mimic.
 
 Our evidence has limits too. Simulation can refute a bound but cannot prove it, and our checks would miss growth slower than the tolerance, such as a
 further logarithm. Times come from one machine. Where pieces may jump, standard errors treat the breaks as known.
