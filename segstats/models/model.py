@@ -214,8 +214,9 @@ class Model(ABC, Generic[R]):
         Returns
         -------
         DataFrame
-            Indexed by k, with ``ssr``, the criteria ``auto``, ``bic``, ``lwz`` and ``strict`` (lower is
-            better) and ``opt_k``. That is the results' estimate before its allowance for the search, so it
+            Indexed by k, with ``ssr``, the criteria ``auto``, ``bic``, ``lwz``, ``strict``, ``evidence`` and
+            ``description`` (lower is better) and ``opt_k``.
+            That is the results' estimate before its allowance for the search, so it
             can be lower. If the default set a season aside, they are all clear of it.
 
         Examples
@@ -224,7 +225,7 @@ class Model(ABC, Generic[R]):
         >>> data = segstats.simulate.piecewise_linear(600, k=3, d=2, rng=1)
         >>> table = segstats.SegmentedRegression(data.y, data.X).path(max_k=5)
         >>> list(table.columns), int(table["bic"].idxmin())
-        (['ssr', 'auto', 'bic', 'lwz', 'opt_k', 'strict'], 3)
+        (['ssr', 'auto', 'bic', 'lwz', 'opt_k', 'strict', 'evidence', 'description'], 3)
         """
         options = read_choice(max_k, min_size, criterion, progress)
         blocks = self._blocks()

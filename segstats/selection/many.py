@@ -21,6 +21,7 @@ from segstats.structures.structure import F, PenalisedStructure
 
 MOSTLY = 0.5  # the share of established breaks at which a proposal is taken
 PENALTY_STEP = 4.0
+FEWEST_BREAKS = 12  # fewer are left to the path, even if a small max_k has shortened it
 SPANS = 1000  # that are read for the variance
 WORK = 3e6  # and so much more a row, as the budget of one proposal: see `search.penalised`
 WORK_PER_ROW = 10
@@ -56,6 +57,7 @@ class ShortRangeVariance(NamedTuple):
 def many_breaks(structure: PenalisedStructure[F], path: Path[F]) -> tuple[F, Verdicts] | None:
     """Return a fit with more established breaks than any on the path, if there is one, and its verdicts."""
     last = path.fits[-1]
+    fewest = max(last.k, FEWEST_BREAKS)
     blocks = path.fits[0].blocks
     variance = ShortRangeVariance.of(blocks)
     has_many = is_rich(path)
@@ -67,11 +69,11 @@ def many_breaks(structure: PenalisedStructure[F], path: Path[F]) -> tuple[F, Ver
     while penalty > 0:
         fit = _proposal(structure, penalty)
         if fit is not None:
-            if fit.k < last.k:
+            if fit.k < fewest:
                 break
             share = share_established(fit, structure.min_size)
             if share >= MOSTLY:
-                return _established_part(structure, fit, penalty, last.k)
+                return _established_part(structure, fit, penalty, fewest)
             if not (share or has_many):
                 break
         penalty *= PENALTY_STEP

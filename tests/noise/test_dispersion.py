@@ -89,7 +89,8 @@ def test_a_high_stretch_does_not_shatter():
     fit = model.fit()
     assert fit.k == 2
     assert fit.test_each_break()["pvalue"].iloc[0] < 0.01
-    assert list(model.path(max_k=3).columns) == ["deviance", "auto", "bic", "lwz", "strict"]
+    columns = ["deviance", "auto", "bic", "lwz", "strict", "evidence", "description"]
+    assert list(model.path(max_k=3).columns) == columns
 
 
 def test_separation_is_evidence_but_not_proof():
