@@ -15,7 +15,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import fdtrc
 
-from segstats.arrays import Floats, Ints
+from segstats.arrays import Bools, Floats, Ints
 from segstats.data.axis import Axis
 from segstats.seasons import switching
 from segstats.seasons.clocks import DAY, distinct, even_grid, quantile, read, scattered
@@ -305,9 +305,15 @@ def _pvalue(changes: Differences, slots: int) -> float:
 def _is_staircase(changes: Differences, slots: int) -> bool:
     """Say whether the series only climbs at a few places in the cycle: those are breaks, however regular."""
     places = changes.bins % slots
+    climbs = np.bincount(places, changes.raw * np.sign(changes.raw.mean()))
+    steepest = climbs == climbs.max()
+    steep = climbs >= climbs.max() / 2
+    return any(_steps_explain(changes, slots, is_step[places]) for is_step in (steepest, steep))
+
+
+def _steps_explain(changes: Differences, slots: int, is_step: Bools) -> bool:
+    """Say whether these changes carry most of the drift, and leave no season once they are levelled."""
     drift = changes.raw.mean()
-    climbs = np.bincount(places, changes.raw * np.sign(drift))
-    is_step = (climbs >= climbs.max() / 2)[places]
     if is_step.all() or not is_step.any() or abs(changes.raw[~is_step].mean()) >= abs(drift) / 2:
         return False
     flat = changes.values - is_step * (changes.values[is_step].mean() - changes.values[~is_step].mean())
