@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
@@ -25,7 +26,7 @@ def fit(args: argparse.Namespace, table: pd.DataFrame) -> Results:
     weights = None if args.weights is None else table[args.weights]
     if args.auto:
         y = table[args.y].rename_axis("row")
-        robust = "auto" if args.robust is None else args.robust
+        robust: Any = "auto" if args.robust is None else args.robust
         return segstats.auto_fit(
             y,
             along,

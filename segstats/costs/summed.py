@@ -51,7 +51,7 @@ class ManySquares(LeastSquares):
         ssr = np.empty(len(starts))
         for spans in np.split(order, np.flatnonzero(np.diff(shared_ends[order])) + 1):
             low = first[spans].min()
-            sums = self.blocks.accumulate(parts[low : last[spans].max()], is_backwards)
+            sums = self.blocks.accumulate(parts[low : last[spans].max()], bool(is_backwards))
             ssr[spans] = sums[first[spans] - low] if is_backwards else sums[last[spans] - 1 - low]
         return ssr
 

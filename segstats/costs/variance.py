@@ -99,7 +99,7 @@ class OwnVariance(Cost):
         order = np.argsort(shared, kind="stable")
         for group in np.split(order, np.flatnonzero(np.diff(shared[order])) + 1):
             low = first[group].min()
-            swept = self.blocks.accumulate(parts[low : beyond[group].max()], backwards=shares_stop)
+            swept = self.blocks.accumulate(parts[low : beyond[group].max()], backwards=bool(shares_stop))
             other_end = first[group] if shares_stop else beyond[group] - 1
             ssr[group] = swept[other_end - low]
         return ssr

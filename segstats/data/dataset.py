@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from segstats import limits
 from segstats.arrays import Floats, Ints, Rows
@@ -175,7 +176,7 @@ class Dataset:
         """The column of ``x`` that is a non-zero constant, if any."""
         return next((j for j in self.constants if self.x[0, j] != 0), None)
 
-    def unsort(self, values: Floats) -> Floats:
+    def unsort(self, values: NDArray[Scalar]) -> NDArray[Scalar]:
         """Put a value for each sorted row in the caller's order."""
         if self.order is None:
             return values
@@ -183,7 +184,7 @@ class Dataset:
         out[self.order] = values
         return out
 
-    def by_row(self, values: Floats) -> Floats | pd.Series:
+    def by_row(self, values: NDArray[Scalar]) -> NDArray[Scalar] | pd.Series:
         """As `unsort`, with the caller's index."""
         values = self.unsort(values)
         return values if self.index is None else pd.Series(values, self.index)

@@ -124,7 +124,7 @@ def _screen(data: Dataset) -> tuple[Dataset, Screening]:
 
 def _models(endog: Column, given: dict[str, Any], data: Dataset) -> dict[str, AnyModel]:
     """Return the models to compare, the simplest first."""
-    common = given | {"season": data.season}
+    common: dict[str, Any] = given | {"season": data.season}
     models: dict[str, AnyModel] = {"levels": SegmentedRegression.from_trend(endog, degree=0, **common)}
     first, last = data.labels(np.array([0, data.axis.size - 1]))
     if data.axis.size > 3 and first != last:

@@ -29,7 +29,7 @@ def segment_edges(fitted: LabelledFit, whole: Model[Any], is_outlier: Bools) -> 
         elif given is not None:
             before = axis.key.searchsorted(given.key[j])
         else:
-            before = _nearest_split(fitted, data, gap, j)
+            before = _nearest_split(fitted, data, gap, int(j))
         inner[j] = first[j] + before
     return np.concatenate([[0], inner, [len(is_outlier)]])
 

@@ -1,5 +1,7 @@
 """Lay a fit out as statsmodels' summaries are."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
@@ -145,7 +147,7 @@ def percent_tables(fit: Description) -> list[Table]:
     """Show the percent change in each segment and on average, if the response is a rate."""
     if fit.subject.data.rate_name is None:
         return []
-    table = growth.percent_change(fit.subject, fit.alpha, np.e)
+    table = growth.percent_change(fit.subject, fit.alpha, math.e)
     table = table.iloc[[*fit.segments.index, -1]]
     spans = zip(*format_together(table["start"], table["end"]), strict=True)
     rows = []

@@ -48,7 +48,7 @@ class Drift(NamedTuple):
     def polynomials(self, axis: Axis) -> Floats:
         """Return (m, degree + 1) the Legendre polynomials in time."""
         positions = 2 * self.turns(axis) / (self.last - self.first) - 1
-        return np.polynomial.legendre.legvander(positions, self.degree)
+        return np.asarray(np.polynomial.legendre.legvander(positions, self.degree), float)
 
     def columns(self, axis: Axis) -> Floats:
         """Return the season times each polynomial, and then each wave times each polynomial."""

@@ -21,8 +21,8 @@ def scores(fits: Sequence[Fit], losses: Floats, min_size: int, inflations: Float
     chance break gain.
     """
     chance = prices.chance_falls(fits[0], len(fits) - 1, min_size)
-    worth = constants.PARAMETER_WORTH * (1 + min(prices.added_columns(fits[0]), 2))
-    worth = np.clip(chance * inflations, worth, worth + constants.WANDER_WORTH)
+    least = constants.PARAMETER_WORTH * (1 + min(prices.added_columns(fits[0]), 2))
+    worth = np.clip(chance * inflations, least, least + constants.WANDER_WORTH)
     beyond_worth = -np.diff(np.log(losses + constants.INVISIBLE * losses[0])) - worth
     beyond_chance = -np.diff(np.log(losses)) - chance
     return np.append(0.0, -np.cumsum(np.minimum(beyond_worth, beyond_chance)))

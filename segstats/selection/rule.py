@@ -6,7 +6,7 @@
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -63,12 +63,17 @@ def _without_superfluous(path: Path[F], fit: F, is_established: Bools, described
     optimum = path.refined(len(edges) - 1)
     if (_distances(established, optimum.edges) <= reach).all():
         return optimum
-    return path.structure.adopt(PureChangeFit(fit.blocks, edges))
+    return _at_edges(path.structure, fit, edges)
 
 
 def with_breaks(structure: Structure[F], fit: F, is_kept: Bools) -> F:
     """Return the fit of pieces that jump at only some of the breaks of ``fit``."""
-    return structure.adopt(PureChangeFit(fit.blocks, fit.edges[np.pad(is_kept, 1, constant_values=True)]))
+    return _at_edges(structure, fit, fit.edges[np.pad(is_kept, 1, constant_values=True)])
+
+
+def _at_edges(structure: Structure[F], fit: F, edges: Ints) -> F:
+    """Return the structure's own fit at these edges. For pieces that jump, `adopt` reads nothing else."""
+    return structure.adopt(cast(F, PureChangeFit(fit.blocks, edges)))
 
 
 def _distances(rows: Ints, edges: Ints) -> Ints:

@@ -125,5 +125,5 @@ def criteria(structure: VarianceChange, choice: VarianceChoice, max_k: int | Non
     auto = minus_twice_llf + _least_price(structure) * (k - 1)
     if default.k <= most:
         auto[(auto <= auto[default.k - 1]) & (k != default.k)] = np.inf
-    parameters = np.array([parameter_count(each, rows.d) for each in k])
+    parameters = np.array([parameter_count(int(each), rows.d) for each in k])
     return {"deviance": deviances, "auto": auto, "bic": minus_twice_llf + parameters * np.log(rows.n)}

@@ -111,7 +111,7 @@ def reweighted(blocks: Blocks, edges: Ints, weights: Floats) -> Blocks:
     """Return the same regression, with each segment's rows weighted by a further factor."""
 
     def weighted_rows(chunk: Window) -> tuple[Floats, Floats, Floats]:
-        lengths = np.diff(np.clip(edges - chunk.start, 0, len(chunk.y)))
+        lengths = np.diff(np.clip(edges - chunk.start, 0, len(chunk.y))).astype(np.int64)
         own = np.repeat(weights, lengths)
         return chunk.y, chunk.x, own if chunk.weights is None else own * chunk.weights
 

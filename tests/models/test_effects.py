@@ -119,7 +119,7 @@ def test_the_unit_along_dates_is_named(model, unit):
     y = pd.Series(np.log(YEARS["rate"].to_numpy()), pd.date_range("2000", periods=20, freq="YS"))
     found = model(y, time_unit=unit).fit(breakpoints=["2010-01-01"])
     table = found.percent_change(start="2005-01-01")
-    assert table.columns.name == ("% per year" if unit else "% per day")
+    assert table.columns.name == ("percent per year" if unit else "percent per day")
     assert_allclose(table["estimate"], 5 if unit else 100 * (1.05 ** (1 / 365.25) - 1), 1e-3)
     assert f"({'years' if unit else 'days'} since 2000-01-01)" in found.equations()["equation"][0]
 

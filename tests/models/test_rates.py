@@ -60,7 +60,7 @@ def test_the_plot_and_the_report_show_the_rate(fit):
     assert ax.get_ylabel() == "deaths" and ax.get_xlabel() == "year"
     assert np.nanmax(curve) == pytest.approx(fit.fittedvalues.max())
     assert 15 < ax.get_ylim()[0] < registry().deaths.min()
-    assert "% per year" in str(fit.summary()) and "only on observed values" in " ".join(
+    assert "percent per year" in str(fit.summary()) and "only on observed values" in " ".join(
         str(fit.summary()).split()
     )
     assert "bends on observed values of year has a smaller" in fit.to_html()
@@ -72,7 +72,7 @@ def test_dates_and_periods_give_annual_changes():
     dates = pd.to_datetime(data.year.astype(str))
     for year in (dates, dates.dt.to_period("Y")):
         table = model_of(data.assign(year=year)).fit(3, knots="observed").percent_change(method="nci")
-        assert table.columns.name == "% per year"
+        assert table.columns.name == "percent per year"
         np.testing.assert_allclose(table[LIMITS], wanted, atol=0.01)
 
 

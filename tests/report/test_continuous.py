@@ -1,6 +1,5 @@
 """The same views, for lines that meet."""
 
-import re
 from itertools import pairwise
 
 import numpy as np

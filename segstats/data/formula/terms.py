@@ -43,7 +43,7 @@ def _refuse_r_operators(text: str) -> None:
             f"In {text!r}, ^ would be a bitwise XOR. Write a power with **, as in I(x**2), and a XOR with "
             "np.bitwise_xor."
         )
-    is_python = []  # for each open bracket, whether it starts a call or a subscript
+    is_python: list[bool] = []  # for each open bracket, whether it starts a call or a subscript
     for token in re.findall(r"\w\s*\(|[][()|]", code):
         if token in ")]":
             is_python = is_python[:-1]

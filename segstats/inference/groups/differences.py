@@ -91,7 +91,7 @@ class Difference:
         second = Estimates.of(reference, self._errors[1])
         parts = [first.parts[0], second.parts[0]]
         if self._noise is not None:
-            parts = self._with_common_shocks(*parts, self._noise)
+            parts = self._with_common_shocks(parts[0], parts[1], self._noise)
         return Estimates(first.values - second.values, parts)
 
     @cached_property

@@ -16,7 +16,7 @@ FEWEST_FOR_LINES = 4  # distinct values in every group
 
 def auto_fit_common(endog: Any, given: dict[str, Any], tied: float, **options: Any) -> Any:
     """Fit levels, lines and joined lines, and return the first whose score is within ``tied`` of the best."""
-    common = given | {"season": "auto"}
+    common: dict[str, Any] = given | {"season": "auto"}
     levels = SegmentedRegression.from_trend(endog, degree=0, **common)
     models: dict[str, Any] = {"levels": levels}
     data = levels._data
@@ -32,7 +32,7 @@ def auto_fit_common(endog: Any, given: dict[str, Any], tied: float, **options: A
     }
     candidates = [
         CommonCandidate(
-            each._fitted.stack.members, each._fitted.fits, each.min_size, each.is_established.all()
+            each._fitted.stack.members, each._fitted.fits, each.min_size, bool(each.is_established.all())
         )
         for each in fits.values()
     ]

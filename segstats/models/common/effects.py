@@ -3,7 +3,7 @@
 The second is a controlled interrupted time series, or a difference in differences.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from functools import partial
 
 import numpy as np
@@ -22,7 +22,7 @@ from segstats.report.effects.growth import heading
 from segstats.report.effects.lines import HOW_TO_GET_SLOPES, Lines, NotLinesError
 from segstats.report.formats import format_labels
 
-Effect = Callable[[int], list[Contrast]]  # the contrasts of the member with this number
+Effect = Callable[[int], Iterable[Contrast]]  # the contrasts of the member with this number
 STRAIGHT = 1e-9  # of its range: a regressor that is this near to a line in the axis is one
 
 
@@ -38,7 +38,7 @@ def tabulated(
 ) -> pd.DataFrame:
     """Return each member's effects, less those of any ``reference``, with a row for each of ``index``."""
     base = None if reference is None else fitted.number_of(reference)
-    contrasts = [concatenated(effect(i), member.fit) for i, member in enumerate(fitted.members)]
+    contrasts = [concatenated(list(effect(i)), member.fit) for i, member in enumerate(fitted.members)]
     tables = {}
     for i, own in enumerate(contrasts):
         if base is None:

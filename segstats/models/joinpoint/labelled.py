@@ -77,7 +77,7 @@ class LabelledLines(LabelledFit):
         return {self.names[i]: constraints.values[i] for i in np.flatnonzero(constraints.mask)}
 
     def _notes(self) -> tuple[str, ...]:
-        notes = ESTIMATED if self._fit.estimated else GIVEN
+        notes: tuple[str, ...] = ESTIMATED if self._fit.estimated else GIVEN
         if self.options.knots == "observed":
             notes = (OBSERVED, *notes)
         fixed = ", ".join(f"{name} = {value:g}" for name, value in self._fixed_values().items())

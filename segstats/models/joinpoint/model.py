@@ -7,7 +7,7 @@ from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 from functools import partial
-from typing import Any, Self, cast
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
@@ -173,7 +173,7 @@ class JoinpointRegression(Model[JoinpointResults]):
         found = with_groups(found, column_in_use(data, groups, subset), pooled)
         return cls.__new__(cls)._set_up(found, call, season)
 
-    from_rates = classmethod(rates.from_rates)
+    from_rates: ClassVar[Any] = classmethod(rates.from_rates)
 
     def _set_up(
         self,

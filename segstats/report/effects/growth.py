@@ -94,7 +94,8 @@ def percent_change(
 
 def heading(subject: Subject) -> str:
     """Return the unit of the percent changes."""
-    measure = "% in the odds" if subject.family.is_proportion else "%"
+    # The word, since the sign would start a comment in LaTeX.
+    measure = "percent in the odds" if subject.family.is_proportion else "percent"
     unit = subject.axis.unit
     if subject.data.rate_name is not None and unit.lower() == "unit of year":
         unit = "year"

@@ -36,7 +36,7 @@ class Within:
         self._means = sums / self.unit_weights[:, None]
 
         # The cross-products of the demeaned basis. A column that the design lacks is zero in the basis.
-        is_used = self.basis.any(axis=0)
+        is_used = np.asarray(self.basis.any(axis=0))
         values, vectors = np.linalg.eigh(np.diag(is_used.astype(float)) - sums.T @ self._means)
         varies = values > ABSORBED
         self.root = vectors[:, varies] / np.sqrt(values[varies])  # (X'X)⁻¹ = root @ root.T, once demeaned

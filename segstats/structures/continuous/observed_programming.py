@@ -41,10 +41,14 @@ class PartialFits(NamedTuple):
         return self.positions[np.arange(len(self.segments)), self.segments]
 
     def take(self, which: Ints | Bools) -> "PartialFits":
-        return PartialFits(*(part[which] for part in self))
+        return PartialFits(self.segments[which], self.positions[which], self.factors[which])
 
     def followed_by(self, others: "PartialFits") -> "PartialFits":
-        return PartialFits(*map(np.concatenate, zip(self, others, strict=True)))
+        return PartialFits(
+            np.concatenate([self.segments, others.segments]),
+            np.concatenate([self.positions, others.positions]),
+            np.concatenate([self.factors, others.factors]),
+        )
 
 
 class Found(NamedTuple):
@@ -143,7 +147,7 @@ class KnotProgram:
         stacked[:, :d, 2:] = fits.factors[:, :, 1:]
         stacked[:, d:] = added
         # Without its first row and column, the factor has the old level minimised out.
-        factors = np.linalg.qr(stacked, mode="r")[:, 1:, 1:]
+        factors = np.asarray(np.linalg.qr(stacked, mode="r"))[:, 1:, 1:]
 
         longer = PartialFits(fits.segments + 1, fits.positions, factors)
         longer.positions[np.arange(len(starts)), longer.segments] = stop
@@ -164,7 +168,7 @@ def _span_factors(cells: Floats) -> list[Floats]:
     for cell in cells:
         earlier = np.concatenate([spans[-1], np.zeros((1, *cell.shape))])
         stacked = np.concatenate([earlier, np.broadcast_to(cell, earlier.shape)], axis=1)
-        spans.append(np.linalg.qr(stacked, mode="r"))
+        spans.append(np.asarray(np.linalg.qr(stacked, mode="r")))
     return spans
 
 
