@@ -4,7 +4,7 @@ import operator
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,8 @@ from segstats.data.inputs import Column, Matrix, Table
 from segstats.data.numbers import as_matrix
 from segstats.data.protocols import OutOfCoreData, SeasonalBasis, T
 from segstats.data.tables import as_frame, column
+
+Scalar = TypeVar("Scalar", bound=np.generic)
 
 
 @dataclass(frozen=True)
