@@ -28,8 +28,8 @@ VOLATILITY_WINDOW = 21
 VOLATILE = 1.5
 
 # A description minimises ln(MSE + INVISIBLE × the variance): a misfit under that floor hardly shows.
-# Each parameter must lower it by PARAMETER_WORTH. A piece must also beat correlated noise, or else lower it
-# by WANDER_WORTH more than its parameters must.
+# A piece must lower it by at least PARAMETER_WORTH. It must also beat correlated noise, or else lower it by
+# that much for each of its parameters and by WANDER_WORTH more.
 INVISIBLE = 0.02
 PARAMETER_WORTH = 0.08
 WANDER_WORTH = 0.16

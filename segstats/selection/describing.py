@@ -21,8 +21,12 @@ def scores(fits: Sequence[Fit], losses: Floats, min_size: int, inflations: Float
     chance break gain.
     """
     chance = prices.chance_falls(fits[0], len(fits) - 1, min_size)
-    least = constants.PARAMETER_WORTH * (1 + min(prices.added_columns(fits[0]), 2))
-    worth = np.clip(chance * inflations, least, least + constants.WANDER_WORTH)
+    added = min(prices.added_columns(fits[0]), 2)
+    least = np.full(len(chance), 2 * constants.PARAMETER_WORTH)  # for a place and a coefficient
+    if added > 1:  # two free lines can mimic most of a bump, so that the third gains little
+        least[1:] = constants.PARAMETER_WORTH
+    most = constants.PARAMETER_WORTH * (1 + added) + constants.WANDER_WORTH
+    worth = np.clip(chance * inflations, least, most)
     beyond_worth = -np.diff(np.log(losses + constants.INVISIBLE * losses[0])) - worth
     beyond_chance = -np.diff(np.log(losses)) - chance
     return np.append(0.0, -np.cumsum(np.minimum(beyond_worth, beyond_chance)))
