@@ -7,6 +7,8 @@ import pytest
 from paper import mutants
 from segstats.search import merging
 
+pytestmark = pytest.mark.slow
+
 CALL = "from segstats.search import merging\nimport numpy as np\ntop = merging.largest(np.arange(5.0), 1)\n"
 
 

@@ -8,6 +8,8 @@ import pytest
 
 from paper import build, facts, formats, speed
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def results():

@@ -16,6 +16,8 @@ from segstats.cli import reading
 from segstats.io import parquet
 from tests.cli.test_cli import run  # noqa: F401
 
+pytestmark = pytest.mark.slow
+
 # ruff: noqa: F811
 
 SHOPS = ["007", "7", "=A1", "Ely", None]

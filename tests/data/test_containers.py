@@ -73,6 +73,7 @@ def test_an_arrow_table_keeps_the_index_that_it_was_made_with(index):
     assert found.index.equals(index) and list(found) == list(FRAME)
 
 
+@pytest.mark.slow
 def test_polars_needs_no_pyarrow_and_lazy_frames_are_refused():
     code = """import sys; sys.modules["pyarrow"] = None
 from segstats.data.containers import to_pandas

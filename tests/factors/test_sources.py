@@ -24,6 +24,7 @@ def answers(model):
     return np.concatenate([np.ravel(each) for each in found])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize(("ties", "chunk"), [(1, 1), (1, 37), (3, 2), (3, 50)])
 def test_chunks_change_no_answer(monkeypatch, rng, name, ties, chunk):

@@ -76,6 +76,7 @@ def test_the_search_of_simulated_series_needs_no_known_partition(phi):
     assert np.median(ratios, axis=0)[1] > 1 - 1e-8 if phi else np.min(ratios) > 1 - 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("q", [1, 2])
 def test_the_critical_values_are_near_the_published_ones(q):
     y, x, _ = sample(0, q, 0, n=1000)
@@ -84,6 +85,7 @@ def test_the_critical_values_are_near_the_published_ones(q):
     np.testing.assert_allclose(table["5%"][:7], PUBLISHED[q], rtol=0.1)
 
 
+@pytest.mark.slow
 def test_robust_tests_allow_for_autocorrelation_and_still_find_breaks():
     rng = np.random.default_rng(0)
     noises = lfilter([1], [1, -0.6], rng.normal(size=(20, 120)))

@@ -33,6 +33,7 @@ def test_the_profile_interval_spans_the_positions_within_the_threshold(rng, n):
     assert interval[["lower", "upper"]].tolist() == [t[inside[0]], t[inside[-1]]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rho", "cov_type"), [(0, "nonrobust"), (0.6, "HAC")])
 def test_the_profile_interval_covers_a_shift(rng, rho, cov_type):
     covered = []
@@ -68,6 +69,7 @@ NULLS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cov_type", NULLS)
 @pytest.mark.parametrize("model", [SegmentedRegression.from_trend, JoinpointRegression])
 def test_a_test_keeps_its_level_on_a_trend_and_finds_a_bend(rng, model, cov_type):

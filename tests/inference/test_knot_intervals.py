@@ -24,6 +24,7 @@ def data(rng):
     return x, z, w, np.interp(x, [0, 4, 8, 11], [0, 4, 4, 1]) + z[:, 0] + rng.normal(0, 0.4, 90)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "held",
     [{}, {"slopes": [None, 0, None]}, {"intercept": 0.5}, {"slopes": [1, None, -1], "intercept": 0}],
@@ -108,6 +109,7 @@ def test_given_breakpoints_and_held_slopes_are_not_profiled(data):
         known.slopes(method="delta")
 
 
+@pytest.mark.slow
 @settings(max_examples=25, deadline=None, derandomize=True)
 @given(st.integers(0, 10**6), st.integers(2, 4), st.sampled_from([0, 1, 10]))
 def test_intervals_hold_the_estimate_and_grow_with_the_level(seed, k, bend):

@@ -76,6 +76,7 @@ def test_the_bracket_is_that_of_every_partition_of_the_cells(rng, monkeypatch, n
     assert_allclose(optimism.brackets(fit, 0.81, 20, edges, fewer), expected, atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("k", "waves"), [(4, 3), (9, 8)])
 def test_the_estimate_allows_for_the_search_among_equally_good_breaks(rng, k, waves):
     f = np.sin(np.linspace(0, 2 * np.pi * waves, 1000))

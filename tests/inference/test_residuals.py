@@ -22,6 +22,7 @@ def test_diagnostics_equal_the_libraries_whatever_the_row_order(rng):
     assert_allclose(table.loc["Equal variance"], stats.levene(*np.split(e, found.break_indices)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [SegmentedRegression.from_trend, JoinpointRegression])
 def test_diagnostics_keep_their_level(rng, model):
     f = 0.1 * np.abs(np.arange(300) - 140)
@@ -42,6 +43,7 @@ def test_lack_of_fit_is_the_f_test_against_short_blocks(rng):
     assert_allclose(stats.ncf.cdf(statistic, 76, 320, limits), [0.975, 0.025], rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("known", [None, 1.0])
 @pytest.mark.parametrize("height", [1.0, 30.0])
 def test_opt_k_intervals_cover_the_truth_with_weights(rng, known, height):

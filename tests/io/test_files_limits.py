@@ -48,6 +48,7 @@ def test_a_filled_far_cell_is_one_more_row_and_column():
     assert list(table) == ["t", "y", "column16384"] and table.iloc[:, 2].count() == 1 and len(table) == 21
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("new", "message"),
     [

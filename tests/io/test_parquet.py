@@ -30,6 +30,7 @@ def as_spark_writes(folder, key, spellings):
     (folder / "_SUCCESS").touch()
 
 
+@pytest.mark.slow
 def test_periods_and_intervals_are_read_by_a_fresh_process(tmp_path):
     months = pd.period_range("2020-01", periods=2, freq="M", name="month")
     pd.DataFrame({"band": pd.interval_range(0, 2)}, months).to_parquet(tmp_path / "file")

@@ -20,6 +20,7 @@ def level(table):
     return SegmentedRegression.from_trend(table.y, degree=0).fit(1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("writer", ["fit", "groups", "command", "command by groups"])
 def test_a_failed_report_leaves_the_earlier_one(tmp_path, monkeypatch, capsys, writer):
     def full(descriptor):

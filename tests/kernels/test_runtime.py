@@ -15,6 +15,8 @@ import pytest
 import segstats
 from segstats.kernels import linking, runtime
 
+pytestmark = pytest.mark.slow
+
 PACKAGE = Path(segstats.__file__).parent
 
 

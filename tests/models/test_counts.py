@@ -127,6 +127,7 @@ def test_a_step_is_found_under_a_season(family, season):
     assert fit.season == ("Y",) * bool(season) and fit.k == 2 and abs(fit.break_indices[0] - 90) <= 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("joined", [False, True])
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_saved_fit_is_the_same(family, joined, tmp_path):

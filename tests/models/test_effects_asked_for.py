@@ -64,6 +64,7 @@ def test_a_phase_in_is_not_the_baseline():
     assert_allclose(line.get_ydata(), 100)
 
 
+@pytest.mark.slow
 def test_a_lagged_response_has_no_counterfactual(rng):
     y = pd.Series(rng.normal(size=120).cumsum(), name="y")
     table = pd.DataFrame({"y": y, "t": y.index, "before": y.shift(2)})

@@ -47,6 +47,7 @@ def here(request):
         yield
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [pd.DataFrame, pl.from_pandas, lazy])
 def test_the_tables_are_those_of_a_loop(kind):
     groups, loop = (
@@ -71,6 +72,7 @@ KEYS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [pd.DataFrame, lazy])
 @pytest.mark.parametrize("name", KEYS)
 def test_a_missing_key_is_a_group(name, kind):
@@ -240,6 +242,7 @@ def test_a_lone_break_among_thousands_is_not_hidden_by_the_floor():
     assert np.flatnonzero(tests.reject).tolist() == [0] and sum(asked) < 2 * asked[0]
 
 
+@pytest.mark.slow
 def test_the_tests_are_adjusted_and_do_not_depend_on_the_frame():
     data = shops(4)
     data.loc[(data.shop == 3) & (data.t >= 30), "y"] += 30  # a dip, which one break fits badly
@@ -280,6 +283,7 @@ def text(html):
     return BeautifulSoup(html, "html.parser").get_text()
 
 
+@pytest.mark.slow
 def test_the_views_lead_with_the_largest_change_and_keep_names_as_text():
     data = shops(4).assign(
         shop=lambda d: d.shop.map({0: "a", 1: "b", 2: "$\\frac$", 3: "<script>x</script>"})
@@ -312,6 +316,7 @@ print(table.change.round(6).tolist() == [4] * 9, table.warnings.nunique() > 1)
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "spreads"),
     [("os.environ['DASK_NUM_WORKERS'] = '2'", True), ("sys.modules['dask'] = None", False)],
@@ -322,6 +327,7 @@ def test_a_script_with_no_guard_uses_processes_if_it_has_dask(tmp_path, first, s
     assert done.stdout.split() == ["started", "True", str(spreads)], done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [pd.DataFrame, lambda data: lazy(data, 7).query("t != -1")])
 def test_a_cluster_keeps_the_order_of_rows_and_each_groups_messages(cluster, kind):
     data = shops(12).sort_values("t", kind="stable")

@@ -82,6 +82,7 @@ def test_given_breakpoints_are_treated_as_known(frame):
     assert ours.breakpoint_bse.tolist() == [0, 0]
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth():
     x, covered = np.linspace(0, 10, 120), []
     for seed in range(150):

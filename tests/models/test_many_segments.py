@@ -84,6 +84,7 @@ def landmarks():
     return SegmentedRegression.from_trend(y, degree=0).fit(penalty=25), places.tolist()
 
 
+@pytest.mark.slow
 def test_views_show_the_largest_changes_and_count_the_rest(landmarks):
     results, places = landmarks
     k = results.k

@@ -54,6 +54,7 @@ def test_rates_are_fitted_on_the_log_scale_and_predicted_on_their_own():
     assert results.counterfactual()["counterfactual"].iloc[-1] == pytest.approx(continued)
 
 
+@pytest.mark.slow
 def test_the_plot_and_the_report_show_the_rate(fit):
     ax = fit.plot().axes[0]
     curve = next(line for line in ax.lines if line.get_label() == "fit").get_ydata()

@@ -100,6 +100,7 @@ def forbidden(*args, **kwargs):
     raise AssertionError("This must not run.")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FITS)
 def test_a_loaded_fit_is_the_same_with_no_search_and_no_formula(name, path, monkeypatch):
     fit = FITS[name]()
@@ -138,6 +139,7 @@ def test_verdicts_that_were_reached_clear_of_a_season_are_kept(path):
     assert fit.test_each_break().pvalue[0] < fit.model.fit(fit.k).test_each_break().pvalue[0] / 100
 
 
+@pytest.mark.slow
 def test_a_loaded_fit_reports_alike_and_pickles(path, monkeypatch):
     fit = FITS["curve"]()
     fit.save(path)

@@ -200,6 +200,7 @@ def test_the_call_gives_the_same_fit(table, make):
         pd.testing.assert_series_equal(again.params, found.params)
 
 
+@pytest.mark.slow
 def test_pickling_and_views(table):
     model = SegmentedRegression.from_formula("wavy ~ x", table, along="t", shared="np.log(z)", season=12)
     results = pickle.loads(pickle.dumps(model.fit(max_k=3)))

@@ -124,6 +124,7 @@ def test_the_order_of_tied_rows_changes_nothing(rng):
     pd.testing.assert_frame_equal(fits[0].test_each_break(), fits[1].test_each_break())
 
 
+@pytest.mark.slow
 def test_views_show_the_spread(table):
     fit = levels(table.y - 2 * table.x, along=table.day).fit()
     page = fit.to_html()

@@ -76,6 +76,7 @@ NULLS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NULLS)
 def test_counts_with_no_break_seldom_get_one(name):
     rng = np.random.default_rng(4)

@@ -57,6 +57,7 @@ def test_a_changing_variance_alone_gets_hc3():
     assert model.fit(1)._fitted.covariance.is_refuted
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", ["white", "serial", "ties"])
 def test_intervals_cover_and_only_bad_errors_are_refuted(noise):
     rng, along, covered, refuted = np.random.default_rng(1), T // 4 if noise == "ties" else T, [], []

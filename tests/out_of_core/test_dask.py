@@ -20,6 +20,8 @@ from segstats import JoinpointRegression as Joined
 from segstats import SegmentedRegression as Model
 from segstats import limits
 
+pytestmark = pytest.mark.slow
+
 N = 60_000
 READS = Counter()
 

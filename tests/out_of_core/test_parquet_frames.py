@@ -12,6 +12,8 @@ from numpy.testing import assert_allclose
 import segstats
 from segstats import SegmentedRegression as Model
 
+pytestmark = pytest.mark.slow
+
 N = 1200
 rng = np.random.default_rng(0)
 TABLE = pd.DataFrame(rng.normal(size=(N, 12))).add_prefix("unused")

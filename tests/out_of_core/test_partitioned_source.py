@@ -15,6 +15,8 @@ from segstats import SegmentedRegression as Model
 from segstats.factors.blocks import Blocks
 from segstats.out_of_core import partition_blocks, partition_index, structure
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def short_blocks():

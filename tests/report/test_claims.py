@@ -42,6 +42,7 @@ def with_pvalues(results, *pvalues):
     return results
 
 
+@pytest.mark.slow
 def test_every_view_says_that_a_fit_is_descriptive_and_none_gives_its_breaks_intervals():
     results = with_pvalues(SegmentedRegression.from_trend(STEP + NOISE).fit(), 0.5)
     page, card, figure = parse(results.to_html()), parse(results._repr_html_()), results.plot()
@@ -52,12 +53,14 @@ def test_every_view_says_that_a_fit_is_descriptive_and_none_gives_its_breaks_int
     assert "interval" not in page.li.text + card.table.text
 
 
+@pytest.mark.slow
 def test_what_the_choice_could_not_try_is_shown():
     results = with_search(SegmentedRegression.from_trend(NOISE[:30]).fit(), limit="Lower min_size to see.")
     for text in (results.summary().as_text(), results._repr_html_(), results.to_html()):
         assert "Lower min_size to see." in text
 
 
+@pytest.mark.slow
 def test_refuted_errors_give_way_in_plots_and_pages():
     y = 3 * STEP + lfilter([1], [1, -0.8], NOISE)
     model = SegmentedRegression.from_trend(y, degree=0)
@@ -77,6 +80,7 @@ def test_a_band_that_would_flatten_the_data_is_named_and_not_drawn():
     assert "too wide to draw" in key(figure)[-1] and np.ptp(figure.axes[0].get_ylim()) < 1.5 * np.ptp(y)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("k", [None, 3])
 def test_every_view_follows_the_verdict_on_each_break(k):
     y = np.repeat([0.0, 10, 20], 80) + NOISE
@@ -134,6 +138,7 @@ def test_the_plot_shows_the_trend_clear_of_the_season():
     np.testing.assert_allclose(np.unique(drawn(figure, "fit").round(9)), [4, 10], atol=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [SegmentedRegression.from_trend, JoinpointRegression])
 def test_a_season_takes_one_line(make):
     results = make(SEASONAL, season="Y").fit(2)
@@ -150,6 +155,7 @@ def test_a_season_that_was_set_aside_names_the_argument_that_models_it():
     assert "set aside" in first and 'season="Y"' in first
 
 
+@pytest.mark.slow
 def test_shared_terms_show_once():
     z = pd.Series(NOISE[::-1], name="z")
     results = SegmentedRegression.from_trend(STEP + 2 * z + NOISE / 100, degree=0, shared=z).fit(2)

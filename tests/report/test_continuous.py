@@ -46,6 +46,7 @@ def test_covariates_are_held_at_their_means():
     assert [ax.get_title() for ax in results.plot_coefficients().axes] == ["slope"]
 
 
+@pytest.mark.slow
 def test_the_report_gives_percent_changes_for_a_logged_response():
     cases = 100 * np.cumprod(np.where(STEPS <= 30, 1.1, 0.95)) * np.exp(NOISE / 1e4)
     data = pd.DataFrame({"cases": cases}, DAYS)

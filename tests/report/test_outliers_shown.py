@@ -47,6 +47,7 @@ def test_the_plot_draws_them_apart_without_squashing_the_rest(mixed):
     assert np.ptp(ax.get_ylim()) < 25
 
 
+@pytest.mark.slow
 def test_the_report_lists_the_largest_first(mixed):
     table = mixed.to_html().partition("Outliers, the largest first")[2].partition("</table>")[0]
     assert table.index("1910") < table.index("1970") < table.index("1920")

@@ -25,6 +25,7 @@ def pixels(tag):
     return image.imread(io.BytesIO(base64.b64decode(tag["src"].removeprefix("data:image/png;base64,"))))
 
 
+@pytest.mark.slow
 def test_the_report_states_the_findings_and_needs_no_other_file(flow, nile_fit, tmp_path):
     assert nile_fit.to_html(tmp_path / "nile.html") is None
     written = (tmp_path / "nile.html").read_text(encoding="utf-8")
@@ -57,6 +58,7 @@ def test_the_report_says_what_was_given_and_what_is_doubtful():
     assert "fail these tests" in text and "autocorrelated" in text
 
 
+@pytest.mark.slow
 def test_a_jump_between_equal_slopes_is_not_called_a_change_of_slope():
     piece = np.arange(50) + np.random.default_rng(0).normal(size=50)
     jump, turn = (SegmentedRegression.from_trend(np.r_[piece, 99 + s * piece]).fit(2) for s in (1.001, -1))
@@ -73,6 +75,7 @@ def test_a_shift_is_found_where_collinear_coefficients_hide_it():
     assert "no one coefficient changes clearly" in sentence
 
 
+@pytest.mark.slow
 def test_names_stay_text(named_fit, name):
     report, card = parse(named_fit.to_html()), parse(named_fit._repr_html_())
     assert not report.script and not card.script
@@ -114,6 +117,7 @@ def test_explore_says_what_to_install(nile_fit, monkeypatch):
         nile_fit.model.explore()
 
 
+@pytest.mark.slow
 def test_a_notebook_shows_each_plot_once():
     start = "import segstats; results = segstats.SegmentedRegression.from_trend([1, 2, 4, 9, 9, 8]).fit(2)"
     sources = [start, "results.plot()", "figure = results.plot()", "results"]

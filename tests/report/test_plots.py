@@ -17,6 +17,8 @@ from scipy import spatial, stats
 
 from segstats import SegmentedRegression
 
+pytestmark = pytest.mark.slow
+
 PLOTS = ["plot", "plot_coefficients", "plot_diagnostics", "plot_selection", "plot_profile"]
 DAYS = pd.date_range("2021-03-01", periods=60)
 AXES = {
@@ -136,6 +138,7 @@ def test_coefficients_span_their_segments(named_fit, name):
     np.testing.assert_allclose(drawn[:, 0, 1], named_fit.segments[name])
 
 
+@pytest.mark.slow
 def test_names_are_drawn_as_text(named_fit, name):
     for plot in ("plot", "plot_coefficients", "plot_diagnostics", "plot_profile"):
         out = io.StringIO()

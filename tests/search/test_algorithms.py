@@ -84,6 +84,7 @@ def test_exact_methods_equal_brute_force_with_ties_weights_and_dummies(seed, n, 
             assert model.fit(k, method=method, min_size=min_size).ssr == pytest.approx(expected, abs=1e-10)
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(st.integers(0, 10**6), st.integers(1, 9), st.sampled_from(["greedy", "bucket", "auto"]))
 def test_every_method_respects_ties_and_min_size(seed, min_size, method):

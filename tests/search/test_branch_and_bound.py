@@ -40,6 +40,7 @@ def close_to(blocks, ssr):
     return pytest.approx(ssr, rel=1e-8, abs=blocks.rounding(ssr))
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(
     st.sampled_from(KINDS),
@@ -69,6 +70,7 @@ def test_from_a_poor_start_a_proof_is_the_optimum_and_a_bound_is_below_it(
         assert blocks.ssr(edges).sum() == close_to(blocks, optimum)
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.integers(0, 10**6), st.integers(1, 4))
 def test_a_pruned_proof_equals_dynamic_programming_on_lstsq(seed, min_size):
@@ -82,6 +84,7 @@ def test_a_pruned_proof_equals_dynamic_programming_on_lstsq(seed, min_size):
     assert found.cost == pytest.approx(oracles.ssr_at(X, y, oracles.dynamic_program(X, y, 3, min_size)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(("seed", "k"), [(1, 3), (2, 3), (3, 5), (4, 4)])
 def test_the_public_methods_agree_with_the_dp_where_the_budget_applies(kind, seed, k):
@@ -93,6 +96,7 @@ def test_the_public_methods_agree_with_the_dp_where_the_budget_applies(kind, see
     assert auto.ssr <= 1.01 * dp.ssr + blocks.rounding(dp.ssr)
 
 
+@pytest.mark.slow
 def test_pruning_leaves_a_small_share_of_the_work(rng):
     y = np.repeat([0.0, 3, 1, 5], 5000) + rng.normal(size=20_000)
     exact, dp = (SegmentedRegression.from_trend(y).fit(4, method=m) for m in ("exact", "dp"))

@@ -24,6 +24,7 @@ def test_a_break_a_few_rows_from_the_end_is_found(rng, rows_left):
     assert SegmentedRegression.from_trend(y, degree=0).fit(3).break_indices[-1] == len(y) - rows_left
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("draw", [simulate.piecewise_constant, simulate.piecewise_linear])
 def test_the_defaults_error_is_within_a_tenth_of_the_dps(draw):
     errors = np.zeros(2)

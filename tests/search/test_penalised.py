@@ -112,6 +112,7 @@ def test_least_squares_equals_brute_force(seed, positions, design, is_tied, is_w
     check(penalised(cost, penalty, min_size), span_cost, cuts, penalty, min_size, brute_force)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(
     seeds,
@@ -132,6 +133,7 @@ def test_pruning_and_chunks_lose_nothing(seed, design, is_tied, is_weighted, pen
     check(found, span_cost, cuts, penalty, min_size, unpruned)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("min_size", [3, 9, 20])
 def test_a_start_outlives_its_first_loss_by_min_size_rows(min_size):
     """On long noise with a low penalty, a start that has just lost is often still the best."""
@@ -148,6 +150,7 @@ def test_a_start_outlives_its_first_loss_by_min_size_rows(min_size):
         assert objective(penalised(cost, 0.5, min_size), 0.5) == pytest.approx(best[-1], abs=1e-7)
 
 
+@pytest.mark.slow
 @given(
     seeds,
     st.sampled_from([9, 45]),
@@ -175,6 +178,7 @@ def test_counts_are_exact(seed, positions, is_tied, is_weighted, penalty, min_si
     check(found, deviance, cuts, penalty, min_size, brute_force if positions < 10 else unpruned)
 
 
+@pytest.mark.slow
 @given(seeds, penalties, st.integers(1, 10), st.integers(2, 20))
 def test_a_negative_cost_is_exact(seed, penalty, min_size, block):
     rng = np.random.default_rng(seed)
@@ -201,6 +205,7 @@ def test_levels_stay_near_linear_with_no_break_at_all():
     assert cost.blocks.meter.table_steps < 60 * 200_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("min_size", [3, 700])
 @pytest.mark.parametrize("is_tied", [False, True])
 @pytest.mark.parametrize("budget", [0, 6e5])

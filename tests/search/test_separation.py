@@ -91,6 +91,7 @@ def test_a_block_whose_whole_error_a_break_removes_is_not_charged(breaks):
     assert cell_bounds(blocks, cover, 1, known=48.0)[0].min() < 1e-12
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(st.sampled_from(BENDS), SEEDS, st.integers(2, 4), st.sampled_from([3, 50, 500]), st.booleans())
 def test_a_proof_on_bends_equals_plain_dynamic_programming(kind, seed, k, min_size, is_limited):

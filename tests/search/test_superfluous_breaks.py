@@ -67,6 +67,7 @@ def check(blocks, found, k, min_size, optimum):
     assert blocks.ssr(edges).sum() == close_to(blocks, optimum)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(st.sampled_from(["noise", "cauchy", "coins", "ramp"]), SEEDS, st.integers(3, 4), st.integers(1, 2))
 def test_both_searches_equal_brute_force(kind, seed, k, min_size):
@@ -79,6 +80,7 @@ def test_both_searches_equal_brute_force(kind, seed, k, min_size):
         assert found.cost == pytest.approx(optimum, abs=1e-9)
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(st.sampled_from(list(SERIES)), st.integers(500, 1500), SEEDS, st.integers(2, 8), st.integers(1, 40))
 def test_pruning_equals_the_dp(kind, n, seed, k, min_size):
@@ -104,6 +106,7 @@ def test_pruning_in_slices_over_ranges_with_gaps_equals_the_dp(kind, seed, k, mi
         check(blocks, found, k, min_size, optimum)
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(
     st.sampled_from(KINDS),
@@ -125,6 +128,7 @@ def test_groups_bound_every_break_at_every_place_and_find_the_optimum(kind, n, s
     check(blocks, grouped.settle(blocks, everywhere(blocks, k), min_size, np.inf, size), k, min_size, optimum)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("degree", [0, 1])
 @pytest.mark.parametrize("kind", SERIES)
 def test_exact_with_superfluous_breaks_does_a_fraction_of_the_dps_work(kind, degree, rng):
@@ -160,6 +164,7 @@ def test_pruning_over_cells_gives_the_bounds_of_the_plain_table(kind, seed, k, m
     assert_allclose(found, expected, rtol=1e-8, atol=blocks.rounding(expected[expected < np.inf].max()))
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(st.sampled_from(ROUGH), st.integers(2000, 3500), SEEDS, st.integers(3, 7), st.integers(1, 30))
 def test_adaptive_cells_find_the_optimum_from_a_poor_start(kind, n, seed, k, min_size):

@@ -59,6 +59,7 @@ def least_costs(model, X, y, places, min_size):
     return least
 
 
+@pytest.mark.slow
 @settings(max_examples=50, deadline=None, derandomize=True)
 @given(problems(), st.floats(0.1, 15))
 def test_each_k_and_a_penalty_give_the_optimum(problem, penalty):

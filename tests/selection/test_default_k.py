@@ -56,6 +56,7 @@ def test_many_real_steps_survive_correlated_noise(rng):
     assert results.k == 15 and not results.is_descriptive
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [6, 10, 25])
 @pytest.mark.parametrize("degree", [0, 1])
 def test_short_noise_is_seldom_split(rng, n, degree):

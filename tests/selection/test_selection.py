@@ -18,6 +18,7 @@ def levels(y):
     return SegmentedRegression.from_trend(y, degree=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", NOISES)
 @pytest.mark.parametrize("means", [[0], [0, 5, 0]])
 def test_the_default_finds_the_jumps_and_no_others(rng, noise, means):
@@ -25,6 +26,7 @@ def test_the_default_finds_the_jumps_and_no_others(rng, noise, means):
     assert np.mean(np.array(chosen) == len(means)) >= (0.9 if noise == "white" else 0.8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", NOISES)
 @pytest.mark.parametrize("values", [[0, 5], [0, 10, 0, 10]])
 def test_the_default_finds_the_bends_and_no_others(rng, noise, values):
@@ -46,6 +48,7 @@ def test_max_k_widens_by_itself(rng, length):
     assert found.k == 30 == found.selection["auto"].idxmin()
 
 
+@pytest.mark.slow
 def test_a_spare_break_does_not_win_by_mending_a_misplaced_one():
     t, chosen = np.linspace(0, 1, 10**6), []
     for seed in range(20):
@@ -93,6 +96,7 @@ def test_the_order_within_ties_does_not_matter(rng, dates):
     assert_allclose(fits[0].diagnostics()[:2], fits[1].diagnostics()[:2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jump", [0, 4])
 def test_noise_that_tied_rows_share_is_not_taken_for_breaks(rng, jump):
     along, chosen = np.repeat(np.arange(60), 10), []

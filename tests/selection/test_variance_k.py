@@ -26,6 +26,7 @@ def chosen(draw, count):
     return np.array([model(draw(np.random.default_rng(seed))).fit().k for seed in range(count)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("draw", "most"),
     [
@@ -87,6 +88,7 @@ def test_many_changes_are_all_counted(rng):
         assert model(y[:600]).fit(max_k=3, criterion="bic").k == 3
 
 
+@pytest.mark.slow
 def test_a_short_burst_is_found_in_a_long_series_of_lines(rng):
     y = rng.normal(size=40_000) * np.repeat([1, 8, 1], [23_456, 30, 16_514])
     np.testing.assert_allclose(model(y, degree=1).fit().break_indices, [23_456, 23_486], atol=4)

@@ -206,6 +206,7 @@ def test_quick_scale_writes_nothing(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_full_scale_saves_the_same_record_every_time(tmp_path, monkeypatch):
     monkeypatch.setenv("SEGSTATS_SCALE", "full")
     monkeypatch.setenv("SEGSTATS_SEED", "7")

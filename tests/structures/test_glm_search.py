@@ -122,6 +122,7 @@ def test_a_fit_is_the_glm_at_its_breaks(family, kind):
         np.testing.assert_allclose(variances, glm.bse**2, rtol=1e-5)
 
 
+@pytest.mark.slow
 @few
 @given(seeds, families)
 def test_the_compiled_irls_agrees_with_both_uses_of_the_driver(seed, name):
@@ -167,6 +168,7 @@ def test_pieces_that_jump_are_the_best_of_all(seed, family, k, columns):
     assert fit.deviance == pytest.approx(least, abs=1e-6)
 
 
+@pytest.mark.slow
 @few
 @given(seeds, families, st.sampled_from([[np.nan, np.nan], [np.nan, 0], [0.1, np.nan], [np.nan] * 3]))
 def test_no_knots_beat_the_proved_ones(seed, family, slopes):

@@ -91,6 +91,7 @@ def test_a_shared_dummy_that_marks_a_segment_is_not_identified():
     assert fit.ssr == pytest.approx(problem.ssr(fit.edges))
 
 
+@pytest.mark.slow
 @settings(max_examples=80, deadline=None, derandomize=True)
 @given(
     st.integers(0, 10**6),
@@ -125,6 +126,7 @@ def test_the_proof_reaches_the_optimum_from_a_poor_start_and_bounds_it_on_any_bu
     assert found.is_optimal
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shared", SHARED)
 def test_pruning_cells_keeps_the_optimum_of_a_longer_series(shared):
     problem = Problem(2, 1, shared, 900, tied=shared == "noise")
@@ -150,6 +152,7 @@ def test_two_hundred_rows_in_four_segments_are_proved_with_a_monthly_season():
     assert fit.lower_bound == fit.ssr <= path[3].ssr * (1 + 1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shared", SHARED)
 @pytest.mark.parametrize("own", ["level", "shared constant", 1])
 def test_tightened_bounds_and_resumed_slices_keep_the_optimum(own, shared, monkeypatch):

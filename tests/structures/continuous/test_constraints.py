@@ -50,6 +50,7 @@ def gaps(t, slopes, intercept, min_size):
             yield [(t[cut - 1], t[cut]) for cut in cuts]
 
 
+@pytest.mark.slow
 @settings(max_examples=30, derandomize=True, deadline=None)
 @given(st.integers(0, 10**6), st.sampled_from(PAIRS), st.sampled_from([None, 0, 2.5]), st.integers(2, 5))
 def test_one_break_is_the_best_of_all(seed, slopes, intercept, min_size):
@@ -67,6 +68,7 @@ def test_one_break_is_the_best_of_all(seed, slopes, intercept, min_size):
     assert_allclose([fit.ssr, ssr(fit.breakpoints[0])], best, rtol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize(
     ("slopes", "intercept"), [([0, None, 0], None), ([None, 0, None], None), ([None, None, None], 0)]
@@ -146,6 +148,7 @@ def test_slopes_are_per_time_unit_beside_a_season():
     assert fit.breakpoints[0].round("h") == pd.Timestamp("2020-03-01 12:00")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("knots", [[], [30], [30, 70]])
 def test_k_is_chosen_through_the_origin(knots):
     t = np.arange(5.0, 105)

@@ -89,6 +89,7 @@ def check(seed, patch):
     assert (fit.is_optimal or is_rounding) and fit.ssr == close
 
 
+@pytest.mark.slow
 @settings(max_examples=20, deadline=None, derandomize=True)
 @given(st.integers(0, 2**32))
 def test_the_proof_finds_the_optimum_from_any_start(seed):
@@ -121,6 +122,7 @@ def test_clear_breaks_in_a_hundred_rows_are_proved(k):
     assert fit.k == 5 and fit.is_optimal and fit.ssr_lower_bound == fit.ssr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [300, 20_000])
 @pytest.mark.parametrize("season, slopes", [(None, None), (7, None), (None, [None, None, None, None, 0])])
 def test_an_unproved_fit_has_a_bound(n, season, slopes):

@@ -19,6 +19,7 @@ def small_case(seed, n):
     return x, y, covariates, weights
 
 
+@pytest.mark.slow
 @settings(max_examples=80)
 @given(st.integers(0, 10**6), st.integers(14, 40), st.integers(2, 5))
 def test_one_break_is_the_optimum(seed, n, min_size):
@@ -28,6 +29,7 @@ def test_one_break_is_the_optimum(seed, n, min_size):
     assert found.ssr == pytest.approx(oracles.best_joined(x, y, 2, min_size, covariates, weights), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_two_breaks_in_a_short_table_are_proved_and_are_the_optimum():
     for seed in range(30):
         x, y, covariates, weights = small_case(seed, 22)
