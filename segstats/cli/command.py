@@ -19,10 +19,10 @@ from segstats.cli.reading import listing, read
 from segstats.io.writing import write_text
 from segstats.models.common.results import CommonBreakResults
 from segstats.models.results import subject_of
-from segstats.report.describe import Description, is_descriptive, rounded_breaks
+from segstats.report.describe import ReportContent, is_descriptive, rounded_breaks
 from segstats.report.formats import as_flags, format_labels, listed, one_line, plural
 from segstats.report.notes import MOST_BREAKS
-from segstats.report.subject import Subject
+from segstats.report.subject import ReportSource
 
 MISTAKE = 2  # the exit status, as argparse has it
 INTERRUPTED = 130  # as shells have it: 128 plus the number of SIGINT
@@ -90,17 +90,17 @@ def _run(args: argparse.Namespace, command: str, cleanup: ExitStack) -> str:
         return _segments_csv(subject)
     from segstats.report.summary import summarise
 
-    return summarise(Description(subject, ALPHA, results.k, command)).as_text()
+    return summarise(ReportContent(subject, ALPHA, results.k, command)).as_text()
 
 
-def _segments_csv(subject: Subject) -> str:
+def _segments_csv(subject: ReportSource) -> str:
     table = subject.segments()
     if subject.is_joined:  # the breaks lie between the rows, so start and end do not give them
         table.insert(0, "breakpoint", pd.Series(subject.breaks.labels(), table.index[1:]))
     return as_csv(table)
 
 
-def _warn_of_what_tables_omit(subject: Subject) -> None:
+def _warn_of_what_tables_omit(subject: ReportSource) -> None:
     if subject.dropped:
         warnings.warn(f"Rows with missing values were dropped: {subject.dropped:,}.", stacklevel=1)
     if subject.outliers is not None and len(subject.outliers.rows):

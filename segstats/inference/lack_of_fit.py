@@ -81,7 +81,7 @@ class LackOfFit:
         _require_least_squares(fit)
         rows = fit.blocks.rows
         if common is None:
-            common = held_columns(fit)
+            common = common_columns(fit)
         size = size or _block_size(fit, common)
         edges = _block_edges(fit, size)
         if common.any():
@@ -234,12 +234,12 @@ class LackOfFit:
 def lack_of_fit_estimate(fit: Fit, has_season: bool) -> float:
     """Return the estimate of OPT_k with no allowance for the search, or NaN with too few rows."""
     try:
-        return LackOfFit.of(fit, common=held_columns(fit, has_season)).estimate
+        return LackOfFit.of(fit, common=common_columns(fit, has_season)).estimate
     except TooFewRowsError:
         return np.nan
 
 
-def held_columns(fit: Fit, has_season: bool = False) -> Bools:
+def common_columns(fit: Fit, has_season: bool = False) -> Bools:
     """Say which columns have one coefficient for all the blocks. In a spline with no season, none has."""
     return fit.shared & (has_season or not fit.is_joined)
 

@@ -34,7 +34,7 @@ CELLS = 28  # in the coarse grid, for up to three columns that break
 SHARED_WITH_BLOCKS = 3.0
 
 
-def hidden_ssr(fit: Fit, variance: float, min_size: int) -> tuple[float, float]:
+def search_optimism(fit: Fit, variance: float, min_size: int) -> tuple[float, float]:
     """Return by how much the search has lowered the lack of fit: its expected value, and its least."""
     # The rank of joined lines already counts their knots, on which the SSR depends smoothly.
     if fit.k == 1 or fit.is_joined or fit.is_noiseless or not variance:

@@ -1,6 +1,6 @@
 """A numerical fit with the user's labels and its covariance.
 
-`Results` is its public face, and reports read it through the protocol `Subject`.
+`Results` is its public face, and reports read it through the protocol `ReportSource`.
 """
 
 from abc import ABC, abstractmethod
@@ -21,8 +21,8 @@ from segstats.data.outliers import Outliers
 from segstats.inference.break_tests.each_break import EachBreak
 from segstats.inference.covariance import Covariance, Lags
 from segstats.inference.diagnostics import diagnose
-from segstats.inference.lack_of_fit import LackOfFit, OptK, held_columns
-from segstats.inference.optimism import hidden_ssr
+from segstats.inference.lack_of_fit import LackOfFit, OptK, common_columns
+from segstats.inference.optimism import search_optimism
 from segstats.models.choosing import SearchOutcome
 from segstats.models.deseasonalising import allowing_for_drift, own_season
 from segstats.models.fit_options import FitOptions, read_errors
@@ -37,7 +37,7 @@ CHUNK = 1 << 14  # The rows that are predicted at a time, which limits the scrat
 
 
 class LabelledFit(ABC):
-    """What both models' fits share. `Subject` describes the members that have no docstring here.
+    """What both models' fits share. `ReportSource` describes the members that have no docstring here.
 
     A subclass names the coefficients and breaks of one structure. What depends on the family is asked of
     ``likelihood``.
@@ -303,7 +303,7 @@ class LabelledFit(ABC):
 
     @property
     def _held_columns(self) -> Bools:
-        return held_columns(self.fit, self.season is not None)
+        return common_columns(self.fit, self.season is not None)
 
     def _lack_of_fit(self, noise_variance: float | None = None) -> LackOfFit:
         is_auto = self.options.errors.cov_type == "auto"
@@ -326,7 +326,7 @@ class LabelledFit(ABC):
         if self.search.method not in ("auto", "exact", "dp"):  # The breaks do not aim at the least SSR.
             return lack_of_fit.opt_k(alpha)
         return lack_of_fit.opt_k(
-            alpha, *hidden_ssr(self.fit, lack_of_fit.term_variance, self.search.min_size)
+            alpha, *search_optimism(self.fit, lack_of_fit.term_variance, self.search.min_size)
         )
 
     @cached_property

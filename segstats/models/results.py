@@ -19,7 +19,7 @@ from segstats.models.members import coefficients, effects, inference, prediction
 from segstats.models.model import REACHED_THROUGH, Model
 from segstats.models.storing import saving
 from segstats.report.notes import in_brief
-from segstats.report.subject import Subject
+from segstats.report.subject import ReportSource
 
 
 class Results:
@@ -281,6 +281,6 @@ class Results:
     save = saving.save
 
 
-def subject_of(results: Results) -> Subject:
+def subject_of(results: Results) -> ReportSource:
     """Return what a report may read of these results."""
     return results._fitted

@@ -12,7 +12,7 @@ from segstats.data.times import period_starts
 from segstats.inference.effects.contrasts import Contrast
 from segstats.report.effects.breaks import require_no_lags
 from segstats.report.effects.given import degenerate
-from segstats.report.subject import Subject
+from segstats.report.subject import ReportSource
 
 CURVE_POINTS = 1200  # over all the pieces
 FEWEST_PER_PIECE = 8
@@ -20,7 +20,7 @@ LARGEST_EXACT_INTEGER = 2**53  # in a float
 SERIES_ROWS = 1000  # up to here, the fitted values of a time series are joined by a line
 
 
-def trace(subject: Subject, alpha: float) -> pd.DataFrame | None:
+def trace(subject: ReportSource, alpha: float) -> pd.DataFrame | None:
     """Return piece, along, mean, lower and upper; None if regressors scatter the fit too much for a line."""
 
     def points(x: Floats, axis: Axis, piece: Ints) -> pd.DataFrame:
@@ -66,7 +66,7 @@ def trace(subject: Subject, alpha: float) -> pd.DataFrame | None:
     return pd.concat(parts).sort_values("piece", kind="stable")
 
 
-def continued(subject: Subject, j: int) -> pd.DataFrame:
+def continued(subject: ReportSource, j: int) -> pd.DataFrame:
     """Return ``along`` and ``mean`` of piece j beyond its end, at the regressors that `trace` uses."""
     require_no_lags(subject)
     fit = subject.fit

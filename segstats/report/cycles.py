@@ -7,7 +7,7 @@ import pandas as pd
 
 from segstats.arrays import Floats
 from segstats.data.axis import Axis
-from segstats.report.subject import Subject
+from segstats.report.subject import ReportSource
 from segstats.seasons import Season
 from segstats.seasons.clocks import scattered, wall_times
 
@@ -73,7 +73,7 @@ class Cycle:
         return float(np.ptp(self.shape[1]))
 
 
-def cycles(subject: Subject) -> list[Cycle]:
+def cycles(subject: ReportSource) -> list[Cycle]:
     """Return the periods of the fit's season; none if it has none."""
     season = subject.season
     if season is None:

@@ -14,15 +14,15 @@ from segstats.report.effects import growth
 from segstats.report.effects.given import Intervention, degenerate
 from segstats.report.effects.lines import NotLinesError
 from segstats.report.scales import Scale
-from segstats.report.subject import Subject
+from segstats.report.subject import ReportSource
 
 
-def with_sound_errors(subject: Subject) -> Subject:
+def with_sound_errors(subject: ReportSource) -> ReportSource:
     """Return the fit itself or, if its residuals refute its errors, the fit with errors that suit them."""
     return subject.with_errors("auto") if subject.covariance.is_refuted else subject
 
 
-def rounded_breaks(subject: Subject) -> pd.Index:
+def rounded_breaks(subject: ReportSource) -> pd.Index:
     """Return the breakpoints with no more precision than a reader needs."""
     labels = subject.breaks.labels()
     table = pd.DataFrame(dict.fromkeys(("lower", "breakpoint", "upper"), labels))
@@ -30,19 +30,19 @@ def rounded_breaks(subject: Subject) -> pd.Index:
     return rounded if rounded.is_unique else labels
 
 
-def only_describes(subject: Subject) -> Bools:
+def only_describes(subject: ReportSource) -> Bools:
     """Say which breaks the default rule kept only to describe the curve. An interval means nothing there."""
     if subject.search.criterion != "auto":
         return np.zeros(subject.fit.k - 1, bool)
     return ~subject.verdicts.is_established
 
 
-def is_descriptive(subject: Subject) -> bool:
+def is_descriptive(subject: ReportSource) -> bool:
     """Say whether the fit has breaks, and all of them only describe the curve."""
     return subject.fit.k > 1 and bool(only_describes(subject).all())
 
 
-class Description:
+class ReportContent:
     """Plain values and tables, of the largest changes if there are more than ``max_segments`` segments.
 
     ``command`` is the command line, if the fit was asked for there. ``replaced`` names the fit's own errors,
@@ -51,7 +51,7 @@ class Description:
 
     def __init__(
         self,
-        subject: Subject,
+        subject: ReportSource,
         alpha: float,
         max_segments: int,
         command: str | None = None,
@@ -156,7 +156,7 @@ class Description:
 class Changes:
     """What a report says beyond the summary: what changes at each break, and by how much."""
 
-    def __init__(self, fit: Description) -> None:
+    def __init__(self, fit: ReportContent) -> None:
         subject = fit.subject
         alpha = fit.alpha
         self._fit = fit

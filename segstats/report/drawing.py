@@ -20,10 +20,10 @@ from segstats.report import canvas, largest, pages, plots
 from segstats.report.canvas import Sheet
 from segstats.report.curve import continued, trace
 from segstats.report.cycles import Cycle, cycles
-from segstats.report.describe import Changes, Description, is_descriptive, only_describes, with_sound_errors
+from segstats.report.describe import Changes, ReportContent, is_descriptive, only_describes, with_sound_errors
 from segstats.report.effects.given import degenerate
 from segstats.report.scales import Scale, observed
-from segstats.report.subject import UNSEARCHED, Subject
+from segstats.report.subject import UNSEARCHED, ReportSource
 from segstats.report.thinning import ALL_POINTS, Cloud, thin
 from segstats.report.variance_plot import draw_spread
 
@@ -37,7 +37,7 @@ REPORT_TERMS = 12
 class Drawing:
     """One fit's plots and pages, at one confidence level, and with errors that its residuals allow."""
 
-    def __init__(self, subject: Subject, alpha: float = 0.05) -> None:
+    def __init__(self, subject: ReportSource, alpha: float = 0.05) -> None:
         self._alpha = options.number(alpha, "alpha", below=1)
         self._subject = with_sound_errors(subject)
         self._fit = subject.fit
@@ -72,8 +72,8 @@ class Drawing:
             drawn=drawn,
         )
 
-    def _describe(self, max_segments: int, command: str | None = None) -> Description:
-        return Description(self._subject, self._alpha, max_segments, command, self._replaced)
+    def _describe(self, max_segments: int, command: str | None = None) -> ReportContent:
+        return ReportContent(self._subject, self._alpha, max_segments, command, self._replaced)
 
     def _axis(self, chunk: Window) -> Axis:
         return self._subject.axis.take(chunk.start + np.arange(len(chunk.y)))

@@ -5,7 +5,7 @@ import pandas as pd
 
 from segstats.inference.effects.slopes import compounded
 from segstats.report import notes
-from segstats.report.describe import Changes, Description
+from segstats.report.describe import Changes, ReportContent
 from segstats.report.formats import count, format_brief, format_labels, format_level, format_together, listed
 from segstats.report.variance import spread_change
 
@@ -22,7 +22,7 @@ LEAST_SHOWN_PVALUE = 0.001  # the last digit that a sentence shows
 DAYS_PER_YEAR = 365.25
 
 
-def headline(fit: Description) -> str:
+def headline(fit: ReportContent) -> str:
     """Say in one line what was found. Where some breaks are established, it places only those."""
     noun = fit.words.noun
     name = fit.response
@@ -47,7 +47,7 @@ def headline(fit: Description) -> str:
     return f"{name}: {count(len(places), noun)}, at {fit.axis} {listed(format_labels(places))}{caveat}"
 
 
-def overview(fit: Description, changes: Changes) -> list[str]:
+def overview(fit: ReportContent, changes: Changes) -> list[str]:
     """Say how many segments there are, why that many, and how well they fit."""
     first, last = format_labels(pd.Index([fit.segments["start"].iloc[0], fit.segments["end"].iloc[-1]]))
     shape = "" if fit.k == 1 else f", {fit.words.manner}"
@@ -78,7 +78,7 @@ def overview(fit: Description, changes: Changes) -> list[str]:
     return sentences
 
 
-def _average_change(fit: Description, average: pd.Series) -> list[str]:
+def _average_change(fit: ReportContent, average: pd.Series) -> list[str]:
     estimate, lower, upper = average[["estimate", "lower", "upper"]]
     if np.isnan(estimate):
         return []
@@ -96,7 +96,7 @@ def _average_change(fit: Description, average: pd.Series) -> list[str]:
     return [f"{sentence}."]
 
 
-def assumptions(fit: Description) -> list[str]:
+def assumptions(fit: ReportContent) -> list[str]:
     """Say which tests of the residuals fail, and what that means for the errors."""
     if fit.diagnostics["pvalue"].isna().all():
         return ["The residuals could not be tested."]
@@ -111,7 +111,7 @@ def assumptions(fit: Description) -> list[str]:
     return sentences
 
 
-def _choice(fit: Description, selection: pd.DataFrame | None) -> str:
+def _choice(fit: ReportContent, selection: pd.DataFrame | None) -> str:
     """Say how the number of segments was decided, and what the other criteria prefer."""
     if fit.criterion is None or selection is None:
         if fit.method in ("greedy", "bucket"):
@@ -136,7 +136,7 @@ def _choice(fit: Description, selection: pd.DataFrame | None) -> str:
     return f"{chosen}; {listed(opinions)}."
 
 
-def _proposals(fit: Description, selection: pd.DataFrame | None) -> list[str]:
+def _proposals(fit: ReportContent, selection: pd.DataFrame | None) -> list[str]:
     """Say what the two criteria of the default rule propose, if either differs from its answer."""
     if fit.criterion != "auto" or selection is None or "evidence" not in selection:
         return []
@@ -149,7 +149,7 @@ def _proposals(fit: Description, selection: pd.DataFrame | None) -> list[str]:
     ]
 
 
-def at_each_break(fit: Description, changes: Changes) -> list[str]:
+def at_each_break(fit: ReportContent, changes: Changes) -> list[str]:
     """Say, for each break between two segments that are shown, where it is and what changes there."""
     limits = [] if fit.breaks is None else [fit.breaks["lower"], fit.breaks["upper"]]
     places, *texts = format_together(fit.breakpoints, *limits)
@@ -176,7 +176,7 @@ def at_each_break(fit: Description, changes: Changes) -> list[str]:
     return sentences
 
 
-def _verdict(fit: Description, j: int) -> str:
+def _verdict(fit: ReportContent, j: int) -> str:
     """Say whether break j is established, with its p-value."""
     pvalue = fit.verdicts.pvalues[j]
     if np.isnan(pvalue):
@@ -191,14 +191,14 @@ def _verdict(fit: Description, j: int) -> str:
     return f"This {fit.words.noun} is not established ({test}){purpose}."
 
 
-def _whole_change(fit: Description, changes: Changes, j: int) -> str:
+def _whole_change(fit: ReportContent, changes: Changes, j: int) -> str:
     """Say what changes at break j, in the fit and in any variance of its own."""
     if fit.spreads is None or fit.subject.fit.is_noiseless:
         return _change(fit, changes, j)
     return f"{spread_change(fit, j)}; {_change(fit, changes, j)}"
 
 
-def _change(fit: Description, changes: Changes, j: int) -> str:
+def _change(fit: ReportContent, changes: Changes, j: int) -> str:
     """Say how the fit changes at break j."""
     before = fit.terms(j)
     after = fit.terms(j + 1)
@@ -219,7 +219,7 @@ def _change(fit: Description, changes: Changes, j: int) -> str:
     return listed(parts)
 
 
-def _level_change(fit: Description, changes: Changes, j: int, is_degenerate: bool) -> list[str]:
+def _level_change(fit: ReportContent, changes: Changes, j: int, is_degenerate: bool) -> list[str]:
     """Say how the fitted mean jumps at break j. With regressors, only a clear jump is mentioned."""
     if changes.jumps is None:
         return []
@@ -240,7 +240,7 @@ def _level_change(fit: Description, changes: Changes, j: int, is_degenerate: boo
     return [text]
 
 
-def _slope_change(fit: Description, changes: Changes, j: int, clarity: float) -> str:
+def _slope_change(fit: ReportContent, changes: Changes, j: int, clarity: float) -> str:
     """Say how the slope changes at break j. ``clarity`` is that change over its margin of error."""
     slope = f"the slope of the {fit.scale.link}" if fit.scale.is_counts else "the slope"
     unit = fit.words.slope_unit

@@ -13,7 +13,7 @@ from segstats.report.canvas import Sheet
 from segstats.report.describe import is_descriptive
 from segstats.report.drawing import Drawing
 from segstats.report.groups import Overview
-from segstats.report.subject import Subject
+from segstats.report.subject import ReportSource
 from segstats.report.tables import NO_MATH
 
 CARD_GROUPS = 8  # rows in the card's table
@@ -45,7 +45,7 @@ def _size(panels: int) -> tuple[float, float]:
     return max(3.0 * columns, 6), 0.5 + 1.9 * rows
 
 
-def small_multiples(fig: Sheet | None, subjects: dict[str, Subject]) -> Figure:
+def small_multiples(fig: Sheet | None, subjects: dict[str, ReportSource]) -> Figure:
     """Draw each fit in a panel under its name."""
     fig = canvas.figure(fig, _size(len(subjects)))
     names = set()
@@ -105,7 +105,7 @@ def card(groups: Overview) -> str:
     )
 
 
-def report(groups: Overview, subjects: dict[str, Subject]) -> str:
+def report(groups: Overview, subjects: dict[str, ReportSource]) -> str:
     """Return a page that needs no other file and runs no script."""
     images = [_breakpoint_histogram(groups, (8, 2.6), any_theme=False)]
     if subjects:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from segstats.arrays import Floats, Ints
 from segstats.report.formats import count, format_labels
-from segstats.report.subject import Subject
+from segstats.report.subject import ReportSource
 from segstats.selection.min_change import change_sizes
 
 # Past this many breaks, lines at all of them would hide the data, and testing all would hold up a view.
@@ -18,12 +18,12 @@ DRAWN_BREAKS = 20  # A plot then marks so many.
 LISTED_BREAKS = 6  # The most that a one-line description lists.
 
 
-def largest_breaks(subject: Subject, most: int) -> Ints:
+def largest_breaks(subject: ReportSource, most: int) -> Ints:
     """Return, in order, the numbers of the breaks with the largest changes."""
     return _top(_sizes(subject), most)
 
 
-def shown_segments(subject: Subject, most: int) -> Ints:
+def shown_segments(subject: ReportSource, most: int) -> Ints:
     """Return at most so many segments: the first, the last, and those at the largest changes."""
     if subject.fit.k <= most:
         return np.arange(subject.fit.k)
@@ -31,13 +31,13 @@ def shown_segments(subject: Subject, most: int) -> Ints:
     return _top(np.maximum(sizes[:-1], sizes[1:]), most)
 
 
-def drawn_breaks(subject: Subject) -> Ints:
+def drawn_breaks(subject: ReportSource) -> Ints:
     """Return the numbers of the breaks that a plot marks."""
     breaks = subject.fit.k - 1
     return np.arange(breaks) if breaks <= MANY_BREAKS else largest_breaks(subject, DRAWN_BREAKS)
 
 
-def focused(subject: Subject, breaks: Ints) -> Subject:
+def focused(subject: ReportSource, breaks: Ints) -> ReportSource:
     """Return the fit itself or, if it has many breaks, one that tests and places only those to be shown."""
     total = subject.fit.k - 1
     if total <= MANY_BREAKS or len(breaks) == total:
@@ -45,7 +45,7 @@ def focused(subject: Subject, breaks: Ints) -> Subject:
     return subject.focused_on(breaks)
 
 
-def breaks_in_brief(subject: Subject, labels: pd.Index) -> str:
+def breaks_in_brief(subject: ReportSource, labels: pd.Index) -> str:
     """Say where the breaks lie or, of many, where the largest lie and how many are left out."""
     name = subject.axis.name
     if len(labels) <= LISTED_BREAKS:
@@ -67,7 +67,7 @@ def left_out(shown: int, k: int) -> str:
     return f"{shown:,} of {k:,} segments are shown: {which}. That leaves out {count(k - shown, 'segment')}"
 
 
-def _sizes(subject: Subject) -> Floats:
+def _sizes(subject: ReportSource) -> Floats:
     sizes = change_sizes(subject.fit)
     if subject.has_variances:
         deviations = subject.segments()["std"].to_numpy()

@@ -4,11 +4,11 @@ import numpy as np
 
 from segstats.inference.effects.slopes import empty_end_slopes
 from segstats.report import largest, outliers, season_notes
-from segstats.report.describe import Description, only_describes, rounded_breaks
+from segstats.report.describe import ReportContent, only_describes, rounded_breaks
 from segstats.report.formats import as_flags, count, format_labels, listed, plural
 from segstats.report.scales import Scale
 from segstats.report.stacking import stacked_groups
-from segstats.report.subject import Subject
+from segstats.report.subject import ReportSource
 from segstats.report.variance import spread_remarks
 
 DIAGNOSTIC_LEVEL = 0.01  # six tests are run, so a note needs stronger evidence than 5%
@@ -19,7 +19,7 @@ MOST_ADVICE = 2
 MOST_BREAKS = 6  # that a sentence lists
 
 
-def in_brief(subject: Subject) -> str:
+def in_brief(subject: ReportSource) -> str:
     """Say in one line what was fitted."""
     fit = subject.fit
     where = f", {largest.breaks_in_brief(subject, rounded_breaks(subject))}" if fit.k > 1 else ""
@@ -44,12 +44,12 @@ def in_brief(subject: Subject) -> str:
     return "; ".join([*facts, f"{outliers.rows_in_brief(subject)}, {loss}"])
 
 
-def mark_open(fit: Description, j: int, side: str, limit: str) -> str:
+def mark_open(fit: ReportContent, j: int, side: str, limit: str) -> str:
     """Add a mark to the "lower" or "upper" limit of break j, if the data do not set it."""
     return f"{limit} (open)" if fit.is_open(j, side) else limit
 
 
-def optimality(fit: Description) -> str:
+def optimality(fit: ReportContent) -> str:
     """Say in a few words how good the breaks are known to be."""
     ssr = fit.subject.fit.deviance
     bound = fit.subject.lower_bound
@@ -70,7 +70,7 @@ def _round_up(percent: float) -> str:
     return f"{rounded:g}"
 
 
-def standing(fit: Description) -> list[str]:
+def standing(fit: ReportContent) -> list[str]:
     """Return what limits the claim that the fit makes."""
     notes = _unestablished(fit)
     if fit.subject.search.limit is not None:
@@ -87,7 +87,7 @@ def standing(fit: Description) -> list[str]:
     return _for_reader(fit, notes)
 
 
-def _unestablished(fit: Description) -> list[str]:
+def _unestablished(fit: ReportContent) -> list[str]:
     """Name the breaks that are not established, if there are any."""
     noun = fit.words.noun
     if fit.is_descriptive:
@@ -105,7 +105,7 @@ def _unestablished(fit: Description) -> list[str]:
     return [f"The evidence does not establish {which}. {reason}"]
 
 
-def _absent_pieces(fit: Description) -> list[str]:
+def _absent_pieces(fit: ReportContent) -> list[str]:
     """Say so if a piece with a fixed slope has shrunk to an end of the data."""
     if not fit.held or fit.k == 1 or fit.method == "fixed":
         return []
@@ -116,7 +116,7 @@ def _absent_pieces(fit: Description) -> list[str]:
     return notes
 
 
-def advice(fit: Description) -> list[str]:
+def advice(fit: ReportContent) -> list[str]:
     """Return the one or two things that the reader should do, the more pressing first."""
     failed = set(failed_tests(fit))
     seasonal = season_notes.advice(fit)
@@ -133,7 +133,7 @@ def advice(fit: Description) -> list[str]:
     return [*seasonal, *_for_reader(fit, notes)][:MOST_ADVICE]
 
 
-def _not_normal(fit: Description) -> str:
+def _not_normal(fit: ReportContent) -> str:
     if fit.subject.outliers is not None:
         return "Even without outliers, the residuals are not normal. A transformed response may suit better."
     if fit.scale.is_counts or fit.subject.data.out_of_core is not None:
@@ -141,7 +141,7 @@ def _not_normal(fit: Description) -> str:
     return "The residuals are not normal. Set outliers aside with robust=True, or transform the response."
 
 
-def _refutation(fit: Description) -> str:
+def _refutation(fit: ReportContent) -> str:
     """Say why the residuals refute the fit's errors, and what to do about it."""
     is_correlated = fit.errors.rho != 0
     cause = "The noise variance is not constant"
@@ -166,7 +166,7 @@ def _refutation(fit: Description) -> str:
     return f"{cause}, so these errors and intervals mislead. Refit with {refit}."
 
 
-def _is_overdispersed(fit: Description) -> bool:
+def _is_overdispersed(fit: ReportContent) -> bool:
     """Say whether the counts vary more than the errors that the fit asked for assume."""
     assumes_no_dispersion = (
         not fit.subject.family.is_scaled and (fit.replaced or fit.errors.kind) == "nonrobust"
@@ -174,17 +174,17 @@ def _is_overdispersed(fit: Description) -> bool:
     return assumes_no_dispersion and DISPERSION in failed_tests(fit)
 
 
-def _for_reader(fit: Description, notes: list[str]) -> list[str]:
+def _for_reader(fit: ReportContent, notes: list[str]) -> list[str]:
     """Respell keywords as flags, if the reader used the command line."""
     return list(map(as_flags, notes)) if fit.command else notes
 
 
-def failed_tests(fit: Description) -> list[str]:
+def failed_tests(fit: ReportContent) -> list[str]:
     """Name the tests that the residuals fail."""
     return list(fit.diagnostics.index[fit.diagnostics["pvalue"] < DIAGNOSTIC_LEVEL])
 
 
-def allowance(fit: Description) -> str | None:
+def allowance(fit: ReportContent) -> str | None:
     """Say what the errors allow for, if more than the classical ones."""
     errors = fit.errors
     if errors.kind == "nonrobust":
@@ -199,7 +199,7 @@ def allowance(fit: Description) -> str | None:
     return f"{errors.kind} errors allow for {allowed}."
 
 
-def _correlation_in_words(fit: Description) -> str:
+def _correlation_in_words(fit: ReportContent) -> str:
     """Say how the rows' noise is correlated."""
     noise = fit.errors.noise
     parts = []
@@ -211,7 +211,7 @@ def _correlation_in_words(fit: Description) -> str:
     return " and for ".join(parts)
 
 
-def remarks(fit: Description) -> list[str]:
+def remarks(fit: ReportContent) -> list[str]:
     """Return what a reader must know to interpret the tables."""
     subject = fit.subject
     convention = "; a break starts a new one" if fit.k > 1 else ""
@@ -235,7 +235,7 @@ def remarks(fit: Description) -> list[str]:
     return [*filter(None, [" ".join(reading), " ".join(errors)]), *spread_remarks(fit), *_exceptions(fit)]
 
 
-def _axis_in_words(fit: Description) -> str:
+def _axis_in_words(fit: ReportContent) -> str:
     """Name the axis and, if the user did not give it, say where it came from."""
     source = fit.subject.axis_source
     if source == "rows":
@@ -247,7 +247,7 @@ def _axis_in_words(fit: Description) -> str:
     return fit.along
 
 
-def _exceptions(fit: Description) -> list[str]:
+def _exceptions(fit: ReportContent) -> list[str]:
     """Return a remark for each way in which this fit, or its tables, are unusual."""
     subject = fit.subject
     notes = []

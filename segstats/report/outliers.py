@@ -4,14 +4,14 @@ import numpy as np
 
 from segstats.data.outliers import Outliers
 from segstats.report.formats import count, format_brief, format_labels, listed
-from segstats.report.subject import Subject
+from segstats.report.subject import ReportSource
 
 NAMED = 3  # the outliers that a sentence names
 LISTED = 10  # the outliers that a table lists
 ONE_SIDED = 0.8  # With this share of the outliers on one side, the data count as skewed.
 
 
-def rows_in_brief(subject: Subject) -> str:
+def rows_in_brief(subject: ReportSource) -> str:
     """Count the rows that were fitted, and any that were set aside."""
     rows = count(subject.axis.size, "row")
     if subject.outliers is None:
@@ -19,7 +19,7 @@ def rows_in_brief(subject: Subject) -> str:
     return f"{rows}, {count(len(subject.outliers.rows), 'outlier')} set aside"
 
 
-def notes(subject: Subject) -> list[str]:
+def notes(subject: ReportSource) -> list[str]:
     """Say which rows were set aside, and what that does to the meaning of the fit."""
     outliers = subject.outliers
     if outliers is None:
@@ -66,7 +66,7 @@ def _open_end(outliers: Outliers) -> list[str]:
     return [f"{which}. Only later rows can tell a burst from the start of a new segment."]
 
 
-def table(subject: Subject) -> tuple[list[list[str]], list[str], str] | None:
+def table(subject: ReportSource) -> tuple[list[list[str]], list[str], str] | None:
     """Return the rows, headers and title of a table of the largest outliers, if there are any."""
     outliers = subject.outliers
     if outliers is None or not len(outliers.rows):

@@ -6,7 +6,7 @@ from html import escape
 from importlib.metadata import version
 
 from segstats.report import findings, largest, notes, outliers, summary
-from segstats.report.describe import Changes, Description
+from segstats.report.describe import Changes, ReportContent
 from segstats.report.formats import count, format_brief, format_level, format_share, format_together, listed
 from segstats.report.tables import NO_MATH, Table
 
@@ -44,7 +44,7 @@ class Image:
         )
 
 
-def card(fit: Description, image: Image) -> str:
+def card(fit: ReportContent, image: Image) -> str:
     """Return a compact view in the colours of the page around it."""
     facts = [f"{count(fit.k, 'segment')} along {fit.axis}"]
     if fit.is_descriptive:
@@ -81,7 +81,7 @@ def card(fit: Description, image: Image) -> str:
     )
 
 
-def _card_shared(fit: Description) -> list[str]:
+def _card_shared(fit: ReportContent) -> list[str]:
     parts = [f"a season ({cycle.name}, {format_brief(cycle.swing)} peak to trough)" for cycle in fit.cycles]
     parts += [f"{name} = {format_brief(value)}" for name, value in fit.shared.items()]
     if not parts:
@@ -92,7 +92,7 @@ def _card_shared(fit: Description) -> list[str]:
     return [text]
 
 
-def _card_rows(fit: Description) -> list[list[str]]:
+def _card_rows(fit: ReportContent) -> list[list[str]]:
     segments = fit.segments
     later = fit.segments.index[1:] - 1
     starts, ends = format_together(segments["start"], segments["end"])
@@ -117,7 +117,7 @@ def _card_rows(fit: Description) -> list[list[str]]:
     return [headers, *summary.mark_gap([list(row) for row in zip(*cells, strict=True)], segments.index)]
 
 
-def report(fit: Description, changes: Changes, images: dict[str, Image]) -> str:
+def report(fit: ReportContent, changes: Changes, images: dict[str, Image]) -> str:
     """Return a page that needs no other file and runs no script."""
 
     def figures(*names: str) -> list[str]:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from segstats.arrays import Floats
-from segstats.report.subject import Subject
+from segstats.report.subject import ReportSource
 
 
 class Scale(NamedTuple):
@@ -16,7 +16,7 @@ class Scale(NamedTuple):
     loss_in_words: str = "deviance"
 
     @classmethod
-    def of(cls, subject: Subject) -> "Scale":
+    def of(cls, subject: ReportSource) -> "Scale":
         name = subject.response
         is_rate = subject.sizes is not None
         if subject.has_variances:
@@ -36,7 +36,7 @@ class Scale(NamedTuple):
         return self.ratio is not None
 
 
-def observed(subject: Subject, rows: slice) -> Floats:
+def observed(subject: ReportSource, rows: slice) -> Floats:
     """Return the response of these sorted rows, per unit of any exposure or per trial."""
     y = subject.data.y[rows]
     if subject.data.rate_name is not None:

@@ -2,13 +2,13 @@
 
 import re
 
-from segstats.report.describe import Description
+from segstats.report.describe import ReportContent
 from segstats.report.formats import as_flags, listed
-from segstats.report.subject import Subject
+from segstats.report.subject import ReportSource
 from segstats.seasons import Season, stability
 
 
-def advice(fit: Description) -> list[str]:
+def advice(fit: ReportContent) -> list[str]:
     """Return what the reader should know, and do, about the season."""
     aside = fit.subject.search.aside
     if aside is not None:
@@ -39,7 +39,7 @@ def _argument(season: Season) -> str:
     return "season=" + text.replace("'", '"')
 
 
-def _changes(fit: Description) -> list[stability.Change]:
+def _changes(fit: ReportContent) -> list[stability.Change]:
     """Return the periods of the model's season that do not keep their size or shape."""
     subject = fit.subject
     if subject.season is None or subject.fit.is_noiseless or fit.degenerate:
@@ -50,7 +50,7 @@ def _changes(fit: Description) -> list[stability.Change]:
     return stability.changes(subject.season, coefficients, axis, y, x, jumps)
 
 
-def _size_note(fit: Description, found: stability.Change) -> str:
+def _size_note(fit: ReportContent, found: stability.Change) -> str:
     """Say how the season's size varies, and advise logarithms where they would steady it."""
     subject = fit.subject
     name = found.name
@@ -63,11 +63,11 @@ def _size_note(fit: Description, found: stability.Change) -> str:
     return note + f"Take logarithms: {_logged_call(subject)}"
 
 
-def _is_positive(subject: Subject) -> bool:
+def _is_positive(subject: ReportSource) -> bool:
     return bool(subject.data.fold(lambda part: float(part.y.min()), min) > 0)
 
 
-def _logged_call(subject: Subject) -> str:
+def _logged_call(subject: ReportSource) -> str:
     """Return the call that fits the logarithm of the response."""
     call = subject.call
     if subject.candidates is not None:

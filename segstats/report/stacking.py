@@ -3,10 +3,10 @@
 import numpy as np
 
 from segstats.report.formats import listed
-from segstats.report.subject import Subject
+from segstats.report.subject import ReportSource
 
 
-def stacked_groups(subject: Subject) -> list[str]:
+def stacked_groups(subject: ReportSource) -> list[str]:
     """Say what a jump averages over, if the rows at the breakpoint are tied and may be of different groups.
 
     They may if a dummy that breaks differs among them or, for given breaks, if every value has as many rows.

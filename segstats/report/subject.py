@@ -48,7 +48,7 @@ class Wording(NamedTuple):
     rivals: str = ""  # what else, besides their sizes, restricts the fits that a proof covers
 
 
-class Subject(Protocol):
+class ReportSource(Protocol):
     """What a report reads of a labelled fit. Names are the user's own, not yet escaped."""
 
     fit: Fit
@@ -133,7 +133,7 @@ class Subject(Protocol):
     def seasonal(self, axis: Axis) -> Floats:
         """Return the season's part of the fit at these values; zeros if there is none."""
 
-    def focused_on(self, breaks: Ints) -> "Subject":
+    def focused_on(self, breaks: Ints) -> "ReportSource":
         """Return the same fit, which need give intervals and verdicts for these breaks alone."""
 
     @property
@@ -144,7 +144,7 @@ class Subject(Protocol):
     def is_tested(self) -> Bools:
         """Which of the `verdicts` may be read."""
 
-    def with_errors(self, cov_type: str) -> "Subject":
+    def with_errors(self, cov_type: str) -> "ReportSource":
         """Return the same fit with another covariance."""
 
     def steps(self, alpha: float) -> pd.DataFrame | None:

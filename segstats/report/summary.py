@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from segstats.report import notes
-from segstats.report.describe import Description
+from segstats.report.describe import ReportContent
 from segstats.report.effects import growth
 from segstats.report.formats import (
     count,
@@ -24,7 +24,7 @@ from segstats.report.variance import spread_rows
 ESTIMATE_CELLS = 6  # the estimate, its error, statistic and p-value, and two limits
 
 
-def summarise(fit: Description, title: str | None = None) -> SafeSummary:
+def summarise(fit: ReportContent, title: str | None = None) -> SafeSummary:
     """Return the header, the effects of given breaks, the estimates, the diagnostics and the notes."""
     breaks = [break_table(fit)] if fit.k > 1 else []
     if fit.spreads is not None:
@@ -37,7 +37,7 @@ def summarise(fit: Description, title: str | None = None) -> SafeSummary:
     )
 
 
-def header_table(fit: Description, title: str | None = None) -> Table:
+def header_table(fit: ReportContent, title: str | None = None) -> Table:
     """Say what was fitted, and how well."""
     values = fit.statistics
     errors = fit.errors
@@ -86,7 +86,7 @@ def header_table(fit: Description, title: str | None = None) -> Table:
     return Table(rows, title=f"{fit.words.model} Results" if title is None else one_line(str(title)))
 
 
-def segment_table(fit: Description) -> Table:
+def segment_table(fit: ReportContent) -> Table:
     """Show where each segment lies."""
     segments = fit.segments
     starts, ends = format_together(segments["start"], segments["end"])
@@ -97,7 +97,7 @@ def segment_table(fit: Description) -> Table:
     return Table(mark_gap(rows, segments.index), ["segment", "start", "end", "nobs", loss])
 
 
-def break_table(fit: Description) -> Table:
+def break_table(fit: ReportContent) -> Table:
     """Show the break at the start of each segment, with its interval if it has one, and its verdict."""
     shown = fit.segments.index[1:] - 1
     if fit.breaks is None:
@@ -119,13 +119,13 @@ def break_table(fit: Description) -> Table:
     return Table(mark_gap(rows, shown), ["break", fit.along, *headers, "p-value", "established"])
 
 
-def spread_table(fit: Description) -> Table:
+def spread_table(fit: ReportContent) -> Table:
     """Show each segment's own standard deviation, and its ratio to the one before."""
     headers = ["segment", "std", "ratio to previous", *_limits(fit.alpha)]
     return Table(mark_gap(spread_rows(fit), fit.segments.index), headers)
 
 
-def effect_tables(fit: Description) -> list[Table]:
+def effect_tables(fit: ReportContent) -> list[Table]:
     """Show how much changes at each break, if the breaks were given."""
     if fit.intervention is None:
         return []
@@ -143,7 +143,7 @@ def effect_tables(fit: Description) -> list[Table]:
     return [Table(mark_gap(rows, pd.Index(numbers)), ["effect", "estimate", *_test_headers(fit)])]
 
 
-def percent_tables(fit: Description) -> list[Table]:
+def percent_tables(fit: ReportContent) -> list[Table]:
     """Show the percent change in each segment and on average, if the response is a rate."""
     if fit.subject.data.rate_name is None:
         return []
@@ -158,7 +158,7 @@ def percent_tables(fit: Description) -> list[Table]:
     return [Table(mark_gap(rows, fit.segments.index), headers)]
 
 
-def coefficient_table(fit: Description) -> Table:
+def coefficient_table(fit: ReportContent) -> Table:
     """Show each coefficient with its error, test and interval."""
     rows = []
     for name, row in fit.coefficients.iterrows():
@@ -184,7 +184,7 @@ def _padded(*cells: str) -> list[str]:
     return [*cells, *[""] * (ESTIMATE_CELLS - len(cells))]
 
 
-def _test_headers(fit: Description) -> list[str]:
+def _test_headers(fit: ReportContent) -> list[str]:
     return estimate_headers(fit.errors.options.use_t, fit.alpha)
 
 
@@ -194,7 +194,7 @@ def estimate_headers(use_t: bool, alpha: float) -> list[str]:
     return ["std err", distribution, f"P>|{distribution}|", *_limits(alpha)]
 
 
-def season_table(fit: Description) -> Table:
+def season_table(fit: ReportContent) -> Table:
     """Give each period of the season a line."""
     rows = [
         [f"Season, {cycle.name}:", count(cycle.terms, "term"), "Peak to trough:", format_brief(cycle.swing)]
@@ -215,7 +215,7 @@ def candidate_table(candidates: pd.DataFrame) -> Table:
     return Table(rows, ["model", "segments", "SSR", "score"], title="Models compared")
 
 
-def diagnostic_table(fit: Description) -> Table:
+def diagnostic_table(fit: ReportContent) -> Table:
     """Show the residual tests and OPT_k."""
     rows = [
         [f"{name}:", format_number(statistic, 3), "Prob:", format_share(pvalue)]

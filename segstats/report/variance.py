@@ -1,12 +1,12 @@
 """What summaries and reports say about the standard deviations, when each segment has its own."""
 
-from segstats.report.describe import Description
+from segstats.report.describe import ReportContent
 from segstats.report.formats import format_brief, format_level, format_number, listed, plural
 
 MOST_LISTED = 8
 
 
-def spread_rows(fit: Description) -> list[list[str]]:
+def spread_rows(fit: ReportContent) -> list[list[str]]:
     """Return the cells of each segment's standard deviation, and of its ratio to the one before."""
     assert fit.spreads is not None
     rows = []
@@ -18,7 +18,7 @@ def spread_rows(fit: Description) -> list[list[str]]:
     return rows
 
 
-def spread_remarks(fit: Description) -> list[str]:
+def spread_remarks(fit: ReportContent) -> list[str]:
     """Say how the variances enter the fit, and which of them are at the floor."""
     if fit.spreads is None or fit.subject.fit.is_noiseless:
         return []
@@ -38,7 +38,7 @@ def spread_remarks(fit: Description) -> list[str]:
     ]
 
 
-def spread_change(fit: Description, j: int) -> str:
+def spread_change(fit: ReportContent, j: int) -> str:
     """Say how the standard deviation changes at break j."""
     assert fit.spreads is not None
     old = format_brief(fit.spreads.loc[j, "std"])

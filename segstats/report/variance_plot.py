@@ -5,12 +5,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from segstats.report.canvas import BELOW_KEY, BLUE, Ruler
-from segstats.report.subject import Subject
+from segstats.report.subject import ReportSource
 
 DEVIATIONS = 2  # on either side of the fit, which hold about 95% of normal noise
 
 
-def draw_spread(ax: Axes, ruler: Ruler, subject: Subject, curve: pd.DataFrame | None) -> None:
+def draw_spread(ax: Axes, ruler: Ruler, subject: ReportSource, curve: pd.DataFrame | None) -> None:
     """Draw a line on either side of the ``curve``. With no curve, draw the deviations on a second axis."""
     deviations = subject.segments()["std"].to_numpy()
     caveat = ""

@@ -22,7 +22,7 @@ from segstats.models.model import Seed
 from segstats.models.results import Results
 from segstats.report.groups import Overview, name_of, troubles
 from segstats.report.progress import watching
-from segstats.report.subject import Subject
+from segstats.report.subject import ReportSource
 from segstats.warning import warn
 
 if TYPE_CHECKING:
@@ -202,7 +202,7 @@ class GroupResults:
 
     percent_change = percent_changes.percent_change
 
-    def _panels(self, keys: list[Key]) -> dict[str, Subject]:
+    def _panels(self, keys: list[Key]) -> dict[str, ReportSource]:
         return {name_of(key): fit._fitted for key, fit in zip(keys, self._refit(keys), strict=True)}
 
     def _largest(self, top: int) -> list[Key]:

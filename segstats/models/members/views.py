@@ -10,7 +10,7 @@ from segstats.data import options
 from segstats.io.writing import write_text
 from segstats.models.members import HasFit
 from segstats.models.members.effects import break_number
-from segstats.report.describe import Description
+from segstats.report.describe import ReportContent
 from segstats.report.subject import UNSEARCHED
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ def summary(
 
     alpha = options.number(alpha, "alpha", below=1)
     most = self._fitted.fit.k if max_segments is None else options.whole(max_segments, "max_segments", 2)
-    return summarise(Description(self._fitted, alpha, most), title)
+    return summarise(ReportContent(self._fitted, alpha, most), title)
 
 
 def _drawing(self: HasFit, alpha: float = 0.05) -> "Drawing":

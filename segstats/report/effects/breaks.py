@@ -8,12 +8,14 @@ from segstats.data.dependence import lagged_responses, moved_rows
 from segstats.inference.effects.breaks import Counterfactual, jump_contrasts, rows_at_breaks
 from segstats.inference.effects.contrasts import Contrast
 from segstats.inference.effects.stacks import Stack
-from segstats.report.subject import Subject
+from segstats.report.subject import ReportSource
 
 CHUNK = 1 << 13  # rows of a counterfactual that are tabulated at a time
 
 
-def tabulated(subject: Subject, contrasts: Stack | list[Contrast], alpha: float, name: str) -> pd.DataFrame:
+def tabulated(
+    subject: ReportSource, contrasts: Stack | list[Contrast], alpha: float, name: str
+) -> pd.DataFrame:
     """Return a row for each contrast of one estimate. What the model fixes has no test."""
     batches = [contrasts] if isinstance(contrasts, Stack) else contrasts
     estimates = np.concatenate([batch.estimates(subject.fit) for batch in batches])
@@ -24,7 +26,7 @@ def tabulated(subject: Subject, contrasts: Stack | list[Contrast], alpha: float,
     return table
 
 
-def jumps(subject: Subject, alpha: float) -> pd.DataFrame:
+def jumps(subject: ReportSource, alpha: float) -> pd.DataFrame:
     """Return the later piece less the earlier one, at the mean regressors of each breakpoint's own rows."""
     if subject.is_joined:
         zeros = np.zeros(subject.fit.k - 1)
@@ -32,7 +34,7 @@ def jumps(subject: Subject, alpha: float) -> pd.DataFrame:
     return tabulated(subject, jump_contrasts(subject.fit, _at_cutoffs(subject)), alpha, "break")
 
 
-def _at_cutoffs(subject: Subject) -> Floats:
+def _at_cutoffs(subject: ReportSource) -> Floats:
     """Return the source's regressors at each break, moved to a given breakpoint that lies between rows."""
     fit = subject.fit
     x = rows_at_breaks(fit)
@@ -52,7 +54,7 @@ def _at_cutoffs(subject: Subject) -> Floats:
     return x
 
 
-def require_no_lags(subject: Subject) -> None:
+def require_no_lags(subject: ReportSource) -> None:
     """Refuse a counterfactual that would be fed with the responses observed after the break."""
     lags = list(lagged_responses(subject.data))
     if lags:
@@ -62,7 +64,7 @@ def require_no_lags(subject: Subject) -> None:
         )
 
 
-def counterfactual(subject: Subject, j: int, alpha: float) -> pd.DataFrame:
+def counterfactual(subject: ReportSource, j: int, alpha: float) -> pd.DataFrame:
     """Return, for each row from break j on, the fit, piece j continued, their gap and its running total."""
     fit = subject.fit
     first = fit.edges[j + 1]
@@ -89,10 +91,10 @@ def counterfactual(subject: Subject, j: int, alpha: float) -> pd.DataFrame:
     return pd.concat(parts).set_axis(subject.axis.take(np.arange(first, stop)).labels())
 
 
-def total_effect(subject: Subject, j: int, alpha: float) -> pd.Series:
+def total_effect(subject: ReportSource, j: int, alpha: float) -> pd.Series:
     """Return where the running total of `counterfactual` ends, with its error, test and interval."""
     return tabulated(subject, [_continuation(subject, j).total()], alpha, "break").iloc[0]
 
 
-def _continuation(subject: Subject, j: int) -> Counterfactual:
+def _continuation(subject: ReportSource, j: int) -> Counterfactual:
     return Counterfactual(subject.fit, j, subject.family, subject.sizes, CHUNK)

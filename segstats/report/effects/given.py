@@ -11,7 +11,7 @@ from segstats.report.effects import breaks
 from segstats.report.effects.lines import Lines, NotLinesError
 from segstats.report.formats import format_brief, format_labels, format_level
 from segstats.report.scales import Scale
-from segstats.report.subject import Subject
+from segstats.report.subject import ReportSource
 
 LIMITS = ["estimate", "lower", "upper"]
 
@@ -22,7 +22,7 @@ class Intervention:
     That total is against the piece before the first break, so a phase-in is never the baseline.
     """
 
-    def __init__(self, subject: Subject, alpha: float) -> None:
+    def __init__(self, subject: ReportSource, alpha: float) -> None:
         self._subject = subject
         self._alpha = alpha
         self._scale = Scale.of(subject)
@@ -100,7 +100,7 @@ class Intervention:
         return f"{estimate}{unit} ({format_level(self._alpha)} interval {lower} to {upper})"
 
 
-def degenerate(subject: Subject) -> list[int]:
+def degenerate(subject: ReportSource) -> list[int]:
     """Return the segments whose likelihood has no finite maximum."""
     return np.flatnonzero(getattr(subject.fit, "degenerate", [])).tolist()
 

@@ -12,7 +12,7 @@ from segstats.inference.effects.slopes import as_percent
 from segstats.report.effects.breaks import tabulated
 from segstats.report.effects.lines import Lines, NotLinesError
 from segstats.report.formats import format_labels
-from segstats.report.subject import Subject
+from segstats.report.subject import ReportSource
 from segstats.warning import warn
 
 METHODS = ("profile", "nci")
@@ -22,7 +22,7 @@ LOG_NAME = re.compile(r"(?<![a-z])(?:log(10|2|)|ln)", re.IGNORECASE)
 LARGEST_LOG = 50  # nothing that people measure reaches e to this power
 
 
-def known_base(subject: Subject) -> float | None:
+def known_base(subject: ReportSource) -> float | None:
     """Return the base of the link, or of the logarithm that the formula takes of the whole response."""
     if not subject.family.is_least_squares or subject.data.rate_name is not None:
         return np.e
@@ -37,7 +37,7 @@ def known_base(subject: Subject) -> float | None:
     return BASES[call[1]]
 
 
-def choose_base(subject: Subject, given: float | None) -> float:
+def choose_base(subject: ReportSource, given: float | None) -> float:
     """Return the base to use, with a warning if the response speaks against it."""
     known = known_base(subject)
     name = subject.response
@@ -57,7 +57,7 @@ def choose_base(subject: Subject, given: float | None) -> float:
     return BASES[named[1] or ""] if named else np.e
 
 
-def _looks_unlogged(subject: Subject) -> bool:
+def _looks_unlogged(subject: ReportSource) -> bool:
     """Say whether the response is too large to be a logarithm, or takes only whole numbers."""
     extremes = subject.data.fold(lambda part: [(part.y.min(), part.y.max(), (part.y % 1).max())])
     low = np.min(extremes, axis=0)[0]
@@ -66,7 +66,7 @@ def _looks_unlogged(subject: Subject) -> bool:
 
 
 def percent_change(
-    subject: Subject,
+    subject: ReportSource,
     alpha: float,
     base: float,
     start: object = None,
@@ -92,7 +92,7 @@ def percent_change(
     return percents.rename_axis(columns=heading(subject))
 
 
-def heading(subject: Subject) -> str:
+def heading(subject: ReportSource) -> str:
     """Return the unit of the percent changes."""
     # The word, since the sign would start a comment in LaTeX.
     measure = "percent in the odds" if subject.family.is_proportion else "percent"
@@ -102,7 +102,7 @@ def heading(subject: Subject) -> str:
     return f"{measure} per {unit}"
 
 
-def _slopes(subject: Subject, lines: Lines, alpha: float, low: float, high: float) -> pd.DataFrame:
+def _slopes(subject: ReportSource, lines: Lines, alpha: float, low: float, high: float) -> pd.DataFrame:
     """Tabulate each slope, and then their average from ``low`` to ``high``, with the fit's own errors."""
     slopes = lines.slopes(alpha)
     inside = list(lines.trends.overlaps(low, high))
@@ -112,7 +112,7 @@ def _slopes(subject: Subject, lines: Lines, alpha: float, low: float, high: floa
     return pd.concat([slopes, tabulated(subject, [average], alpha, "segment")])
 
 
-def _nci_slopes(subject: Subject, lines: Lines, alpha: float, low: float, high: float) -> pd.DataFrame:
+def _nci_slopes(subject: ReportSource, lines: Lines, alpha: float, low: float, high: float) -> pd.DataFrame:
     """As `_slopes`, with the errors of NCI's Joinpoint program."""
     _require_nci_model(subject)
     alpha = options.number(alpha, "alpha", below=1)
@@ -125,7 +125,7 @@ def _nci_slopes(subject: Subject, lines: Lines, alpha: float, low: float, high: 
     return pd.concat(tables)
 
 
-def _require_nci_model(subject: Subject) -> None:
+def _require_nci_model(subject: ReportSource) -> None:
     cov_type = subject.covariance.options.cov_type
     obstacles = {
         "pieces that jump": not subject.is_joined,
@@ -142,7 +142,7 @@ def _require_nci_model(subject: Subject) -> None:
             )
 
 
-def _limit(subject: Subject, lines: Lines, value: object, name: str) -> tuple[float, pd.Index] | None:
+def _limit(subject: ReportSource, lines: Lines, value: object, name: str) -> tuple[float, pd.Index] | None:
     """Return one end of the window as time elapsed, and as a label."""
     if value is None:
         return None

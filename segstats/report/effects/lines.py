@@ -8,7 +8,7 @@ from segstats.data.dependence import PERIODIC, SAMPLED_ROWS, mentions
 from segstats.inference.effects.slopes import Trends, is_cubic
 from segstats.report.effects.breaks import tabulated
 from segstats.report.formats import format_labels
-from segstats.report.subject import Subject
+from segstats.report.subject import ReportSource
 
 EQUATION_DIGITS = 5
 HOW_TO_GET_SLOPES = "Make it a regressor that is not shared, or use from_trend with degree=1."
@@ -21,7 +21,7 @@ class NotLinesError(ValueError):
 class Lines:
     """The pieces as the axis alone moves, with other regressors and any season at zero."""
 
-    def __init__(self, subject: Subject) -> None:
+    def __init__(self, subject: ReportSource) -> None:
         self._subject = subject
         self._fit = subject.fit
         data = subject.data
@@ -124,7 +124,7 @@ class Lines:
         return text
 
 
-def _left_side(subject: Subject) -> str:
+def _left_side(subject: ReportSource) -> str:
     """Write the response on the scale of the link."""
     name = subject.response
     if subject.family.is_least_squares:
