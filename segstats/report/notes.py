@@ -136,9 +136,10 @@ def advice(fit: ReportContent) -> list[str]:
 def _not_normal(fit: ReportContent) -> str:
     if fit.subject.outliers is not None:
         return "Even without outliers, the residuals are not normal. A transformed response may suit better."
-    if fit.scale.is_counts or fit.subject.data.out_of_core is not None:
+    if fit.scale.is_counts:
         return "The residuals are not normal. Look for outliers, or transform the response."
-    return "The residuals are not normal. Set outliers aside with robust=True, or transform the response."
+    advice = "Set outliers aside with robust=True (for data in memory), or transform the response."
+    return f"The residuals are not normal. {advice}"
 
 
 def _refutation(fit: ReportContent) -> str:
