@@ -32,8 +32,7 @@ class Candidate(NamedTuple):
 
 def default_fit(path: Path[F]) -> tuple[F, Verdicts]:
     """Return the fit that the rule chooses on this path, and the verdicts on its breaks."""
-    proposed = path.settle("proposal", path.refined)
-    fit = path.refined(max(proposed.k, path.best("plain_description")))
+    fit = path.refined(_proposed_k(path))
     while not path.verdicts(fit).is_established.all():
         described = path.settle("description", path.refined)
         fewer = _without_superfluous(path, fit, path.verdicts(fit).is_established, described)
@@ -43,6 +42,16 @@ def default_fit(path: Path[F]) -> tuple[F, Verdicts]:
     if fit is path.fits[fit.k - 1]:
         fit = path.searched(fit.k)
     return fit, path.verdicts(fit)
+
+
+def _proposed_k(path: Path[F]) -> int:
+    """Return the larger of the k that the evidence proposes, and the k of the plain description."""
+    # The evidence is dear, so the fits that it is likely to choose are refined first, if that is cheap.
+    # It proposes no more than BIC does, and is not needed at all if the description has as many.
+    is_cheap = not path.fits[0].is_joined and path.best("bic") < len(path.fits) - 1
+    if is_cheap and path.settle("bic", path.refined).k <= path.best("plain_description"):
+        return path.best("plain_description")
+    return max(path.settle("proposal", path.refined).k, path.best("plain_description"))
 
 
 def _without_superfluous(path: Path[F], fit: F, is_established: Bools, described: F) -> F:
