@@ -88,8 +88,8 @@ def passages(results: facts.Results) -> dict[str, dict[str, str]]:
             "summary": speed.summary_page(runs),
             "losses": speed.losses_page(runs),
             "scale": speed.scale_page(results["scale"]),
-            "runs": speed.runs_page(runs),
         },
+        "docs/benchmark-runs.md": {"runs": speed.runs_page(runs)},
     }
 
 

@@ -465,7 +465,7 @@ can overshoot. The 95% interval covers #m.opt_coverage, and so tends to be too w
 
 @peers compares segstats with the Python packages mvsr @loesser2025, ruptures @truong2020 and its port ruptures-rs @rupturesrs, skchange @skchange, fastcpd @li2024 and pwlf @pwlf, and
 with one fit of statsmodels @seabold2010.#footnote[
-  #m.benchmark_machine. Every time in this paper's text comes from this benchmark. The package's `docs/performance.md` has each run, with its data, memory and versions.
+  #m.benchmark_machine. Every time in this paper's text comes from this benchmark. The package's `docs/performance.md` and `docs/benchmark-runs.md` have each run, with its data, memory and versions.
 ] They do not all promise the same thing, so we set the default against heuristics and penalised searches, and the exact method against dynamic programs.
 A peer is quicker in #m.lost such pairs of runs, by up to #m.lost_most. Of those, #m.lost_small have at most $10^4$ rows, where our fixed cost tells.
 

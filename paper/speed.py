@@ -1,4 +1,4 @@
-"""Turn the benchmark's runs into every time that the paper, the README and docs/performance.md print."""
+"""Turn the benchmark's runs into every time that the paper, the README and the docs print."""
 
 import pandas as pd
 
@@ -216,7 +216,7 @@ def runs_page(runs: Runs) -> str:
     for (task, workload, d, k), group in every.groupby(["task", "workload", "d", "k"], sort=False):
         table = group.pivot(index="method", columns="n", values="cell").loc[group.method.unique()].fillna("")
         header = ["Method", *(f"n = {count(n)}" for n in table.columns)]
-        parts.append(f"### {task.capitalize()}: {workload} (d = {d}, k = {k})\n")
+        parts.append(f"## {task.capitalize()}: {workload} (d = {d}, k = {k})\n")
         parts.append(markdown(header, table.reset_index().to_numpy().tolist()))
     return "\n".join(parts)
 
