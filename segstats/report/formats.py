@@ -1,10 +1,17 @@
 """Numbers and labels as text, and text made safe for each output format."""
 
+import math
 import re
 import unicodedata
 
 import numpy as np
 import pandas as pd
+
+# Outside these magnitudes, a row of zeros is harder to read than an exponent.
+SMALLEST_PLAIN = 1e-9
+LARGEST_PLAIN = 1e15
+STEPS_ACROSS = 4  # An interval spans at least so many steps of its last digit, and under ten times as many.
+ROUNDING = 1e-10  # of an estimate: a narrower interval is rounding error
 
 LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -68,11 +75,71 @@ def format_number(value: float, digits: int = 4) -> str:
     return f"{value:.0f}" if 1 < abs(value) < 1e9 else f"{value:.{digits}g}"
 
 
-def format_brief(value: float) -> str:
-    """Show about four significant digits, as a sentence or a compact table would."""
-    if np.isnan(value):
+def format_brief(value: float, digits: int = 4) -> str:
+    """Show a number that has no interval, to so many significant digits and with no trailing zeros."""
+    if not math.isfinite(value) or value == 0:
+        return format_fixed(value, 0)
+    text = format_fixed(value, max(_decimals(value, digits), 0))
+    if "." in text and "e" not in text:
+        return text.rstrip("0").rstrip(".")
+    return text
+
+
+def format_fixed(value: float, decimals: int) -> str:
+    """Show so many decimals, with thousands separated. With -1 it rounds to tens, and so on."""
+    if math.isnan(value):
         return "n/a"
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
+    if math.isinf(value):
+        return "∞" if value > 0 else "-∞"
+    value = round(float(value), decimals) + 0.0  # The sum turns -0 into 0.
+    if value and not SMALLEST_PLAIN <= abs(value) < LARGEST_PLAIN:
+        return f"{value:.{max(decimals - _decimals(value, 1), 0)}e}"
+    return f"{value:,.{max(decimals, 0)}f}"
+
+
+def supported_decimals(estimate: float, lower: float, upper: float) -> int | None:
+    """Return the decimals that an interval supports, or None if it has no finite, positive width.
+
+    A lopsided interval is judged by its shorter arm. The largest number keeps two significant digits.
+    """
+    arms = [abs(limit - estimate) for limit in (lower, upper)]
+    arms = [arm for arm in arms if ROUNDING * abs(estimate) < arm < math.inf]
+    if not arms:
+        return None
+    width = min(sum(arms), STEPS_ACROSS * min(arms))
+    return max(_decimals(width / STEPS_ACROSS, 1), _decimals(max(abs(estimate), min(arms)), 2))
+
+
+def rounded(estimate: float, lower: float, upper: float, null: float = 0.0) -> tuple[str, str, str]:
+    """Round an estimate and its limits to the digits that the interval supports.
+
+    ``null`` is the value that means no effect: 1 for a ratio. If the interval excludes it, a number that
+    would be rounded onto it gets more digits, so that the text and the test agree.
+
+    Examples
+    --------
+    >>> rounded(-247.78, -304.21, -191.35)
+    ('-250', '-300', '-190')
+    >>> rounded(1.2712, 1.0031, 1.6109, null=1)
+    ('1.3', '1.003', '1.6')
+    """
+    decimals = supported_decimals(estimate, lower, upper)
+    excludes_null = lower > null or upper < null
+
+    def show(value: float) -> str:
+        if decimals is None or not math.isfinite(value):
+            return format_brief(value)
+        own = decimals
+        while excludes_null and value != null and round(float(value), own) == null:
+            own += 1
+        return format_fixed(value, own)
+
+    return show(estimate), show(lower), show(upper)
+
+
+def _decimals(value: float, digits: int) -> int:
+    """Return the decimals at which a value shows so many significant digits."""
+    return digits - 1 - math.floor(math.log10(abs(value)))
 
 
 def format_share(value: float) -> str:
@@ -123,11 +190,11 @@ def _whole_seconds(times: pd.DatetimeIndex | pd.TimedeltaIndex) -> pd.Index:
     """Round times to seconds, unless that would make two of them equal."""
     zone = getattr(times, "tz", None)
     if zone is None:
-        rounded = times.round("s")
+        whole = times.round("s")
     else:
         utc = times.tz_convert("UTC")  # local times may be ambiguous
-        rounded = utc.round("s").tz_convert(zone)
-    return times if times.nunique() > rounded.nunique() else rounded
+        whole = utc.round("s").tz_convert(zone)
+    return times if times.nunique() > whole.nunique() else whole
 
 
 def _is_midnight(time: pd.Timestamp) -> bool:
