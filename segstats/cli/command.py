@@ -81,7 +81,7 @@ def _run(args: argparse.Namespace, command: str, cleanup: ExitStack) -> str:
     if args.report:
         from segstats.report.drawing import Drawing
 
-        write_text(args.report, Drawing(subject).report(command))
+        write_text(args.report, Drawing(subject, own_scale=True).report(command))
     if args.table or args.percent_change:
         _warn_of_what_tables_omit(subject)
     if args.percent_change:

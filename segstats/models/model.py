@@ -237,7 +237,8 @@ class Model(ABC, Generic[R]):
     def explore(self, max_k: int | None = None, **fit_options: object) -> "Explorer":
         """Show a slider for the number of segments, above the fit and its table.
 
-        It needs ipywidgets and a running notebook.
+        It needs ipywidgets and a running notebook. A saved notebook keeps the fit that was last on show.
+        Unless ``cov_type`` is given, a fit whose residuals refute classical errors gets those of "auto".
 
         Parameters
         ----------
@@ -271,7 +272,10 @@ class Model(ABC, Generic[R]):
         fit_options["min_size"] = chosen.min_size
 
         def fit_with(k: int) -> Any:
-            return chosen if k == chosen.k else self.fit(k, **fit_options)
+            results = chosen if k == chosen.k else self.fit(k, **fit_options)
+            if "cov_type" not in fit_options and results._fitted.covariance.is_refuted:
+                return results.get_robustcov_results("auto")
+            return results
 
         return Explorer(fit_with, chosen.k, len(chosen.selection), self.nobs <= DRAGGED_ROWS)
 

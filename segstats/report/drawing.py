@@ -1,6 +1,6 @@
 """Gather what each plot shows of a fit, and have it drawn."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property, partial
 
 import numpy as np
@@ -16,33 +16,44 @@ from segstats.factors.window import Window
 from segstats.inference.diagnostics import correlogram
 from segstats.inference.quantiles import standardised_quantiles
 from segstats.inference.refitting import unweighted_residuals
-from segstats.report import canvas, largest, pages, plots
+from segstats.report import canvas, images, largest, pages, plots
 from segstats.report.canvas import Sheet
 from segstats.report.curve import continued, trace
 from segstats.report.cycles import Cycle, cycles
 from segstats.report.describe import Changes, ReportContent, is_descriptive, only_describes, with_sound_errors
 from segstats.report.effects.given import degenerate
+from segstats.report.effects.growth import LOG_CALL, known_base
+from segstats.report.look import Look
 from segstats.report.scales import Scale, observed
 from segstats.report.subject import UNSEARCHED, ReportSource
 from segstats.report.thinning import ALL_POINTS, Cloud, thin
-from segstats.report.variance_plot import draw_spread
+from segstats.report.variance_plot import spread_of
 
 FITTED_POINTS = 3000  # about so many fitted values are drawn when there are too many to draw all
 # The most segments and terms that each page shows.
 CARD_SEGMENTS = 10
 REPORT_SEGMENTS = 30
 REPORT_TERMS = 12
+# The heights of figures in inches, on a desktop and on a phone, and the height of a row of panels.
+FIT_HEIGHTS = 3.6, 3.2
+CARD_HEIGHTS = 2.3, 2.5
+PROFILE_HEIGHTS = 3.2, 2.8
+PANEL_HEIGHT = 2.2
 
 
 class Drawing:
-    """One fit's plots and pages, at one confidence level, and with errors that its residuals allow."""
+    """One fit's plots and pages, at one confidence level, and with errors that its residuals allow.
 
-    def __init__(self, subject: ReportSource, alpha: float = 0.05) -> None:
+    With ``own_scale``, the plot of the fit undoes any logarithm that the formula takes of the response.
+    """
+
+    def __init__(self, subject: ReportSource, alpha: float = 0.05, own_scale: bool = False) -> None:
         self._alpha = options.number(alpha, "alpha", below=1)
         self._subject = with_sound_errors(subject)
         self._fit = subject.fit
         self._rows = subject.fit.blocks.rows
         self._scale = Scale.of(subject)
+        self._response, self._shown = unlogged(subject) if own_scale else (self._scale.mean, np.asarray)
         self._ruler = canvas.Ruler(subject.axis)
         self._replaced = None if self._subject is subject else subject.covariance.kind
 
@@ -82,12 +93,14 @@ class Drawing:
         return self._ruler(self._axis(chunk).labels())
 
     def _observed(self, chunk: Window) -> tuple[Floats, Floats]:
-        return self._along(chunk), observed(self._subject, slice(chunk.start, chunk.start + len(chunk.y)))
+        rows = slice(chunk.start, chunk.start + len(chunk.y))
+        return self._along(chunk), self._shown(observed(self._subject, rows))
 
     def _adjusted(self, chunk: Window) -> tuple[Floats, Floats]:
-        along, y = self._observed(chunk)
+        y = observed(self._subject, slice(chunk.start, chunk.start + len(chunk.y)))
         family = self._subject.family
-        return along, family.mean(family.link(y) - self._subject.seasonal(self._axis(chunk)))
+        adjusted = family.mean(family.link(y) - self._subject.seasonal(self._axis(chunk)))
+        return self._along(chunk), self._shown(adjusted)
 
     def _fitted(self, chunk: Window) -> Floats:
         return chunk.y - unweighted_residuals(self._fit, chunk)
@@ -97,40 +110,44 @@ class Drawing:
         if outliers is None or not len(outliers.rows):
             return None
         axis = outliers.data.axis.take(outliers.rows)
-        return Cloud(
-            self._ruler(axis.labels()), outliers.data.y[outliers.rows] - self._subject.seasonal(axis)
-        )
+        heights = outliers.data.y[outliers.rows] - self._subject.seasonal(axis)
+        return Cloud(self._ruler(axis.labels()), self._shown(heights))
 
-    def fit(self, ax: Axes | None, key: bool = True, counterfactual: int | None = None) -> Figure:
-        """Draw the fit and, from the break numbered ``counterfactual``, the piece before it continued."""
+    @cached_property
+    def _at_means(self) -> bool:
+        return self._subject.is_additive and not self._subject.is_one_curve
+
+    @cached_property
+    def _points_and_curve(self) -> tuple[plots.Points, pd.DataFrame | None]:
         subject = self._subject
         fitted = None
         n = self._rows.n
         curve = trace(subject, self._alpha)
-        at_means = subject.is_additive and not subject.is_one_curve
-        if curve is None or at_means:  # a solid mass of fitted values would hide the data
+        if curve is None or self._at_means:  # a solid mass of fitted values would hide the data
             step = 1 if n <= ALL_POINTS else n // FITTED_POINTS
             rows = np.arange(0, n, step)
             values = subject.band(subject.regressors(rows), subject.axis.take(rows), self._alpha)[0]
-            fitted = Cloud(self._ruler.at(rows), subject.family.mean(values), step=step)
-        rest = None if counterfactual is None else continued(subject, counterfactual)
-        ax = canvas.axes(ax)
+            fitted = Cloud(self._ruler.at(rows), self._shown(subject.family.mean(values)), step=step)
         adjusted = None if subject.season is None else thin(self._rows, self._adjusted)
-        points = plots.Points(thin(self._rows, self._observed), adjusted, fitted, self._outliers())
-        name = "fit at mean covariates" if at_means else "fit"
-        if subject.has_variances:
-            draw_spread(ax, self._ruler, subject, curve)
-        plots.draw_fit(ax, self._picture, points, curve, name, key, rest)
-        return ax.figure.figure
+        spread = spread_of(self._ruler, subject, curve, self._shown) if subject.has_variances else None
+        points = plots.Points(thin(self._rows, self._observed), adjusted, fitted, self._outliers(), spread)
+        if curve is not None:
+            for column in ("mean", "lower", "upper"):
+                curve[column] = self._shown(curve[column].to_numpy())
+        return points, curve
 
-    def season(self) -> Figure:
-        """Return a figure with a panel for each period."""
-        periods = cycles(self._subject)
-        fig = canvas.offscreen(8, 2.6 * len(periods))
-        for ax, cycle in zip(fig.subplots(len(periods), squeeze=False).flat, periods, strict=True):
-            rows = thin(self._rows, partial(self._in_cycle, cycle))
-            plots.draw_season(ax, self._scale.link, cycle, rows)
-        return fig
+    def fit(self, ax: Axes | None, look: Look, counterfactual: int | None = None) -> Figure:
+        """Draw the fit and, from the break numbered ``counterfactual``, the piece before it continued."""
+        rest = None
+        if counterfactual is not None:
+            rest = continued(self._subject, counterfactual)
+            rest["mean"] = self._shown(rest["mean"].to_numpy())
+        points, curve = self._points_and_curve
+        ax = canvas.axes(ax)
+        name = "fit at mean covariates" if self._at_means else "fit"
+        picture = self._picture._replace(response=self._response)
+        plots.draw_fit(ax, picture, points, curve, name, look.on(ax), rest)
+        return ax.figure.figure
 
     def _in_cycle(self, cycle: Cycle, chunk: Window) -> tuple[Floats, Floats]:
         axis = self._axis(chunk)
@@ -153,13 +170,18 @@ class Drawing:
         if not names:
             raise ValueError(f"terms is empty. Name some of {list(self.terms)}, or leave it out.")
         terms = {name: self.terms[options.choice(name, "terms", self.terms)] for name in names}
-        fig = canvas.figure(fig, _panels_size(len(terms)))
+        fig = canvas.figure(fig, (images.DESKTOP, images.panel_heights(len(terms), PANEL_HEIGHT)[0]))
         plots.draw_coefficients(fig, self._picture, terms)
         return fig.figure
 
     def diagnostics(self, fig: Sheet | None) -> Figure:
         """Draw the residuals in order and against the fit, their Q-Q plot and their correlogram."""
         fig = canvas.figure(fig, (8, 5.5))
+        self._draw_diagnostics(fig)
+        return fig.figure
+
+    @cached_property
+    def _draw_diagnostics(self) -> Callable[[Sheet], None]:
         fit = self._fit
         mean = self._subject.family.mean
         clouds = (
@@ -172,8 +194,8 @@ class Drawing:
         elif self._subject.is_weighted or self._subject.has_variances:
             name = "weighted residual"
         quantiles = standardised_quantiles(self._rows, fit.residuals)
-        plots.draw_diagnostics(fig, self._picture, clouds, quantiles, correlogram(fit, self._alpha), name)
-        return fig.figure
+        correlations = correlogram(fit, self._alpha)
+        return lambda fig: plots.draw_diagnostics(fig, self._picture, clouds, quantiles, correlations, name)
 
     def selection(self, fig: Sheet | None, table: pd.DataFrame) -> Figure:
         """Draw the criteria in ``table`` against k."""
@@ -185,48 +207,38 @@ class Drawing:
         """Draw the profile SSR or deviance of each break."""
         if self._fit.k == 1:
             raise ValueError("A fit with one segment has no break to move. Fit with k=2 or more.")
-        profiles = [self._subject.profile(j) for j in self._picture.drawn.tolist()]
         ax = canvas.axes(ax)
-        plots.draw_profile(ax, self._picture, profiles, self._scale.loss)
+        plots.draw_profile(ax, self._picture, self._profiles, self._scale.loss)
         return ax.figure.figure
+
+    @cached_property
+    def _profiles(self) -> list[tuple[pd.Index, Floats]]:
+        return [self._subject.profile(j) for j in self._picture.drawn.tolist()]
 
     def card(self) -> str:
         """Return the compact view for Jupyter."""
         fit = self._describe(CARD_SEGMENTS)
-        fig = self.fit(canvas.offscreen(6.25, 2.3).subplots(), key=not self._subject.is_one_curve)
+        look = Look(has_key=not self._subject.is_one_curve)
         caption = f"{fit.response} along {fit.axis}, with the fit and its breaks"
-        return pages.card(fit, pages.Image(canvas.as_address(fig, any_theme=True), caption))
+        image = images.image(lambda fig: self.fit(fig.subplots(), look), CARD_HEIGHTS, caption, True)
+        return pages.card(fit, image)
 
     def report(self, command: str | None = None) -> str:
         """Return the whole page."""
         subject = self._subject
-        new = canvas.offscreen
-        figures = {"fit": self._captioned_fit(), "diagnostics": self._captioned_diagnostics()}
+        shown = {"fit": self._fit_image(), "diagnostics": self._diagnostics_image()}
         if subject.season is not None:
-            figures["season"] = self.season(), "The season, over the data less the rest of the fit."
+            shown["season"] = self._season_image()
         if self._fit.k > 1 and not is_descriptive(subject):
-            figures["profile"] = (
-                self.profile(new(8, 3.2).subplots()),
-                f"The {self._scale.loss_in_words} as each break moves alone. "
-                "A narrow valley is a well-placed break.",
-            )
+            shown["profile"] = self._profile_image()
         if self._fit.k > 1 and not subject.is_one_curve:
-            names = list(self.terms)[:REPORT_TERMS]
-            which = "The" if len(names) == len(self.terms) else f"The first {len(names)}"
-            fig = self.coefficients(new(*_panels_size(len(names))), names)
-            figures["coefficients"] = fig, f"{which} coefficients in each segment."
+            shown["coefficients"] = self._coefficients_image()
         if subject.selection is not None:
-            caption = "Each criterion prefers the k at which it is zero."
-            if "evidence" in subject.selection:
-                caption += " The ring marks the default rule's answer, from the evidence and the description."
-            if "opt_k" in subject.selection:
-                caption += " OPT_k is the pattern that k pieces miss."
-            figures["selection"] = self.selection(new(8, 3.2), subject.selection), caption
-        images = {name: pages.Image(canvas.as_address(fig), text) for name, (fig, text) in figures.items()}
+            shown["selection"] = self._selection_image(subject.selection)
         fit = self._describe(REPORT_SEGMENTS, command)
-        return pages.report(fit, Changes(fit), images)
+        return pages.report(fit, Changes(fit), shown)
 
-    def _captioned_fit(self) -> tuple[Figure, str]:
+    def _fit_image(self) -> pages.Image:
         caption = "The data, the fit and the breaks."
         if self._subject.season is not None:
             caption = "The data, the fit and the breaks, less the season; in grey, as observed."
@@ -235,16 +247,55 @@ class Drawing:
         if is_given and not lagged_responses(self._subject.data):
             first_break = 0
             caption += " The counterfactual continues the piece before the first break."
-        return self.fit(canvas.offscreen(8, 4).subplots(), counterfactual=first_break), caption
+        return images.image(lambda fig: self.fit(fig.subplots(), Look(), first_break), FIT_HEIGHTS, caption)
 
-    def _captioned_diagnostics(self) -> tuple[Figure, str]:
+    def _season_image(self) -> pages.Image:
+        periods = cycles(self._subject)
+        clouds = [thin(self._rows, partial(self._in_cycle, cycle)) for cycle in periods]
+
+        def draw(fig: Figure) -> None:
+            panels = fig.subplots(len(periods), squeeze=False).flat
+            for ax, cycle, rows in zip(panels, periods, clouds, strict=True):
+                plots.draw_season(ax, self._scale.link, cycle, rows)
+
+        height = 2.6 * len(periods)
+        return images.image(draw, (height, height), "The season, over the data less the rest of the fit.")
+
+    def _profile_image(self) -> pages.Image:
+        caption = (
+            f"The {self._scale.loss_in_words} as each break moves alone. "
+            "A narrow valley is a well-placed break."
+        )
+        return images.image(lambda fig: self.profile(fig.subplots()), PROFILE_HEIGHTS, caption)
+
+    def _coefficients_image(self) -> pages.Image:
+        names = list(self.terms)[:REPORT_TERMS]
+        which = "The" if len(names) == len(self.terms) else f"The first {len(names)}"
+        heights = images.panel_heights(len(names), PANEL_HEIGHT)
+        caption = f"{which} coefficients in each segment."
+        return images.image(lambda fig: self.coefficients(fig, names), heights, caption)
+
+    def _selection_image(self, table: pd.DataFrame) -> pages.Image:
+        caption = "Each criterion prefers the k at which it is zero."
+        if "evidence" in table:
+            caption += " The ring marks the default rule's answer, from the evidence and the description."
+        if "opt_k" in table:
+            caption += " OPT_k is the pattern that k pieces miss."
+        return images.image(lambda fig: self.selection(fig, table), images.panel_heights(2, 2.6), caption)
+
+    def _diagnostics_image(self) -> pages.Image:
         caveat = " (unless counts are small)" if self._scale.is_counts else ""
         caption = (
-            "Where the assumptions hold, the upper panels show no pattern, the quantiles follow the line"
+            "Where the assumptions hold, the first two panels show no pattern, the quantiles follow the line"
             f"{caveat} and few correlations leave the band."
         )
-        return self.diagnostics(canvas.offscreen(8, 5.5)), caption
+        return images.image(self.diagnostics, images.panel_heights(4, PANEL_HEIGHT), caption)
 
 
-def _panels_size(panels: int) -> tuple[float, float]:
-    return 8, 0.6 + 2.1 * plots.panel_grid(panels)[0]
+def unlogged(subject: ReportSource) -> tuple[str, Callable[[Floats], Floats]]:
+    """Return the name of a response whose logarithm the formula takes, and the inverse of that logarithm."""
+    call = LOG_CALL.fullmatch(subject.response)
+    base = known_base(subject)
+    if call is None or base is None or not subject.family.is_least_squares or subject.data.rate_name:
+        return Scale.of(subject).mean, np.asarray
+    return call[2], np.expm1 if call[1] == "1p" else partial(np.power, base)

@@ -16,6 +16,7 @@ CORRELATION = ("Durbin-Watson", "Ljung-Box")
 VARIANCE = ("Breusch-Pagan", "Equal variance")
 DISPERSION = "Overdispersion"
 MOST_ADVICE = 2
+WIDEST_GAP = 0.1  # A bound further than this share below the loss says little, so it is not quoted.
 MOST_BREAKS = 6  # that a sentence lists
 
 
@@ -57,7 +58,7 @@ def optimality(fit: ReportContent) -> str:
         return "optimum proved"
     if fit.subject.search.aside is not None:
         return "season set aside"
-    if bound > 0:
+    if bound > 0 and bound >= (1 - WIDEST_GAP) * ssr:
         return f"within {_round_up(100 * (ssr - bound) / ssr)}% of optimum"
     return "breaks given" if fit.method == "fixed" else "not proved optimal"
 

@@ -1,47 +1,61 @@
 """HTML: the card that Jupyter shows, and the report."""
 
+import math
 import platform
 from dataclasses import dataclass
 from html import escape
 from importlib.metadata import version
 
-from segstats.report import findings, largest, notes, outliers, summary
+from segstats.report import findings, largest, notes, outliers, reflow, summary
 from segstats.report.describe import Changes, ReportContent
 from segstats.report.formats import count, format_brief, format_level, format_share, format_together, listed
 from segstats.report.tables import NO_MATH, Table
 
 CARD_TERMS = 5
 LIBRARIES = ("numpy", "scipy", "pandas", "numba", "statsmodels", "matplotlib")
-STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff; max-width: 50rem;
-       margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
-h1 { font-size: 1.6rem; line-height: 1.25 }
-h2 { font-size: 1.15rem; margin-top: 2.2rem; border-bottom: 1px solid #ccc; break-after: avoid }
-figure { margin: 1.2rem 0; break-inside: avoid }
-figcaption, footer { font-size: .875rem; color: #555 }
-img { max-width: 100%; height: auto }
-li { margin: .25rem 0 }
-.wide { overflow-x: auto; margin: 1rem 0 }
-table { border-collapse: collapse; width: 100%; font-size: .875rem; font-variant-numeric: tabular-nums }
-caption { text-align: left; font-weight: 600; padding: .2rem .6rem }
-th, td { padding: .2rem .6rem; text-align: right; border-bottom: 1px solid #e3e3e3; white-space: nowrap }
-th:first-child, td + th { text-align: left }
-.note { background: #fdf6e3; border-left: 4px solid #E69F00; padding: .4rem .8rem }
-pre { background: #f4f4f4; padding: .6rem; white-space: pre-wrap; font-size: .875rem }
+# In pixels: the page's width, the height of a laptop's screen less the margins, and that of a line of text.
+WIDTH = 800
+FIRST_SCREEN = 670
+LINE = 28
+LINE_LENGTH = 85  # characters, in a wide font
+TITLE_LENGTH = 52
+PHONE_WIDTH = 680  # pixels, below which the text of a wide picture would be too small
+STYLE = f"""
+body {{ font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff; max-width: 50rem;
+       margin: 1.2rem auto; padding: 0 1rem; overflow-wrap: anywhere }}
+h1 {{ font-size: 1.5rem; line-height: 1.25; margin: 0 0 .6rem }}
+h2 {{ font-size: 1.15rem; margin-top: 2.2rem; border-bottom: 1px solid #ccc; break-after: avoid }}
+figure {{ margin: .8rem 0 1.2rem; break-inside: avoid }}
+figcaption, footer {{ font-size: .875rem; color: #555 }}
+ul {{ margin: .6rem 0; padding-left: 1.2rem }}
+li {{ margin: .25rem 0 }}
+table {{ width: 100% }}
+.note {{ background: #fdf6e3; border-left: 4px solid #E69F00; padding: .4rem .8rem; break-inside: avoid }}
+pre {{ background: #f4f4f4; padding: .6rem; white-space: pre-wrap; font-size: .875rem }}
+@media screen and (max-width: {PHONE_WIDTH}px) {{ h1 {{ font-size: 1.25rem }} }}
+@page {{ margin: 15mm }}
+@media print {{ body {{ font-size: 14px; margin: 0 auto; padding: 0 }} }}
 """
 
 
 @dataclass(frozen=True)
 class Image:
-    """A picture as a ``data:`` URL, and its caption."""
+    """A picture as ``data:`` URLs, drawn for a desktop and for a phone, and its caption."""
 
     address: str
+    narrow_address: str
+    shape: float  # the wide one's height over its width
     caption: str
 
     def tag(self, width: int) -> str:
-        return (
-            f'<img src="{self.address}" alt="{escape(self.caption)}" width="{width}" style="max-width:100%">'
-        )
+        """Return the picture, at most so many pixels wide."""
+        narrow = f'media="screen and (max-width: {PHONE_WIDTH}px)" srcset="{self.narrow_address}" width="420"'
+        wide = f'src="{self.address}" alt="{escape(self.caption)}" width="{width}"'
+        return f'<picture><source {narrow}><img {wide} style="max-width:100%;height:auto"></picture>'
+
+    def figure(self) -> str:
+        """Return the picture over its caption."""
+        return f"<figure>{self.tag(WIDTH)}<figcaption>{escape(self.caption)}</figcaption></figure>"
 
 
 def card(fit: ReportContent, image: Image) -> str:
@@ -55,14 +69,7 @@ def card(fit: ReportContent, image: Image) -> str:
     else:
         facts.append(f"R² {format_share(fit.explained)}")
     facts.append(notes.optimality(fit))
-    rows = []
-    for i, row in enumerate(_card_rows(fit)):
-        tag = "td"
-        style = "padding:2px 8px;text-align:right;white-space:nowrap"
-        if i == 0:
-            tag = "th"
-            style += ";border-bottom:1px solid #7f7f7f"
-        rows.append("<tr>" + "".join(f'<{tag} style="{style}">{escape(c)}</{tag}>' for c in row) + "</tr>")
+    headers, *rows = _card_rows(fit)
     lines = []
     if fit.scale.is_counts:
         lines.append(f"Coefficients are on the scale of the {fit.scale.link}.")
@@ -72,12 +79,18 @@ def card(fit: ReportContent, image: Image) -> str:
     if len(fit.segments) < fit.k:
         lines.append(f"{largest.left_out(len(fit.segments), fit.k)}.")
     lines += [*_card_shared(fit), *notes.standing(fit), *notes.advice(fit)]
-    below = "".join(f"<div><small>{escape(line)}</small></div>" for line in lines)
+    heading = f"<b>{escape(fit.response)}</b>: {escape(', '.join(facts))}"
+    return in_notebook(heading, image, [Table(rows, headers)], lines)
+
+
+def in_notebook(heading: str, image: Image | None, tables: list[Table], lines: list[str]) -> str:
+    """Return a card, from a heading that is HTML already."""
+    parts = [f"<div>{heading}</div>", image.tag(600) if image else "", *map(reflow.html, tables)]
+    parts += [f"<div><small>{escape(line)}</small></div>" for line in lines]
+    body = "".join(parts)
     return (
-        f'<div class="{NO_MATH}" style="line-height:1.4">'
-        f"<div><b>{escape(fit.response)}</b>: {escape(', '.join(facts))}</div>{image.tag(600)}"
-        f'<table style="border-collapse:collapse;margin:4px 0;font-size:12px">{"".join(rows)}</table>'
-        f"{below}</div>"
+        f'<div class="{NO_MATH}" style="line-height:1.4;width:100%;overflow-wrap:anywhere">'
+        f"<style>{reflow.style(body)}</style>{body}</div>"
     )
 
 
@@ -121,30 +134,25 @@ def report(fit: ReportContent, changes: Changes, images: dict[str, Image]) -> st
     """Return a page that needs no other file and runs no script."""
 
     def figures(*names: str) -> list[str]:
-        return [
-            f"<figure>{image.tag(800)}<figcaption>{escape(image.caption)}</figcaption></figure>"
-            for image in (images[name] for name in names if name in images)
-        ]
+        return [images[name].figure() for name in names if name in images]
 
-    title = escape(findings.headline(fit))
     candidates = fit.subject.candidates
     largest = outliers.table(fit.subject)
     uncertainty = figures("profile", "selection")
     body = [
-        "<h2>Findings</h2>",
-        *(f'<p class="note">{escape(text)}</p>' for text in notes.standing(fit)),
-        bullets(findings.at_each_break(fit, changes)),
+        *map(note, notes.standing(fit)),
+        "<h2>The fit</h2>",
         f"<p>{escape(' '.join(findings.overview(fit, changes)))}</p>",
-        *(f'<p class="note">{escape(text)}</p>' for text in notes.advice(fit)),
-        *map(wide, summary.percent_tables(fit) + summary.effect_tables(fit)),
-        *figures("fit", "season"),
-        "" if largest is None else wide(Table(*largest)),
+        *map(note, notes.advice(fit)),
+        *map(reflow.html, summary.percent_tables(fit) + summary.effect_tables(fit)),
+        *figures("season"),
+        "" if largest is None else reflow.html(Table(*largest)),
         "<h2>Estimates</h2>",
-        wide(summary.segment_table(fit)),
-        wide(summary.break_table(fit)) if fit.k > 1 else "",
-        "" if fit.spreads is None else wide(summary.spread_table(fit)),
-        wide(summary.coefficient_table(fit)),
-        wide(summary.season_table(fit)) if fit.cycles else "",
+        reflow.html(summary.segment_table(fit)),
+        reflow.html(summary.break_table(fit)) if fit.k > 1 else "",
+        "" if fit.spreads is None else reflow.html(summary.spread_table(fit)),
+        reflow.html(summary.coefficient_table(fit)),
+        reflow.html(summary.season_table(fit)) if fit.cycles else "",
         bullets(notes.remarks(fit)),
         *figures("coefficients"),
         "<h2>How sure it is</h2>" if uncertainty else "",
@@ -152,39 +160,61 @@ def report(fit: ReportContent, changes: Changes, images: dict[str, Image]) -> st
         "<h2>Assumptions</h2>",
         bullets(findings.assumptions(fit)),
         *figures("diagnostics"),
-        wide(summary.diagnostic_table(fit)),
+        reflow.html(summary.diagnostic_table(fit)),
         "<h2>How it was made</h2>",
-        "" if candidates is None else wide(summary.candidate_table(candidates)),
+        "" if candidates is None else reflow.html(summary.candidate_table(candidates)),
         *(f"<pre>{escape(text)}</pre>" for text in (fit.command, fit.subject.call) if text),
-        wide(summary.header_table(fit)),
+        reflow.html(summary.header_table(fit)),
     ]
-    return document(title, body)
+    return document(findings.headline(fit), findings.at_each_break(fit, changes), images["fit"], body)
 
 
-def document(title: str, content: list[str]) -> str:
-    """Return a whole page, from a title and parts that are HTML already."""
-    body = [f"<h1>{title}</h1>", *content, f"<footer>{escape(_versions())}</footer>"]
+def document(title: str, sentences: list[str], chart: Image | None, content: list[str]) -> str:
+    """Return a whole page: the title, the sentences, the chart, and then parts that are HTML already.
+
+    Sentences that would push the chart off the first screen come just after it.
+    """
+    leading = _leading(title, sentences, chart)
+    body = [
+        f"<h1>{reflow.text(title)}</h1>",
+        bullets(sentences[:leading]),
+        chart.figure() if chart else "",
+        bullets(sentences[leading:]),
+        *content,
+        f"<footer>{escape(_versions())}</footer>",
+    ]
     head = [
         '<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{title}</title>",
-        f"<style>{STYLE}</style>",
+        f"<title>{escape(title)}</title>",
+        f"<style>{STYLE}{reflow.style(''.join(content))}</style>",
     ]
     parts = ["<!DOCTYPE html>", '<html lang="en">', "<head>", *head, "</head>", "<body>", *body, "</body>"]
     return "\n".join([*filter(None, parts), "</html>", ""])
+
+
+def _leading(title: str, sentences: list[str], chart: Image | None) -> int:
+    """Count the sentences that go before the chart. The first always does."""
+    room = math.inf if chart is None else FIRST_SCREEN - chart.shape * WIDTH
+    lines = math.ceil(len(title) / TITLE_LENGTH)
+    for number, text in enumerate(sentences):
+        lines += math.ceil(len(text) / LINE_LENGTH)
+        if lines * LINE > room:
+            return max(number, 1)
+    return len(sentences)
+
+
+def note(text: str) -> str:
+    """Return a sentence that the reader must not miss."""
+    return f'<p class="note">{reflow.text(text)}</p>'
 
 
 def bullets(sentences: list[str]) -> str:
     """Return the sentences as a list."""
     if not sentences:
         return ""
-    items = "".join(f"<li>{escape(text)}</li>" for text in sentences)
+    items = "".join(f"<li>{reflow.text(text)}</li>" for text in sentences)
     return f"<ul>{items}</ul>"
-
-
-def wide(table: Table) -> str:
-    """Return a table that scrolls if the page is too narrow for it."""
-    return f'<div class="wide">{table.as_html()}</div>'
 
 
 def _versions() -> str:

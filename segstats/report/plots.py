@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
+from matplotlib.typing import ColorType
 
 from segstats.arrays import Floats, Ints
 from segstats.report.canvas import (
@@ -17,6 +18,7 @@ from segstats.report.canvas import (
     FULL_HEIGHT,
     GREEN,
     GREY,
+    NAMED_FIT,
     ORANGE,
     PINK,
     RED,
@@ -26,11 +28,18 @@ from segstats.report.canvas import (
     backdrop,
     cloud,
     label,
+    label_figure,
     legend,
+    legend_name,
+    number_ticks,
+    panels,
 )
 from segstats.report.cycles import Cycle
 from segstats.report.formats import format_brief, format_level
+from segstats.report.lettering import SpacedTicks
+from segstats.report.look import Look, share_entries
 from segstats.report.thinning import Cloud
+from segstats.report.variance_plot import Spread, draw_spread
 
 # The colour and the marker of each criterion.
 CRITERIA = {
@@ -83,7 +92,8 @@ class Points(NamedTuple):
     observed: Cloud
     adjusted: Cloud | None  # less the season, if there is one
     fitted: Cloud | None  # if a curve cannot show them
-    outliers: Cloud | None = None  # less any season
+    outliers: Cloud | None  # less any season
+    spread: Spread | None  # if each segment has its own variance
 
 
 def draw_fit(
@@ -92,50 +102,79 @@ def draw_fit(
     points: Points,
     curve: pd.DataFrame | None,
     name: str,
-    key: bool,
+    look: Look,
     continued: pd.DataFrame | None = None,
 ) -> None:
     """Draw the data, the fit as a named curve or as a value for each row or both, and the breaks."""
     ruler = picture.ruler
-    observed, adjusted, fitted, outliers = points
+    observed, adjusted, fitted, outliers, spread = points
+    earlier = ax.get_legend_handles_labels()[0]
+    if spread is not None:
+        draw_spread(ax, spread, look.colour_or(BLUE))
     if adjusted is None:
-        cloud(ax, observed, "observed")
+        cloud(ax, observed, "observed", look.of_points)
     else:
         backdrop(ax, observed, "observed")
-        cloud(ax, adjusted, "less the season")
+        cloud(ax, adjusted, "less the season", look.of_points)
     if fitted is not None:
         sample = f" (1 row in {fitted.step:,})" if fitted.step > 1 else ""
-        cloud(ax, fitted, "fitted" + sample, RED if curve is None else ORANGE)
+        cloud(ax, fitted, "fitted" + sample, look.colour_or(RED if curve is None else ORANGE))
     if curve is not None:
         gaps = np.flatnonzero(np.diff(curve["piece"])) + 1  # a missing value between two pieces lifts the pen
         columns = ruler(curve["along"]), *curve[["mean", "lower", "upper"]].to_numpy().T
         at, mean, lower, upper = (np.insert(column, gaps, np.nan) for column in columns)
-        ax.plot(at, mean, color=RED, linewidth=1.6, label=name, zorder=3)
-        if not picture.is_descriptive:
-            _draw_band(ax, picture, at, (lower, upper), float(np.ptp(observed[1])))
+        ax.plot(at, mean, color=look.colour_or(RED), linewidth=1.6, label=name, zorder=3)
+        if look.has_bands and not picture.is_descriptive:
+            _draw_band(ax, picture, at, (lower, upper), float(np.ptp(observed[1])), look.colour_or(RED))
     if continued is not None:
         at = ruler(continued["along"])
         mean = continued["mean"]
-        ax.plot(at, mean, "." if curve is None else "--", color=BLUE, label="counterfactual", zorder=3)
+        style = "." if curve is None else "--"
+        ax.plot(at, mean, style, color=look.colour_or(BLUE), label="counterfactual", zorder=3)
     if outliers is not None:
-        _draw_outliers(ax, outliers)
-    _draw_breaks(ax, picture, BELOW_KEY if key else 1)
+        _draw_outliers(ax, outliers, look.colour_or(PINK))
+    if not look.has_bands:
+        picture = picture._replace(breaks=picture.breaks.drop(columns=["lower", "upper"], errors="ignore"))
+    _draw_breaks(ax, picture, BELOW_KEY if look.has_key else 1, look.colour_or(GREY))
     ruler.mark(ax)
-    label(ax, y=picture.response, title=picture.title if key else None)
-    if key:
+    if look.name is None:
+        label(ax, y=picture.response, title=picture.title if look.has_key else None)
+    else:
+        label(ax, y=_responses(ax, picture.response))
+        share_entries(ax, earlier)
+        _name_fit(ax, look, picture.is_descriptive, is_curve=curve is not None)
+    if look.has_key:
         legend(ax)
 
 
-def _draw_band(ax: Axes, picture: Picture, at: Floats, limits: tuple[Floats, Floats], spread: float) -> None:
+def _responses(ax: Axes, response: str) -> str:
+    """Name this response after those of any fits that are on the axes already."""
+    earlier = str(ax.yaxis.label.get_label())
+    if not earlier:
+        return response
+    return earlier if response in earlier.split("; ") else f"{earlier}; {response}"
+
+
+def _name_fit(ax: Axes, look: Look, is_descriptive: bool, is_curve: bool) -> None:
+    """Give the fit one entry in the legend, under the user's name for it."""
+    name = legend_name(str(look.name))
+    if is_descriptive:
+        name += " (descriptive)"
+    ax.plot([], [], "-" if is_curve else "o", color=look.colour, linewidth=1.6, label=name, gid=NAMED_FIT)
+
+
+def _draw_band(
+    ax: Axes, picture: Picture, at: Floats, limits: tuple[Floats, Floats], spread: float, colour: ColorType
+) -> None:
     lower, upper = limits
     name = picture.interval_name("band")
     if picture.is_wandering and np.mean(upper - lower > spread) > 0.5:  # it would flatten the data
         ax.plot([], [], linestyle="none", label=f"{name} too wide to draw")
     else:
-        ax.fill_between(at, lower, upper, color=RED, alpha=0.2, linewidth=0, label=name, zorder=2)
+        ax.fill_between(at, lower, upper, color=colour, alpha=0.2, linewidth=0, label=name, zorder=2)
 
 
-def _draw_outliers(ax: Axes, outliers: Cloud) -> None:
+def _draw_outliers(ax: Axes, outliers: Cloud, colour: ColorType) -> None:
     """Draw the outliers as crosses or, where they would squash the rest, as arrowheads at the edge."""
     low, high = ax.get_ylim()
     reach = OUTLIER_REACH * (high - low)
@@ -155,11 +194,11 @@ def _draw_outliers(ax: Axes, outliers: Cloud) -> None:
             at = outliers.x[is_shown]
             size = 2.5 if is_dense else 5
             ax.plot(
-                at, heights[is_shown], marker, color=PINK, markersize=size, label=name, rasterized=is_dense
+                at, heights[is_shown], marker, color=colour, markersize=size, label=name, rasterized=is_dense
             )
 
 
-def _draw_breaks(ax: Axes, picture: Picture, top: float = 1) -> None:
+def _draw_breaks(ax: Axes, picture: Picture, top: float = 1, colour: ColorType = GREY) -> None:
     breaks = picture.breaks.iloc[picture.drawn]
     ruler = picture.ruler
     if breaks.empty:
@@ -172,7 +211,9 @@ def _draw_breaks(ax: Axes, picture: Picture, top: float = 1) -> None:
             name = f"break, {picture.interval_name('interval')}"
         placed = breaks[~breaks["only_describes"]]
         boxes = _boxes(ruler(placed["lower"]), ruler(placed["upper"]), 0.0, top)
-        shade = PolyCollection(list(boxes), transform=height, color=GREY, alpha=0.2, linewidth=0, zorder=1.8)
+        shade = PolyCollection(
+            list(boxes), transform=height, color=colour, alpha=0.2, linewidth=0, zorder=1.8
+        )
         shade.set_gid(FULL_HEIGHT)
         ax.add_collection(shade, autolim=False)
     if len(breaks) < len(picture.breaks):
@@ -185,7 +226,7 @@ def _draw_breaks(ax: Axes, picture: Picture, top: float = 1) -> None:
         if len(places):
             at = np.repeat(ruler(places), 3)
             ends = np.tile([0, top, np.nan], len(places))
-            (line,) = ax.plot(at, ends, style, transform=height, color=GREY, linewidth=width, scaley=False)
+            (line,) = ax.plot(at, ends, style, transform=height, color=colour, linewidth=width, scaley=False)
             line.set(label=text, gid=FULL_HEIGHT)
 
 
@@ -198,10 +239,8 @@ def _boxes(left: Floats, right: Floats, bottom: Floats | float, top: Floats | fl
 def draw_coefficients(fig: Sheet, picture: Picture, terms: dict[str, pd.DataFrame]) -> None:
     """Draw a panel a term, with its estimate and interval over each segment."""
     ruler = picture.ruler
-    rows, columns = panel_grid(len(terms))
     edges = np.insert(ruler.ends, 1, ruler(picture.breaks["breakpoint"]))
-    for place, (name, table) in enumerate(terms.items(), 1):
-        ax = fig.add_subplot(rows, columns, place)
+    for ax, (name, table) in zip(panels(fig, len(terms)), terms.items(), strict=True):
         left = edges[:-1]
         right = edges[1:]
         limits = table[["estimate", "lower", "upper"]].to_numpy()
@@ -217,11 +256,9 @@ def draw_coefficients(fig: Sheet, picture: Picture, terms: dict[str, pd.DataFram
             low, high = ax.set_ylim(max(low, finite.min() - reach), min(high, finite.max() + reach))
         if low < 0 < high:
             ax.axhline(0, color=GREY, linewidth=0.8)
-        ruler.mark(ax, ticks=9 if columns == 1 else 6)
+        ruler.mark(ax)
         label(ax, title=name)
-    fig.supylabel(f"coefficient, {picture.interval_name('interval')}", fontsize="medium")
-    if picture.title:
-        fig.suptitle(picture.title, fontsize="medium")
+    label_figure(fig, y=f"coefficient, {picture.interval_name('interval')}", title=picture.title)
 
 
 def draw_season(ax: Axes, response: str, cycle: Cycle, rows: Cloud) -> None:
@@ -230,14 +267,9 @@ def draw_season(ax: Axes, response: str, cycle: Cycle, rows: Cloud) -> None:
     ax.plot(*cycle.shape, color=RED, linewidth=1.6)
     ax.axhline(0, color=GREY, linewidth=0.8)
     if cycle.ticks:
-        ax.set_xticks(range(len(cycle.ticks)), cycle.ticks)
+        ax.xaxis.set_major_locator(SpacedTicks(FixedLocator(range(len(cycle.ticks)))))
+        ax.xaxis.set_major_formatter(FuncFormatter(lambda place, _: cycle.ticks[int(place)]))
     label(ax, cycle.unit, f"effect on {response}", f"Season, {cycle.name}")
-
-
-def panel_grid(panels: int) -> tuple[int, int]:
-    """Return the rows and columns that hold this many panels."""
-    columns = 2 if panels == 4 else min(panels, 3)
-    return -(-panels // columns), columns
 
 
 def draw_diagnostics(
@@ -249,13 +281,14 @@ def draw_diagnostics(
     name: str,
 ) -> None:
     """Draw the residuals along the axis and against the fit, their quantiles and their autocorrelation."""
-    (along, against), (quantiles, lags) = fig.subplots(2, 2)
+    along, against, quantiles, lags = panels(fig, 4)
     ruler = picture.ruler
     for ax, points in zip((along, against), clouds, strict=True):
         cloud(ax, points)
         ax.axhline(0, color=RED, linewidth=1)
     _draw_breaks(along, picture)
-    ruler.mark(along, ticks=7)
+    ruler.mark(along)
+    number_ticks(against)
     label(along, y=name, title="Residuals in order")
     label(against, f"fitted {picture.response}", name, "Residuals against the fit")
     _draw_quantiles(quantiles, *ranked)
@@ -283,7 +316,7 @@ def _draw_autocorrelation(ax: Axes, correlations: Floats, limit: float, alpha: f
 
 def draw_selection(fig: Sheet, table: pd.DataFrame, k: int, nobs: int, is_counts: bool) -> None:
     """Draw how far each criterion is above its least value, and OPT_k or the deviance, against k."""
-    criteria, loss = fig.subplots(1, 2)
+    criteria, loss = panels(fig, 2)
     for name, (colour, marker) in CRITERIA.items():
         if name not in table:
             continue
@@ -296,7 +329,6 @@ def draw_selection(fig: Sheet, table: pd.DataFrame, k: int, nobs: int, is_counts
     answer = table["auto"].idxmin()  # its other values repeat the evidence
     criteria.plot(answer, 0, "o", markersize=11, markerfacecolor="none", color=RED, label="auto")
     criteria.set_yscale("symlog", linthresh=10)
-    criteria.set_ylim(bottom=-1)
     column = "deviance" if is_counts else "opt_k"
     title = "deviance" if is_counts else "OPT_k (mean squared misfit)"
     loss.plot(table.index, table[column], marker="o", markersize=4, color=BLUE)
@@ -310,6 +342,7 @@ def draw_selection(fig: Sheet, table: pd.DataFrame, k: int, nobs: int, is_counts
         ax.set_xlim(0.5, len(table) + 0.5)
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     legend(criteria)
+    criteria.set_ylim(bottom=-1)
     if k in table.index:
         legend(loss)
 

@@ -4,24 +4,49 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from segstats.kernels.runtime import Meter
 from segstats.warning import warn
 
 if TYPE_CHECKING:
-    from tqdm.auto import tqdm
+    from tqdm import tqdm
 
 PATIENCE = 2.0  # seconds before a bar appears by itself
 OPERATIONS_PER_HOUR = 2.5e13  # roughly, on one core
 # Seconds between two drawings of a bar. A screen overwrites the last drawing, but a log keeps them all.
 SCREEN_INTERVAL = 0.1
 LOG_INTERVAL = 60.0
+NOTEBOOK_COLUMNS = 70
+
+
+def _is_in_notebook() -> bool:
+    return type(sys.stderr).__module__.startswith("ipykernel.")
+
+
+class _NotebookLine:
+    """A stream whose latest line is one output of the cell, so the blank that ends a bar erases it.
+
+    Standard error would stay in the saved notebook as a red box, and a widget as a broken one.
+    """
+
+    encoding = "utf-8"
+
+    def __init__(self) -> None:
+        from IPython.display import display
+
+        self._output = display({"text/plain": ""}, raw=True, display_id=True)
+
+    def write(self, text: str) -> None:
+        self._output.update({"text/plain": text.strip()}, raw=True)
+
+    def flush(self) -> None:
+        """Do nothing, since each line is sent at once."""
 
 
 def _is_on_screen() -> bool:
     """Say whether standard error goes to a terminal or a notebook, and not to a file or a pipe."""
-    if type(sys.stderr).__module__.startswith("ipykernel."):
+    if _is_in_notebook():
         return True
     try:
         return sys.stderr.isatty()
@@ -51,8 +76,11 @@ class _Bar:
         due = self._progress or (self._progress is None and time.monotonic() - self._started > PATIENCE)
         percent = min(100 * done / total, 100) if total else 0
         if self._bar is None and due:
-            from tqdm.auto import tqdm
+            from tqdm import tqdm
 
+            place: dict[str, Any] = {}
+            if _is_in_notebook():
+                place = {"file": _NotebookLine(), "ncols": NOTEBOOK_COLUMNS, "position": 0}
             self._bar = tqdm(
                 desc=self._label,
                 total=100,
@@ -61,6 +89,7 @@ class _Bar:
                 leave=False,
                 miniters=0,
                 mininterval=SCREEN_INTERVAL if _is_on_screen() else LOG_INTERVAL,
+                **place,
             )
         if self._bar is not None:
             if percent < self._bar.n and _is_on_screen():  # a new stage; a reset always draws

@@ -24,14 +24,14 @@ class Table(SimpleTable):
         rows = [list(map(one_line, row)) for row in rows]
         headers = headers and list(map(one_line, headers))
         super().__init__(rows, headers, title=one_line(title))
-        self._rows = rows
-        self._headers = headers
+        self.cells = rows
+        self.headings = headers
         self._all = [headers, *rows] if headers else rows
-        self._is_name = [i == 0 if headers else i % 2 == 0 for i in range(len(rows[0]))]
+        self.is_name = [i == 0 if headers else i % 2 == 0 for i in range(len(rows[0]))]
         self._widths = [max(map(len, column)) for column in zip(*self._all, strict=True)]
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Table, (self._rows, self._headers, self.title)
+        return Table, (self.cells, self.headings, self.title)
 
     @property
     def width(self) -> int:
@@ -41,17 +41,17 @@ class Table(SimpleTable):
     def as_text(self, width: int = WIDTH) -> str:
         width = max(width, self.width)
         widths = list(self._widths)
-        values = [i for i, is_name in enumerate(self._is_name) if not is_name]
+        values = [i for i, is_name in enumerate(self.is_name) if not is_name]
         for extra in range(width - self.width):
             widths[values[extra % len(values)]] += 1
         lines = [
             "  ".join(
                 c.ljust(w) if name else c.rjust(w)
-                for c, w, name in zip(row, widths, self._is_name, strict=True)
+                for c, w, name in zip(row, widths, self.is_name, strict=True)
             )
             for row in self._all
         ]
-        if self._headers:
+        if self.headings:
             lines.insert(1, "-" * width)
         top = [self.title.center(width)] if self.title else []
         return "\n".join(line.rstrip() for line in [*top, "=" * width, *lines, "=" * width])
@@ -62,22 +62,22 @@ class Table(SimpleTable):
             lines.append(f"<caption>{html.escape(self.title)}</caption>")
         for row in self._all:
             cells = []
-            for text, is_name in zip(row, self._is_name, strict=True):
-                tag = "th" if is_name or row is self._headers else "td"
+            for text, is_name in zip(row, self.is_name, strict=True):
+                tag = "th" if is_name or row is self.headings else "td"
                 cells.append(f"<{tag}>{html.escape(text)}</{tag}>")
             lines.append(f"<tr>{''.join(cells)}</tr>")
         return "\n".join([*lines, "</table>"])
 
     def as_latex_tabular(self, center: bool = True) -> str:
-        pages = (self._rows[first : first + PAGE] for first in range(0, len(self._rows), PAGE))
+        pages = (self.cells[first : first + PAGE] for first in range(0, len(self.cells), PAGE))
         return "\n".join(self._tabular(rows, center) for rows in pages)
 
     def _tabular(self, rows: list[list[str]], center: bool) -> str:
-        rows = [self._headers, *rows] if self._headers else rows
+        rows = [self.headings, *rows] if self.headings else rows
         lines = [" & ".join(map(escape_latex, row)) + r" \\" for row in rows]
-        if self._headers:
+        if self.headings:
             lines.insert(1, r"\hline")
-        columns = "".join("l" if is_name else "r" for is_name in self._is_name)
+        columns = "".join("l" if is_name else "r" for is_name in self.is_name)
         if self.title:
             lines.insert(
                 0, rf"\multicolumn{{{len(columns)}}}{{c}}{{\textbf{{{escape_latex(self.title)}}}}} \\ \hline"

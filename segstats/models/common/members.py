@@ -20,6 +20,7 @@ from segstats.warning import warn
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.typing import ColorType
     from statsmodels.iolib.summary import Summary
 
 
@@ -210,6 +211,9 @@ def plot(
     *,
     counterfactual: bool | int = False,
     reference: Hashable | None = None,
+    color: "ColorType | list[ColorType] | None" = None,
+    label: str | None = None,
+    bands: bool = False,
 ) -> "Figure":
     """Plot each group's data and fit, with any season and covariates left in, and the common breaks.
 
@@ -224,11 +228,21 @@ def plot(
         True to draw the counterfactual from the last break, or the number of a break.
     reference : label, optional
         As for `counterfactual`.
+    color : list of matplotlib colours, optional
+        One for each group, or just one if they are pooled.
+    label : str, optional
+        Put before each group's name, for fits that share axes.
+    bands : bool, default False
+        This plot has none, so True is refused.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
+    if bands:
+        raise ValueError(
+            "bands=True is not offered with groups. For one group, use results.groups[name].plot()."
+        )
     j = None
     if not isinstance(counterfactual, bool | np.bool_):
         j = break_number(counterfactual, results._fitted.k)
@@ -236,7 +250,7 @@ def plot(
         j = break_number(-1, results._fitted.k)
     elif reference is not None:
         raise ValueError("In a plot, reference is for the counterfactual. Pass counterfactual=True too.")
-    return views.picture(results._fitted, j, reference).draw(ax)
+    return views.picture(results._fitted, j, reference).draw(ax, color, label)
 
 
 def to_html(

@@ -304,9 +304,4 @@ def _means(values: Floats, cuts: np.ndarray) -> Floats:
 
 def page(fitted: LabelledCommon, reference: Hashable | None, alpha: float, command: str | None = None) -> str:
     """Return the report."""
-    from segstats.report import canvas, pages
-
-    shown = picture(fitted, None, None)
-    address = canvas.as_address(shown.fill(canvas.offscreen(*shown.size)))
-    image = pages.Image(address, "The data and the fit, with the common breaks dotted.")
-    return account(fitted, reference, alpha, command).page(image)
+    return account(fitted, reference, alpha, command).page(picture(fitted, None, None).images())

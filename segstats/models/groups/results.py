@@ -27,6 +27,7 @@ from segstats.warning import warn
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from matplotlib.typing import ColorType
     from statsmodels.iolib.summary import Summary
 
 PANELS = 12  # in a plot by default, and in the report
@@ -213,7 +214,14 @@ class GroupResults:
         return Overview(self._table, self._breaks)
 
     def plot(
-        self, keys: Iterable[Hashable] | None = None, *, top: int = PANELS, fig: "Figure | None" = None
+        self,
+        keys: Iterable[Hashable] | None = None,
+        *,
+        top: int = PANELS,
+        fig: "Figure | None" = None,
+        color: "ColorType | None" = None,
+        label: None = None,
+        bands: bool = True,
     ) -> "Figure":
         """Plot the fits of the groups whose ``change`` is largest, each in a small panel with its own scale.
 
@@ -225,6 +233,10 @@ class GroupResults:
             How many to show, up to 100.
         fig : matplotlib.figure.Figure or SubFigure, optional
             An empty figure to draw the panels in. By default, a new one.
+        color, bands : optional
+            As for the plot of one fit.
+        label : None
+            Refused, since each panel is named for its group.
 
         Returns
         -------
@@ -240,7 +252,14 @@ class GroupResults:
         ['General Motors', 'US Steel']
         """
         from segstats.report.groups_pages import small_multiples
+        from segstats.report.look import Look
 
+        if label is not None:
+            raise ValueError(
+                "label is not offered for small panels, which are named for their groups. "
+                "To put groups on one Axes, use groups[key].plot(ax, label=key)."
+            )
+        look = Look.read(color, None, bands)
         if keys is None:
             shown = self._largest(options.whole(top, "top", 1, MOST_PANELS))
             if not shown:
@@ -250,7 +269,7 @@ class GroupResults:
             shown = list(dict.fromkeys(map(self._key, [keys] if is_one else keys)))
             if not 1 <= len(shown) <= MOST_PANELS:
                 raise ValueError(f"keys must name 1 to {MOST_PANELS} groups, not {len(shown):,}.")
-        return small_multiples(fig, self._panels(shown))
+        return small_multiples(fig, self._panels(shown), look)
 
     def summary(self, top: int | None = 20) -> "Summary":
         """Count the groups by their k, and list the ``top`` changes (None for all) and the failures."""

@@ -16,6 +16,7 @@ from segstats.report.subject import UNSEARCHED
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.typing import ColorType
     from statsmodels.iolib.summary import Summary
 
     from segstats.report.drawing import Drawing
@@ -59,14 +60,21 @@ def summary(
     return summarise(ReportContent(self._fitted, alpha, most), title)
 
 
-def _drawing(self: HasFit, alpha: float = 0.05) -> "Drawing":
+def _drawing(self: HasFit, alpha: float = 0.05, own_scale: bool = False) -> "Drawing":
     from segstats.report.drawing import Drawing  # which imports matplotlib
 
-    return Drawing(self._fitted, alpha)
+    return Drawing(self._fitted, alpha, own_scale)
 
 
 def plot(
-    self: HasFit, ax: "Axes | None" = None, *, alpha: float = 0.05, counterfactual: bool | int = False
+    self: HasFit,
+    ax: "Axes | None" = None,
+    *,
+    alpha: float = 0.05,
+    counterfactual: bool | int = False,
+    color: "ColorType | None" = None,
+    label: str | None = None,
+    bands: bool = True,
 ) -> "Figure":
     """Plot the data, the fitted pieces with a pointwise band, and the breaks with their intervals.
 
@@ -92,6 +100,12 @@ def plot(
         One minus the confidence level.
     counterfactual : bool or int, default False
         Continue the piece before a break, as `counterfactual` does: its number from 0, or True for the last.
+    color : matplotlib colour, optional
+        One colour for the data, the fit and the breaks.
+    label : str, optional
+        The fit's name in the legend, for fits that share axes. By default each then gets its own colour.
+    bands : bool, default True
+        Whether to shade the fit's band and the breaks' intervals.
 
     Returns
     -------
@@ -103,14 +117,21 @@ def plot(
     >>> results = segstats.SegmentedRegression.from_trend([1, 2, 3, 11, 12, 13], degree=0).fit(2)
     >>> results.plot().axes[0].get_xlabel()
     'row'
+    >>> ax = results.plot(label="two levels", bands=False).axes[0]
+    >>> figure = results.model.fit(1).plot(ax, color="black", label="one level", bands=False)
+    >>> [text.get_text() for text in ax.get_legend().get_texts()][:2]
+    ['two levels', 'one level']
     """
+    from segstats.report.look import Look
+
+    look = Look.read(color, label, bands)
     if isinstance(counterfactual, bool | np.bool_):
         index = break_number(-1, self._fitted.fit.k) if counterfactual else None
     elif isinstance(counterfactual, int | np.integer):
         index = break_number(counterfactual, self._fitted.fit.k)
     else:
         raise TypeError(f"counterfactual must be True, False or a break's number, not {counterfactual!r}.")
-    return _drawing(self, alpha).fit(ax, counterfactual=index)
+    return _drawing(self, alpha).fit(ax, look, index)
 
 
 def plot_coefficients(
@@ -226,9 +247,10 @@ def to_html(self: HasFit, path: str | os.PathLike[str] | None = None, *, alpha: 
     >>> "the fitted y rises from 2 to 12" in results.to_html()
     True
     """
+    page = _drawing(self, alpha, own_scale=True).report()
     if path is None:
-        return _drawing(self, alpha).report()
-    write_text(path, _drawing(self, alpha).report())
+        return page
+    write_text(path, page)
     return None
 
 

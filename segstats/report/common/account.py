@@ -6,7 +6,7 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from segstats.report import pages, summary
+from segstats.report import pages, reflow, summary
 from segstats.report.formats import format_number, format_share, one_line
 from segstats.report.tables import SafeSummary, Table
 
@@ -34,22 +34,20 @@ class Account:
         header = self._header(self.title if title is None else one_line(str(title)))
         return SafeSummary([header, *self._details()], self.advice + self.remarks, lead=self._effects())
 
-    def page(self, image: pages.Image) -> str:
+    def page(self, images: list[pages.Image]) -> str:
         """Return a page that needs no other file and runs no script."""
         body = [
-            "<h2>Findings</h2>",
-            pages.bullets(self.findings),
-            *(f'<p class="note">{escape(text)}</p>' for text in self.advice),
-            *map(pages.wide, self._effects()),
-            f"<figure>{image.tag(800)}<figcaption>{escape(image.caption)}</figcaption></figure>",
+            *map(pages.note, self.advice),
+            *map(reflow.html, self._effects()),
+            *(image.figure() for image in images[1:]),
             "<h2>Estimates</h2>",
-            *map(pages.wide, self._details()),
+            *map(reflow.html, self._details()),
             pages.bullets(self.remarks),
             "<h2>How it was made</h2>",
             *(f"<pre>{escape(text)}</pre>" for text in self.calls),
-            pages.wide(self._header(self.title)),
+            reflow.html(self._header(self.title)),
         ]
-        return pages.document(escape(self.headline), body)
+        return pages.document(self.headline, self.findings, images[0], body)
 
     def _header(self, title: str) -> Table:
         cells = [[f"{name}:", value] for name, value in self.facts.items()]

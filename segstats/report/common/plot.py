@@ -1,25 +1,29 @@
 """Draw groups that share their breaks: in one panel with a colour each, or in a panel each."""
 
 from collections.abc import Sequence
-from itertools import cycle
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib import colors
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.typing import ColorType
 
 from segstats.arrays import Floats, Ints
 from segstats.data.axis import Axis
-from segstats.report import canvas
-from segstats.report.formats import one_line
+from segstats.report import canvas, images, lettering
+from segstats.report.canvas import COLOURS
+from segstats.report.formats import listed
+from segstats.report.look import free_colours
+from segstats.report.pages import Image
 
-COLOURS = (canvas.BLUE, canvas.RED, canvas.GREEN, canvas.PINK, canvas.ORANGE, canvas.SKY)
 MOST_PANELS = 24
-PANELS_IN_A_COLUMN = 4
+IMAGE_PANELS = 6  # that one picture of a report has, so that it fits a screen
 SQUASHED = 0.12  # a group whose values span less than this share of the common range needs its own panel
 RASTERISED = 5000  # points, above which a vector image would be slow to open
-LONGEST_NAME = 40  # characters in the legend
+LONGEST_KEY = 200  # characters of all the names together, above which a legend would crowd out the data
 
 
 class Trace(NamedTuple):
@@ -44,69 +48,101 @@ class Picture(NamedTuple):
     is_joined: bool
 
     @property
-    def grid(self) -> tuple[int, int]:
-        """The rows and columns of panels."""
+    def is_overlaid(self) -> bool:
+        """Whether all the groups are legible in one panel."""
         low = np.array([trace.observed.min() for trace in self.traces])
         high = np.array([trace.observed.max() for trace in self.traces])
         is_legible = (high - low).min() >= SQUASHED * (high.max() - low.min())
-        if len(self.traces) <= len(COLOURS) and is_legible:
-            return 1, 1
-        count = min(len(self.traces), MOST_PANELS)
-        columns = min(-(-count // PANELS_IN_A_COLUMN), 4)
-        return -(-count // columns), columns
+        return len(self.traces) <= len(COLOURS) and is_legible and sum(map(len, self._names)) <= LONGEST_KEY
 
     @property
-    def size(self) -> tuple[float, float]:
-        """The figure's width and height in inches."""
-        rows, columns = self.grid
-        return max(8.0, 3.0 * columns), max(4.0, 1.7 * rows)
+    def _names(self) -> list[str]:
+        return lettering.distinct([trace.name for trace in self.traces])
 
-    def draw(self, ax: Axes | None) -> Figure:
+    @property
+    def _shown(self) -> range:
+        """The numbers of the groups that get a panel."""
+        return range(min(len(self.traces), MOST_PANELS))
+
+    def draw(self, ax: Axes | None, color: object = None, label: str | None = None) -> Figure:
         """Draw all the groups on the caller's axes, or as suits them in a new figure."""
-        if ax is None:
-            return self.fill(canvas.figure(None, self.size))  # type: ignore[arg-type]
-        if len(self.traces) > len(COLOURS):
+        colours = None if color is None else self._read_colours(color)
+        if label is not None:
+            traces = [trace._replace(name=f"{label}: {trace.name}") for trace in self.traces]
+            if len(traces) == 1:
+                traces = [traces[0]._replace(name=str(label))]
+            return self._replace(traces=traces).draw(ax, color)
+        if ax is not None or self.is_overlaid:
+            if len(self.traces) > len(COLOURS) and colours is None:
+                raise ValueError(
+                    f"One Axes has colours for {len(COLOURS)} groups, but there are {len(self.traces)}. "
+                    "Leave out ax for a panel each, or plot one with results.groups[name].plot(ax)."
+                )
+            ax = canvas.axes(ax)
+            self._overlay(ax, colours or free_colours(ax))
+            return ax.figure.figure
+        width = 8.0 if len(self._shown) <= 12 else 12.0
+        rows, _ = canvas.panel_grid(len(self._shown), width)
+        figure = canvas.figure(None, (width, max(0.4 + rows * images.panel_height(self._names), 3.0)))
+        self._panels(figure, self._shown, colours or COLOURS)
+        if len(self._shown) < len(self.traces):
+            canvas.label_figure(figure, title=f"The first {MOST_PANELS} of {len(self.traces):,} groups")
+        return figure.figure
+
+    def _read_colours(self, color: object) -> list[ColorType]:
+        """Return the user's colour for each group."""
+        given = (
+            list(color) if isinstance(color, list | tuple) and not colors.is_color_like(color) else [color]
+        )
+        if len(given) != len(self.traces) or not all(map(colors.is_color_like, given)):
             raise ValueError(
-                f"One Axes has colours for {len(COLOURS)} groups, but there are {len(self.traces)}. Leave "
-                "out ax for a panel each, or plot one with results.groups[name].plot(ax)."
+                f"color must be a list with a matplotlib colour for each of the {len(self.traces)} lines "
+                f"({listed(self._names, 3)}), not {color!r}."
             )
-        self._overlay(canvas.axes(ax))
-        return ax.figure.figure
+        return given
 
-    def fill(self, figure: Figure) -> Figure:
-        """Draw in an empty figure."""
-        if self.grid == (1, 1):
-            self._overlay(figure.subplots())
-            return figure
+    def images(self) -> list[Image]:
+        """Return the pictures of a report, the first of which leads it."""
+        caption = "The data and the fit, with the common breaks dotted."
+        if self.is_overlaid:
+            return [images.image(lambda fig: self._overlay(fig.subplots(), COLOURS), (3.6, 3.4), caption)]
+        found = []
+        for first in self._shown[::IMAGE_PANELS]:
+            numbers = self._shown[first : first + IMAGE_PANELS]
+            which = ""
+            if len(numbers) < len(self.traces):
+                which = f"Groups {numbers[0] + 1} to {numbers[-1] + 1} of {len(self.traces):,}. "
+            wide, narrow = images.panel_heights(len(numbers), images.panel_height(self._names))
+            draw = partial(self._panels, numbers=numbers, colours=COLOURS)
+            found.append(images.image(draw, (max(wide, 3.0), narrow), which + caption))
+        return found
+
+    def _panels(self, figure: canvas.Sheet, numbers: range, colours: Sequence[ColorType]) -> None:
         ruler = canvas.Ruler(self.axis)
-        shown = self.traces[:MOST_PANELS]
-        panels = figure.subplots(*self.grid, sharex=True, squeeze=False).ravel()
-        for number, (ax, trace, colour) in enumerate(zip(panels, shown, cycle(COLOURS), strict=False)):
-            self._trace(ax, ruler, trace, colour)
+        names = self._names
+        panels = canvas.panels(figure, len(numbers))
+        for ax, number in zip(panels, numbers, strict=True):
+            if ax is not panels[0]:
+                ax.sharex(panels[0])
+            self._trace(ax, ruler, self.traces[number], names[number], colours[number % len(colours)])
             self._breaks(ax, ruler)
-            ruler.mark(ax, ticks=9 if self.grid[1] == 1 else 5)
-            is_lowest = number + self.grid[1] >= len(shown)
-            canvas.label(ax, x=None if is_lowest else "", title=trace.name)
-            ax.tick_params(labelbottom=is_lowest)
-        for ax in panels[len(shown) :]:
-            ax.remove()
-        figure.supylabel(one_line(self.response), parse_math=False, usetex=False, fontsize="medium")
-        if len(shown) < len(self.traces):
-            figure.suptitle(f"The first {len(shown)} of {len(self.traces):,} groups", fontsize="medium")
-        return figure
+            ruler.mark(ax)
+            canvas.label(ax, x="", title=names[number])
+        canvas.label_figure(figure, ruler.name, self.response)
 
-    def _overlay(self, ax: Axes) -> None:
+    def _overlay(self, ax: Axes, colours: Sequence[ColorType]) -> None:
         ruler = canvas.Ruler(self.axis)
-        for trace, colour in zip(self.traces, COLOURS, strict=False):
-            self._trace(ax, ruler, trace, colour)
-        if any(trace.counterfactual is not None for trace in self.traces):
+        for trace, name, colour in zip(self.traces, self._names, colours, strict=False):
+            self._trace(ax, ruler, trace, name, colour)
+        is_continued = any(trace.counterfactual is not None for trace in self.traces)
+        if is_continued and "counterfactual" not in ax.get_legend_handles_labels()[1]:
             ax.plot([], [], "--", color=canvas.GREY, label="counterfactual")
         self._breaks(ax, ruler)
         ruler.mark(ax)
         canvas.label(ax, y=self.response)
         canvas.legend(ax)
 
-    def _trace(self, ax: Axes, ruler: canvas.Ruler, trace: Trace, colour: str) -> None:
+    def _trace(self, ax: Axes, ruler: canvas.Ruler, trace: Trace, name: str, colour: ColorType) -> None:
         count = len(trace.observed)
         size = float(np.clip(40 / count**0.45, 1.5, 4.5))
         dots = {"markersize": size, "markeredgewidth": 0, "alpha": 0.45, "rasterized": count > RASTERISED}
@@ -114,9 +150,8 @@ class Picture(NamedTuple):
 
         x = ruler(trace.values)
         gaps = trace.edges[:0] if self.is_joined else trace.edges[1:-1]
-        # A legend reads dollar signs as mathematics, and leaves out a name that starts with an underscore.
-        name = " " + one_line(trace.name)[:LONGEST_NAME].replace("$", r"\$")
-        ax.plot(np.insert(x, gaps, np.nan), np.insert(trace.fitted, gaps, np.nan), color=colour, label=name)
+        line = np.insert(x, gaps, np.nan), np.insert(trace.fitted, gaps, np.nan)
+        ax.plot(*line, color=colour, label=canvas.legend_name(name), gid=canvas.NAMED_FIT)
         if trace.counterfactual is not None:
             ax.plot(x[-len(trace.counterfactual) :], trace.counterfactual, "--", color=colour)
 
