@@ -177,11 +177,10 @@ class Drawing:
     def diagnostics(self, fig: Sheet | None) -> Figure:
         """Draw the residuals in order and against the fit, their Q-Q plot and their correlogram."""
         fig = canvas.figure(fig, (8, 5.5))
-        self._draw_diagnostics(fig)
+        self._draw_diagnostics(canvas.panels(fig, 4))
         return fig.figure
 
-    @cached_property
-    def _draw_diagnostics(self) -> Callable[[Sheet], None]:
+    def _draw_diagnostics(self, axes: list[Axes]) -> None:
         fit = self._fit
         mean = self._subject.family.mean
         clouds = (
@@ -194,14 +193,16 @@ class Drawing:
         elif self._subject.is_weighted or self._subject.has_variances:
             name = "weighted residual"
         quantiles = standardised_quantiles(self._rows, fit.residuals)
-        correlations = correlogram(fit, self._alpha)
-        return lambda fig: plots.draw_diagnostics(fig, self._picture, clouds, quantiles, correlations, name)
+        plots.draw_diagnostics(axes, self._picture, clouds, quantiles, correlogram(fit, self._alpha), name)
 
     def selection(self, fig: Sheet | None, table: pd.DataFrame) -> Figure:
         """Draw the criteria in ``table`` against k."""
         fig = canvas.figure(fig, (8, 3.2))
-        plots.draw_selection(fig, table, self._fit.k, self._rows.n, "deviance" in table)
+        self._draw_selection(table, canvas.panels(fig, 2))
         return fig.figure
+
+    def _draw_selection(self, table: pd.DataFrame, axes: list[Axes]) -> None:
+        plots.draw_selection(axes, table, self._fit.k, self._rows.n, "deviance" in table)
 
     def profile(self, ax: Axes | None) -> Figure:
         """Draw the profile SSR or deviance of each break."""
@@ -226,7 +227,7 @@ class Drawing:
     def report(self, command: str | None = None) -> str:
         """Return the whole page."""
         subject = self._subject
-        shown = {"fit": self._fit_image(), "diagnostics": self._diagnostics_image()}
+        shown: dict[str, pages.Image | pages.Tiles] = {"diagnostics": self._diagnostics_image()}
         if subject.season is not None:
             shown["season"] = self._season_image()
         if self._fit.k > 1 and not is_descriptive(subject):
@@ -236,7 +237,7 @@ class Drawing:
         if subject.selection is not None:
             shown["selection"] = self._selection_image(subject.selection)
         fit = self._describe(REPORT_SEGMENTS, command)
-        return pages.report(fit, Changes(fit), shown)
+        return pages.report(fit, Changes(fit), self._fit_image(), shown)
 
     def _fit_image(self) -> pages.Image:
         caption = "The data, the fit and the breaks."
@@ -275,21 +276,21 @@ class Drawing:
         caption = f"{which} coefficients in each segment."
         return images.image(lambda fig: self.coefficients(fig, names), heights, caption)
 
-    def _selection_image(self, table: pd.DataFrame) -> pages.Image:
+    def _selection_image(self, table: pd.DataFrame) -> pages.Tiles:
         caption = "Each criterion prefers the k at which it is zero."
         if "evidence" in table:
             caption += " The ring marks the default rule's answer, from the evidence and the description."
         if "opt_k" in table:
             caption += " OPT_k is the pattern that k pieces miss."
-        return images.image(lambda fig: self.selection(fig, table), images.panel_heights(2, 2.6), caption)
+        return images.tiles(partial(self._draw_selection, table), 2, caption)
 
-    def _diagnostics_image(self) -> pages.Image:
+    def _diagnostics_image(self) -> pages.Tiles:
         caveat = " (unless counts are small)" if self._scale.is_counts else ""
         caption = (
             "Where the assumptions hold, the first two panels show no pattern, the quantiles follow the line"
             f"{caveat} and few correlations leave the band."
         )
-        return images.image(self.diagnostics, images.panel_heights(4, PANEL_HEIGHT), caption)
+        return images.tiles(self._draw_diagnostics, 4, caption)
 
 
 def unlogged(subject: ReportSource) -> tuple[str, Callable[[Floats], Floats]]:

@@ -1,20 +1,22 @@
-"""Figures as pictures inside a page. Each is drawn twice, for a desktop and for a phone."""
+"""Figures as pictures inside a page. Each suits a desktop and a phone."""
 
 import base64
 import io
 from collections.abc import Callable, Iterable
 
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from segstats.report import canvas, lettering
-from segstats.report.pages import Image
+from segstats.report.pages import Image, Tiles
 
 # In inches. A page shows an inch as about 100 pixels, so the smallest text is 9 pixels high or more.
 DESKTOP = 8.0
 NOTEBOOK = 6.25
 PHONE = 3.5
+TILE_HEIGHT = 2.4
 SMALL_PANEL = 1.6
 TITLE_LINE = 0.15
 TITLE_LENGTH = 28  # characters in a line over a small panel
@@ -33,6 +35,13 @@ def image(
         draw(fig)
         addresses.append(as_address(fig, any_theme=in_notebook))
     return Image(addresses[0], addresses[1], heights[0] / sizes[0][0], caption)
+
+
+def tiles(draw: Callable[[list[Axes]], object], count: int, caption: str) -> Tiles:
+    """Draw each panel as a narrow picture of its own. The page arranges them, so they are drawn only once."""
+    figures = [canvas.offscreen(PHONE, TILE_HEIGHT, PHONE_DOTS_PER_INCH) for _ in range(count)]
+    draw([fig.subplots() for fig in figures])
+    return Tiles([as_address(fig, any_theme=False) for fig in figures], caption)
 
 
 def panel_heights(panels: int, height: float) -> tuple[float, float]:

@@ -26,13 +26,17 @@ body {{ font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff; 
 h1 {{ font-size: 1.5rem; line-height: 1.25; margin: 0 0 .6rem }}
 h2 {{ font-size: 1.15rem; margin-top: 2.2rem; border-bottom: 1px solid #ccc; break-after: avoid }}
 figure {{ margin: .8rem 0 1.2rem; break-inside: avoid }}
+.tiles img {{ width: 50% }}
 figcaption, footer {{ font-size: .875rem; color: #555 }}
 ul {{ margin: .6rem 0; padding-left: 1.2rem }}
 li {{ margin: .25rem 0 }}
 table {{ width: 100% }}
 .note {{ background: #fdf6e3; border-left: 4px solid #E69F00; padding: .4rem .8rem; break-inside: avoid }}
 pre {{ background: #f4f4f4; padding: .6rem; white-space: pre-wrap; font-size: .875rem }}
-@media screen and (max-width: {PHONE_WIDTH}px) {{ h1 {{ font-size: 1.25rem }} }}
+@media screen and (max-width: {PHONE_WIDTH}px) {{
+  h1 {{ font-size: 1.25rem }}
+  .tiles img {{ width: min(420px, 100%) }}
+}}
 @page {{ margin: 15mm }}
 @media print {{ body {{ font-size: 14px; margin: 0 auto; padding: 0 }} }}
 """
@@ -56,6 +60,24 @@ class Image:
     def figure(self) -> str:
         """Return the picture over its caption."""
         return f"<figure>{self.tag(WIDTH)}<figcaption>{escape(self.caption)}</figcaption></figure>"
+
+
+@dataclass(frozen=True)
+class Tiles:
+    """Small pictures under one caption, which lie two abreast where there is room."""
+
+    addresses: list[str]
+    caption: str
+
+    def figure(self) -> str:
+        """Return the pictures over their caption."""
+        tags = [
+            f'<img src="{address}" alt="Panel {number}. {escape(self.caption)}">'
+            for number, address in enumerate(self.addresses, 1)
+        ]
+        return (
+            f'<figure class="tiles">{"".join(tags)}<figcaption>{escape(self.caption)}</figcaption></figure>'
+        )
 
 
 def card(fit: ReportContent, image: Image) -> str:
@@ -130,7 +152,7 @@ def _card_rows(fit: ReportContent) -> list[list[str]]:
     return [headers, *summary.mark_gap([list(row) for row in zip(*cells, strict=True)], segments.index)]
 
 
-def report(fit: ReportContent, changes: Changes, images: dict[str, Image]) -> str:
+def report(fit: ReportContent, changes: Changes, chart: Image, images: dict[str, Image | Tiles]) -> str:
     """Return a page that needs no other file and runs no script."""
 
     def figures(*names: str) -> list[str]:
@@ -166,7 +188,7 @@ def report(fit: ReportContent, changes: Changes, images: dict[str, Image]) -> st
         *(f"<pre>{escape(text)}</pre>" for text in (fit.command, fit.subject.call) if text),
         reflow.html(summary.header_table(fit)),
     ]
-    return document(findings.headline(fit), findings.at_each_break(fit, changes), images["fit"], body)
+    return document(findings.headline(fit), findings.at_each_break(fit, changes), chart, body)
 
 
 def document(title: str, sentences: list[str], chart: Image | None, content: list[str]) -> str:

@@ -273,7 +273,7 @@ def draw_season(ax: Axes, response: str, cycle: Cycle, rows: Cloud) -> None:
 
 
 def draw_diagnostics(
-    fig: Sheet,
+    axes: list[Axes],
     picture: Picture,
     clouds: tuple[Cloud, Cloud],
     ranked: tuple[Floats, Floats],
@@ -281,7 +281,7 @@ def draw_diagnostics(
     name: str,
 ) -> None:
     """Draw the residuals along the axis and against the fit, their quantiles and their autocorrelation."""
-    along, against, quantiles, lags = panels(fig, 4)
+    along, against, quantiles, lags = axes
     ruler = picture.ruler
     for ax, points in zip((along, against), clouds, strict=True):
         cloud(ax, points)
@@ -314,9 +314,9 @@ def _draw_autocorrelation(ax: Axes, correlations: Floats, limit: float, alpha: f
     label(ax, "lag (rows)", "correlation", f"Autocorrelation, {format_level(alpha)} band")
 
 
-def draw_selection(fig: Sheet, table: pd.DataFrame, k: int, nobs: int, is_counts: bool) -> None:
+def draw_selection(axes: list[Axes], table: pd.DataFrame, k: int, nobs: int, is_counts: bool) -> None:
     """Draw how far each criterion is above its least value, and OPT_k or the deviance, against k."""
-    criteria, loss = panels(fig, 2)
+    criteria, loss = axes
     for name, (colour, marker) in CRITERIA.items():
         if name not in table:
             continue

@@ -41,7 +41,7 @@ def test_the_report_states_the_findings_and_needs_no_other_file(flow, nile_fit, 
         assert part in page.text
     assert "from_trend(endog, degree=0).fit()" in page.pre.text
     assert f"segstats {segstats.__version__}" in page.footer.text and np.__version__ in page.footer.text
-    assert [pixels(tag).std() > 0 for tag in page.select("[src]")] == [True] * 4
+    assert [pixels(tag).std() > 0 for tag in page.select("[src]")] == [True] * 8
     assert not page.select("script, link, [href]") and not pyplot.get_fignums()
 
 
