@@ -6,40 +6,44 @@ from pathlib import Path
 import pytest
 
 import segstats
+from docs import refresh
 
 pytestmark = pytest.mark.slow
 
-ROOT = Path(__file__).parent.parent
-PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
-CODE = {
-    name: re.findall(r"(?s)```python\n(.*?)```", path.read_text(encoding="utf-8"))
-    for name, path in PAGES.items()
+PAGES = {
+    path.relative_to(refresh.ROOT).as_posix(): path
+    for path in [*refresh.PAGES, *sorted(refresh.ROOT.glob("docs/reference/*.md"))]
 }
+TEXTS = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
 
 
-@pytest.mark.parametrize("page", sorted({"README.md", *(name for name in CODE if CODE[name])}))
-def test_a_pages_code_runs(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    assert CODE[page]
-    exec("\n".join(CODE[page]), {})
+@pytest.mark.parametrize("page", [name for name in PAGES if "```python" in TEXTS[name]])
+def test_a_pages_code_runs_and_prints_what_the_page_shows(page):
+    assert refresh.refreshed(PAGES[page]) == TEXTS[page], (
+        f"Run python docs/refresh.py {page}, and reread the page."
+    )
 
 
-def test_the_readme_shows_what_its_example_prints(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    exec(CODE["README.md"][0], {})
-    printed = capsys.readouterr().out.splitlines()
-    assert printed == re.findall(r"(?m)^print\(.*  # (.*)$", CODE["README.md"][0]) != []
+def test_stale_output_would_be_noticed(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("```python\nprint(1 + 1)\n```\n\n```text\n3\n```\n", encoding="utf-8")
+    assert refresh.refreshed(page) == "```python\nprint(1 + 1)\n```\n\n```text\n2\n```\n"
+
+
+def test_every_picture_is_drawn_by_an_example():
+    examples = [example for text in TEXTS.values() for example in refresh.EXAMPLE.finditer(text)]
+    drawn = {Path(example["picture"]).name for example in examples if example["picture"]}
+    assert drawn == {path.name for path in refresh.ROOT.glob("docs/images/*.png")}
 
 
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_to_files(page):
-    links = re.findall(r"\]\((?!https?:|#)([^)#]+)", PAGES[page].read_text(encoding="utf-8"))
+    links = re.findall(r"\]\((?!https?:|#)([^)#]+)", TEXTS[page])
     assert [link for link in links if not (PAGES[page].parent / link).exists()] == []
 
 
 def test_the_reference_names_everything_public():
-    text = "".join(PAGES[page].read_text(encoding="utf-8") for page in ("api.md", "groups.md"))
-    named = set(re.findall(r"\w+", " ".join(re.findall("`(.*?)`", text))))
+    named = set(re.findall(r"\w+", " ".join(re.findall("`(.*?)`", TEXTS["docs/api.md"]))))
     models = segstats.SegmentedRegression.from_trend(range(9)), segstats.JoinpointRegression(range(9))
     members = {
         name for each in (*models, *(m.fit(1) for m in models)) for name in dir(each) if name[0] != "_"

@@ -43,10 +43,16 @@ class OptK:
     ----------
     k : int
         The number of pieces in the fit.
-    estimate, lower, upper : float
-        The distance and its confidence interval, in squared units of the response.
-    statistic, pvalue : float
-        The lack-of-fit F test that the distance is zero.
+    estimate : float
+        The distance, in squared units of the response.
+    lower : float
+        The lower limit of its confidence interval.
+    upper : float
+        The upper limit.
+    statistic : float
+        The lack-of-fit F statistic.
+    pvalue : float
+        The p-value of the test that the distance is zero.
     noise_variance : float
         The variance used: given, or estimated from a much finer fit.
     """

@@ -38,6 +38,7 @@ class Results:
         this concerns the kept rows, as do all the measures of fit; the choice of `outliers` is not proved.
         With a penalty, no fit with any k has a smaller penalised SSR.
     family : str
+        "gaussian" for least squares, or the family of the counts.
     deviance : float
         What the search minimises; for least squares, `ssr`.
     is_descriptive : bool
@@ -48,10 +49,16 @@ class Results:
         The explicit call that gives this fit.
     candidates : DataFrame or None
         The models that `auto_fit` compared.
-    nobs, df_resid, scale
-        As in statsmodels: the rows used, those less the coefficients, and the noise variance or dispersion.
+    nobs : int
+        The number of rows used.
+    df_resid : float
+        The rows less the coefficients.
+    scale : float
+        The noise variance or, for counts, the dispersion.
     cov_type : str
+        The kind of standard errors.
     use_t : bool
+        Whether tests and intervals use Student's t, and not the normal law.
     """
 
     def __init__(self, fitted: LabelledFit) -> None:
@@ -211,7 +218,7 @@ class Results:
 
     @property
     def selection(self) -> pd.DataFrame | None:
-        """The table of `path` if k was chosen, else None."""
+        """The table of `SegmentedRegression.path` if k was chosen, else None."""
         return self._fitted.selection
 
     def get_robustcov_results(

@@ -37,7 +37,9 @@ class BreakTest:
     breakpoint : scalar
         The value of ``along`` at which the statistic is largest.
     replications : int
+        The number of simulated series.
     cov_type : str
+        The noise that the test allowed for.
     """
 
     statistic: float

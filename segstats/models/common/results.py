@@ -31,8 +31,26 @@ class CommonBreakResults:
 
     Attributes
     ----------
-    k, nobs, method, min_size, family, cov_type, use_t, is_descriptive, model
-        As for ordinary results. ``min_size`` counts the rows of each group, unless they are pooled.
+    k : int
+        The number of segments.
+    nobs : int
+        The number of rows used, in all the groups.
+    method : str
+        The search that was used, or "fixed" for given breakpoints.
+    min_size : int
+        The fewest rows that a segment was allowed: of each group, unless they are pooled.
+    family : str
+        "gaussian" for least squares, or the family of the counts.
+    cov_type : str
+        The kind of standard errors.
+    use_t : bool
+        Whether tests and intervals use Student's t, and not the normal law.
+    model : SegmentedRegression or JoinpointRegression
+        The model that was fitted.
+    call : str
+        The explicit call that gives this fit.
+    is_descriptive : bool
+        True if the default chose several segments to describe the data, and no break `is_established`.
     is_optimal : bool
         True only if it was proved that no other k segments fit better, given the groups' variances.
 

@@ -31,14 +31,17 @@ class Prediction:
 
     @property
     def predicted_mean(self) -> Floats:
+        """The expected counts, chances or rates."""
         return self._fitted.family.mean(self._eta)
 
     @property
     def var_pred_mean(self) -> Floats:
+        """The variances of `predicted_mean`, by the delta method."""
         return self._variance * self._fitted.family.slope(self._eta) ** 2
 
     @property
     def se_mean(self) -> Floats:
+        """The standard errors of `predicted_mean`."""
         return np.sqrt(self.var_pred_mean)
 
     predicted = predicted_mean
