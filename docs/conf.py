@@ -82,7 +82,7 @@ contents = {
 nb_execution_mode = "off"  # The notebooks are committed with their outputs.
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
-smartquotes = False  # A value such as "auto" must stay as it is typed.
+smartquotes_action = "D"  # Dashes only, since a value such as "auto" must stay as it is typed.
 
 add_module_names = False
 autodoc_default_options = {"members": True}

@@ -310,10 +310,10 @@ class SegmentedRegression(Model[SegmentedResults]):
         k : int, optional
             The number of segments, one more than the number of breaks. By default it is chosen.
         method : {"auto", "exact", "dp", "greedy", "bucket"}, Greedy or Bucket, default "auto"
-            "auto" searches quickly, then tries to prove its answer optimal within a budget; up to 2,000
-            rows it always does. "exact" has no budget. "dp" is plain dynamic programming, in quadratic
-            time. `Greedy` and `Bucket` are the paper's merging algorithms, which need k and return more
-            than k segments. They take no shared terms or season.
+            "auto" searches quickly, then tries to prove its answer optimal within a budget. For least squares
+            with no shared terms or season, it always does up to 2,000 rows. "exact" has no budget. "dp" is
+            plain dynamic programming, in quadratic time. `Greedy` and `Bucket` are the paper's merging
+            algorithms, which need k and return more than k segments. They take no shared terms or season.
         min_size : int or float, optional
             The fewest rows in a segment, or a fraction of all rows. The default is d + 1 for d
             regressors that break, and 1 for the merging algorithms. When k is chosen it is 2d + 1, or
