@@ -1,62 +1,98 @@
 """The cost of a span for several series that break together: the weighted sum of their own costs."""
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
 from segstats.arrays import Floats, Ints
-from segstats.costs.cost import Cost, Positions
-from segstats.costs.least_squares import LeastSquares
-from segstats.factors.blocks import Blocks
+from segstats.costs.cost import Cost, Positions, UntiedRows
+from segstats.costs.least_squares import OVERHEAD, SLICE
+from segstats.costs.table import Cells, Table
+from segstats.factors.blocks import CHUNK_VALUES
+from segstats.factors.factor import Factor
+from segstats.factors.groups import GroupBlocks
+from segstats.kernels.dynamic_programming import scratch_for
+from segstats.kernels.runtime import aligned
+from segstats.kernels.summed import sweep_groups
 
-TABLE_VALUES = 1 << 24  # the most SSRs that the tables of all the series may hold, which is 128 MB
-TABLE_POSITIONS = 512  # in a longer series, a search needs too few of the spans for a table to pay
+BATCH = 16  # columns of the table that one group fills at a time
 
 
-class ManySquares(LeastSquares):
-    """`LeastSquares` for many spans at once. It is one of ``count`` such costs, which share the memory."""
+class SummedSquares(Cost):
+    """The groups' SSRs times their ``weights``. Its rows are the common positions themselves.
 
-    def __init__(self, blocks: Blocks, count: int) -> None:
-        super().__init__(blocks)
-        end = self.rows.end
-        self._has_table = end <= TABLE_POSITIONS and count * end**2 <= TABLE_VALUES
+    In its tables, a segment that starts at s ends at ``earliest[s]`` or later, whatever ``min_size`` is.
+    """
 
-    @cached_property
-    def _table(self) -> Floats:
-        """(end + 1, end + 1) the SSR from each position to each later one."""
-        end = self.rows.end
-        parts = self.blocks.packed_factors(self.rows.row_at(np.arange(end + 1)))
-        table = np.zeros((end + 1, end + 1))
-        for start in range(end):
-            table[start, start + 1 :] = self.blocks.accumulate(parts[start:], backwards=False)
-        return table
+    is_monotone = True
+
+    def __init__(self, groups: GroupBlocks, weights: Floats, earliest: Ints) -> None:
+        self.rows = UntiedRows(groups.end)
+        self.groups = groups
+        self.weights = weights
+        self.earliest = earliest
 
     def __call__(self, starts: Ints, stops: Ints) -> Floats:
-        if self._has_table:
-            return np.asarray(self._table[starts, stops])
-        is_start, is_stop = np.zeros((2, self.rows.end + 1), bool)
-        is_start[starts] = True
-        is_stop[stops] = True
-        edges = np.flatnonzero(is_start | is_stop)
-        numbers = np.empty(self.rows.end + 1, np.int64)
-        numbers[edges] = np.arange(len(edges))
-        first = numbers[starts]
-        last = numbers[stops]
-        parts = self.blocks.packed_factors(self.rows.row_at(edges))
-        # One running sum serves all the spans that share an end, so run from the side with fewer ends.
-        is_backwards = np.count_nonzero(is_stop) < np.count_nonzero(is_start)
-        shared_ends = last if is_backwards else first
-        order = np.argsort(shared_ends, kind="stable")
-        ssr = np.empty(len(starts))
-        for spans in np.split(order, np.flatnonzero(np.diff(shared_ends[order])) + 1):
-            low = first[spans].min()
-            sums = self.blocks.accumulate(parts[low : last[spans].max()], bool(is_backwards))
-            ssr[spans] = sums[first[spans] - low] if is_backwards else sums[last[spans] - 1 - low]
-        return ssr
+        keys, order = np.unique(starts * (self.rows.end + 1) + stops, return_inverse=True)
+        starts, stops = np.divmod(keys, self.rows.end + 1)
+        size = max(1, CHUNK_VALUES // (len(self.groups) * (self.groups.d + 2) ** 2))
+        batches = [slice(first, first + size) for first in range(0, len(keys), size)]
+        costs = [self.weights @ self.groups.spans(starts[each], stops[each]).ssr for each in batches]
+        return np.asarray(np.concatenate(costs)[order])
 
-    def work(self, count: float, rows: float) -> float:
-        return count / 4 if self._has_table else count * (self.blocks.rows.d + 1)
+    def total(self, edges: Ints) -> float:
+        """Return the cost of the segments between these positions."""
+        return float(self.groups.ssr(edges).sum(axis=0) @ self.weights)
+
+    def rounding(self, total: float) -> float:
+        parts = zip(self.groups.blocks, self.weights.tolist(), strict=True)
+        return sum(weight * blocks.rounding(total / weight) for blocks, weight in parts if weight > 0)
+
+    def fast_table(self, cells: Cells, min_size: int) -> Table:
+        return self.forward_table(self.groups.factors(cells.lo), cells)
+
+    def forward_table(self, parts: Factor, cells: Cells) -> Table:
+        """Fill the table as `LeastSquares.forward_table` does, from the ``parts`` of every group."""
+        return self._table(parts, cells, self.earliest)
+
+    def backward_table(self, parts: Factor, cells: Cells) -> Table:
+        """Do `forward_table` from the last row to the first."""
+        end = self.rows.end
+        latest = self.earliest.searchsorted(np.arange(end + 1), "right") - 1
+        return self._table(Factor(parts.packed[:, ::-1].copy()), cells.mirrored(), end - latest[::-1])
+
+    def _table(self, parts: Factor, cells: Cells, earliest: Ints) -> Table:
+        k = len(cells.first)
+        count = len(cells.lo)
+        self.groups.blocks[0].require_memory(2 * k * count + 2 * parts.packed.size)
+        costs = np.full((k + 1, count), np.inf)
+        table = Table(costs[:k], np.zeros((k, count), np.int64), costs[k])
+        table.best[0, 0] = 0.0
+
+        to_end = self.groups.running_ssr(parts, backwards=True) @ self.weights
+        if len(to_end) != count - 1:
+            to_end = to_end[1::2]
+        reach = earliest[cells.lo].searchsorted(cells.hi, "right")
+        table.tail[: reach[-1]] = to_end[: reach[-1]]
+        if k > 1:
+            self._sweep(parts, cells, reach, table)
+        return table
+
+    def _sweep(self, parts: Factor, cells: Cells, reach: Ints, table: Table) -> None:
+        """Run the compiled sweep in slices, so that an interrupt can land between them."""
+        d = self.groups.d
+        first = cells.first
+        last = cells.last
+        end = int(last[-1]) + 1
+        opened = first[np.maximum(last.searchsorted(np.arange(end)) - 1, 0)]
+        spans = aligned(len(self.groups), d + 2, d + 1, int(last[-2]) + 1)
+        totals = np.zeros((BATCH, spans.shape[-1]))
+        given = parts.packed, self.weights, self.groups.degree, opened, reach, first, last
+        arrays = spans, totals, table.best, table.previous, *scratch_for(d)
+        per_column = len(self.groups) * (spans.shape[-1] + OVERHEAD) * (d + 2) ** 2 * d
+        chunk = max(BATCH, int(SLICE / per_column))
+        for begin in range(1, end, chunk):
+            sweep_groups(*given, begin, min(begin + chunk, end), *arrays)
 
 
 class Summed(Cost):

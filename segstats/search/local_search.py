@@ -8,6 +8,7 @@ result is the incumbent from which branch and bound starts.
 import numpy as np
 
 from segstats.arrays import Ints
+from segstats.costs.cost import Cost
 from segstats.costs.least_squares import LeastSquares
 from segstats.factors.blocks import Blocks, power_of_two
 from segstats.search.cover import distinct
@@ -60,7 +61,12 @@ def refine(blocks: Blocks, found: Segmentation, min_size: int, reach: float = np
 
     The first grid spans half an average segment either way, or ``reach`` positions if that is less.
     """
-    end = blocks.rows.end
+    return refine_under(LeastSquares(blocks), found, min_size, reach)
+
+
+def refine_under(cost: Cost, found: Segmentation, min_size: int, reach: float = np.inf) -> Segmentation:
+    """Do `refine` for any cost."""
+    end = cost.rows.end
     k = len(found.edges) - 1
     step = power_of_two(min(end / k, 2 * reach) / len(WINDOW))
     while k > 1:
@@ -68,7 +74,7 @@ def refine(blocks: Blocks, found: Segmentation, min_size: int, reach: float = np
         # The grid is aligned, since whole blocks are far cheaper than ragged ones.
         grid = np.minimum(np.maximum((breaks[:, None] // step + WINDOW) * step, 1), end - 1)
         pool = distinct(grid.ravel(), found.edges)
-        found = select(LeastSquares(blocks), pool, k, min_size, _ranges(pool, grid[:, 0], grid[:, -1]))
+        found = select(cost, pool, k, min_size, _ranges(pool, grid[:, 0], grid[:, -1]))
         if step == 1:
             break
         step = max(1, step // ZOOM)

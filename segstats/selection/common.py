@@ -94,11 +94,11 @@ def choose_common(search: CommonSearch, max_k: int | None) -> CommonChoice:
     path = [search.whole]
     for most in WIDENING if max_k is None else (max_k,):
         most = min(most, feasible)
-        while len(path) < most:
-            path.append(search.good(path[-1]))
+        if len(path) < most:
+            path = search.extended(path, most)
         criteria = _criteria(search, path)
         # Many steps that the path cannot yet follow pass for slow noise, but not for independent noise.
-        asking = criteria if search.is_separable else ("evidence", "description")
+        asking = criteria if search.is_cheap else ("evidence", "description")
         if most == feasible or max(criteria[name].argmin() for name in asking) < most - 2:
             break
 

@@ -9,8 +9,7 @@ import statsmodels.api as sm
 from scipy.signal import lfilter
 
 from segstats import JoinpointRegression, SegmentedRegression, auto_fit
-from segstats.costs import summed
-from segstats.structures.common import search
+from segstats.search import summed
 
 
 def placings(table, k, min_size, by="arm"):
@@ -64,8 +63,8 @@ def test_a_proved_fit_is_the_best_at_its_variances(arms, seed, k, formula, own, 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_branch_and_bound_keeps_every_groups_least_size(arms, seed, monkeypatch):
-    monkeypatch.setattr(search, "PLAIN_TABLE", 0)
-    monkeypatch.setattr(summed, "TABLE_POSITIONS", 0)
+    for name, value in {"ROUNDS_AHEAD": 0, "WHOLE_POOL": 0, "EVEN_GRID": 4, "FIRST_CELLS": 2}.items():
+        monkeypatch.setattr(summed, name, value)
     table = arms(seed, 30, count=2, missing=0.3, effect=0.3)
     model = SegmentedRegression.from_trend(table.y, table.t, groups=table.arm, weights=table.w)
     check_optimum(table, model.fit(3), "1t")
@@ -75,7 +74,7 @@ def test_a_long_series_gets_the_same_breaks_by_either_search(arms, monkeypatch):
     table = arms(0, 800, count=2)
     model = SegmentedRegression.from_trend(table.y, table.t, groups=table.arm, degree=0)
     bounded = model.fit(4, min_size=20)
-    monkeypatch.setattr(search, "PLAIN_TABLE", np.inf)
+    monkeypatch.setattr(summed, "ROUNDS_AHEAD", np.inf)
     assert bounded.is_optimal
     assert bounded.breakpoints.tolist() == model.fit(4, min_size=20).breakpoints.tolist()
 
@@ -134,7 +133,7 @@ def test_common_knots_are_as_likely_as_the_best_on_a_grid(arms, k):
 
     grid = combinations(np.arange(4, 20, 0.1 if k == 2 else 0.8), k - 1)
     assert objective(results.breakpoints) <= min(map(objective, grid)) + 1e-3
-    assert not results.is_optimal
+    assert results.is_optimal
 
 
 @pytest.mark.parametrize("k", [2, 3])

@@ -23,6 +23,7 @@ from segstats.selection.constants import LEVEL
 from segstats.selection.panel import clustered_pvalues
 from segstats.structures.common.panel import Panel
 from segstats.structures.common.search import CommonFit, CommonSearch
+from segstats.structures.common.searches import search_for
 
 # The arguments of ``fit`` that work with groups. Any other must be left at its default.
 TAKEN = ("k", "method", "min_size", "breakpoints", "max_k", "cov_type", "cov_kwds", "use_t", "progress")
@@ -50,8 +51,13 @@ def fit_common(model: Model[Any], arguments: dict[str, Any]) -> Any:
             stack, options.breakpoints, segment_size(options.min_size, smallest.nobs, 1)
         )
     else:
+        if options.method == "exact" and stack.is_joined and (stack.groups.pooled or stack.data.counts):
+            raise ValueError(
+                "method='exact' proves joined lines with groups only for least squares, and not for a family "
+                "or pooled=True. Leave it out."
+            )
         min_size = smallest._min_size(options)
-        search = CommonSearch(model._rows, stack.members, min_size, options.method == "exact")
+        search = search_for(model._rows, stack.members, min_size, options.method == "exact")
         outcome = _searched(stack, search, options)
     return CommonBreakResults(LabelledCommon(stack, outcome, options, cov_type))
 
@@ -63,7 +69,7 @@ def _refuse_other_arguments(stack: Stack, arguments: dict[str, Any]) -> None:
         is_default = value is parameter.default or (np.isscalar(value) and value == parameter.default)
         if name not in TAKEN and not is_default:
             raise ValueError(f"{name}={value!r} is not offered with groups. {way_out}")
-    methods = ("auto",) if stack.is_joined else ("auto", "exact")
+    methods = ("auto", "exact")
     if not isinstance(arguments["method"], str) or arguments["method"] not in methods:
         raise ValueError(f"method={arguments['method']!r} is not offered with groups. {way_out}")
 

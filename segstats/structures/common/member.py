@@ -11,7 +11,7 @@ from typing import cast
 
 import numpy as np
 
-from segstats.arrays import Floats, Ints
+from segstats.arrays import Bools, Floats, Ints
 from segstats.costs.families import Family
 from segstats.factors.blocks import Blocks
 from segstats.structures.continuous.fit import ContinuousFit
@@ -59,11 +59,6 @@ class Member:
     def is_separable(self) -> bool:
         """Whether the loss is a sum over the segments."""
         return not self.shape.q and not self.shape.is_joined
-
-    @property
-    def has_exact_profile(self) -> bool:
-        """Whether `profile` gives the very losses that refitting would."""
-        return self.family.is_least_squares
 
     def edges(self, places: Floats) -> Ints:
         """Return the k + 1 rows that bound this group's segments."""
@@ -120,6 +115,11 @@ class Room:
     def between(self, start: int, stop: int) -> Floats:
         """Return the whole places at which one break may split the span between these positions."""
         return np.arange(self.earliest[start], self.earliest.searchsorted(stop, "right"), dtype=float)
+
+    def admits(self, edges: Ints, cuts: Ints) -> Bools:
+        """Say at which of these inner positions one more break may split a segment between ``edges``."""
+        after = edges.searchsorted(cuts)
+        return np.asarray((self.earliest[edges[after - 1]] <= cuts) & (self.earliest[cuts] <= edges[after]))
 
     def allows(self, edges: Ints) -> bool:
         """Say whether all the segments between these positions are long enough."""

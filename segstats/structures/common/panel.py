@@ -94,10 +94,6 @@ class Panel(Member):
     def is_separable(self) -> bool:
         return False
 
-    @property
-    def has_exact_profile(self) -> bool:
-        return not self.shape.is_joined  # a knot's profile holds the intercepts fixed
-
     def within(self, places: Floats) -> Within:
         """Return the within transformation with the breaks at these places."""
         return Within(super().at(places), self.units)
