@@ -19,7 +19,7 @@ from segstats.models.calls import call_text
 from segstats.models.common.automatic import auto_fit_common
 from segstats.models.joinpoint.model import JoinpointRegression
 from segstats.models.joinpoint.results import JoinpointResults
-from segstats.models.robust import Round, Rounds, Screening, default_size, screen
+from segstats.models.robust import FEWEST_SCREENED, Round, Rounds, Screening, screen_with_season
 from segstats.models.segmented.model import SegmentedRegression
 from segstats.models.segmented.results import SegmentedResults
 from segstats.selection.choosing import WIDENING
@@ -28,7 +28,6 @@ from segstats.selection.rule import Candidate, compare
 AnyModel: TypeAlias = SegmentedRegression | JoinpointRegression
 AnyResults: TypeAlias = SegmentedResults | JoinpointResults
 
-FEWEST_SCREENED = 12  # In a shorter series, one odd value is too much of the evidence to set aside unasked.
 SHORT_LINE = 3  # A line of fewer than this many times min_size rows can tilt to follow a burst.
 TIED_SCORES = 1e-6  # One line is the same fit in two models. Of scores this close, the first is chosen.
 
@@ -59,7 +58,7 @@ def auto_fit(
     weights : array_like, shape (n,), optional
         Positive weights, inversely proportional to the noise variance.
     groups : array_like, shape (n,), optional
-        Each row's group. The groups share the structure and the breaks, and no outliers are set aside.
+        Each row's group. The groups share the structure and the breaks.
     robust : bool or "auto", default "auto"
         Whether to set outliers aside, as ``fit(robust=True)`` does. "auto" does so if there are any.
     min_change : float, optional
@@ -86,10 +85,8 @@ def auto_fit(
         raise TypeError(f"robust must be True, False or 'auto', not {robust!r}.")
     if groups is not None or is_wide(endog):
         given = {"along": along, "weights": weights, "groups": groups}
-        return cast(
-            AnyResults,
-            auto_fit_common(endog, given, TIED_SCORES, robust=not is_auto and robust, min_change=min_change),
-        )
+        asked = None if is_auto else bool(robust)
+        return cast(AnyResults, auto_fit_common(endog, given, TIED_SCORES, asked, min_change))
     data = from_arrays(endog, None, along, Weighing(weights), "drop", Trend(None))
     data = seasons.with_season(data, "auto")
     given = {"along": along, "weights": weights}
@@ -97,7 +94,7 @@ def auto_fit(
 
     screens = data.axis.size >= FEWEST_SCREENED if is_auto else robust
     if screens:
-        data, screening = _screen(data)
+        data, screening = screen_with_season(data)
         if not is_auto or screening.detector.start.any():
             return _with_call(_robust_choice(_models(endog, given, data), screening, options), given)
     fits: dict[str, AnyResults] = {}
@@ -106,20 +103,6 @@ def auto_fit(
         fits[name] = model.fit(**_options_for(name, models, fits, options))
     name, table = _compare(fits)
     return _with_call(_with_candidates(fits[name], table), given)
-
-
-def _screen(data: Dataset) -> tuple[Dataset, Screening]:
-    """Find the outliers to start from, and return the data with the season that shows once they are tamed."""
-    size = default_size(data.y)
-    edges = np.array([0, data.axis.size])
-    screening = screen(data, size, edges)
-    if screening.detector.start.any():
-        season = seasons.settle("auto", data.axis, screening.detector.winsorised(), data.x, data.weights)
-        periods = () if season is None else season.periods
-        if periods != (() if data.season is None else data.season.periods):
-            data = seasons.with_season(data, None if season is None else season.argument)
-            screening = screen(data, size, edges)
-    return data, screening
 
 
 def _models(endog: Column, given: dict[str, Any], data: Dataset) -> dict[str, AnyModel]:

@@ -4,6 +4,7 @@ Each round is an ordinary fit of the same model on the kept rows, with its own p
 `segstats.outliers` decides which rows those are, and ``robust_rows.py`` extends the fit to the others.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import Any, Generic, NamedTuple, TypeVar, cast
 
@@ -12,9 +13,7 @@ import numpy as np
 from segstats import seasons
 from segstats.arrays import Bools, Floats, Ints
 from segstats.data.dataset import Dataset
-from segstats.data.options import flag
 from segstats.data.outliers import Outliers, without
-from segstats.models.common.fitting import fit_common
 from segstats.models.fit_options import FitOptions
 from segstats.models.groups.captured_warnings import capture_warnings
 from segstats.models.labelled import LabelledFit
@@ -26,6 +25,7 @@ from segstats.outliers.patterns import Phase, long_spell
 from segstats.warning import warn
 
 R = TypeVar("R", bound=Results)
+T = TypeVar("T")  # results of any kind, with groups or without
 
 # By default a burst of up to five rows is set aside, and six make a segment. A short series needs room for
 # four segments, or for twice as many as were asked for, and so its line lies lower.
@@ -33,6 +33,8 @@ MIN_SIZE = 6
 LEAST_MIN_SIZE = 3
 ROOM = 4
 SPELLS = 4  # In an intermittent series, a segment lasts as long as so many long spells. A storm is no regime.
+
+FEWEST_SCREENED = 12  # In a shorter series, one odd value is too much of the evidence to set aside unasked.
 
 MOST_FITS = 5  # The outliers nearly always settle in one to three.
 # In a long series some rows are always on the borderline. It is not fitted again for this share of its rows,
@@ -48,26 +50,18 @@ class Screening(NamedTuple):
     detector: Detector
 
 
-class Round(NamedTuple, Generic[R]):
-    """One fit without some rows, and the warnings that it would have given."""
+class Round(NamedTuple, Generic[T]):
+    """One fit without the sorted rows that are marked, and the warnings that it would have given."""
 
-    results: R
+    results: T
+    is_outlier: Bools
     warnings: list[str]
 
-    @property
-    def outliers(self) -> Outliers:
-        """The rows that it set aside."""
-        return cast(Outliers, self.results._fitted.outliers)
 
-
-def fit_as_asked(model: Model[R], arguments: dict[str, Any]) -> R:
-    """Do the work of ``fit``, given its arguments by name: robustly, if they ask for that."""
-    if model._data.groups is not None:
-        return cast(R, fit_common(model, arguments))
-    if not flag(arguments["robust"], "robust"):
-        return model._fit(arguments)
+def fit_robustly(model: Model[R], arguments: dict[str, Any]) -> R:
+    """Do the work of ``fit(robust=True)``, given its arguments by name."""
     options = model._options(arguments)
-    _require_support(model._data, options)
+    require_support(model._data)
     edges = np.array([0, model.nobs])
     if options.breakpoints is not None and options.constraints is None:
         edges = np.unique(model._edges_at(options.breakpoints, 1))
@@ -75,7 +69,8 @@ def fit_as_asked(model: Model[R], arguments: dict[str, Any]) -> R:
     return rounds.settle(rounds.first())
 
 
-def _require_support(data: Dataset, options: FitOptions) -> None:
+def require_support(data: Dataset) -> None:
+    """Refuse the data whose rows cannot be judged."""
     if data.counts is not None:
         raise ValueError(
             f"robust=True judges residuals as normal ones, so it takes no family={data.counts.family!r}. "
@@ -111,6 +106,20 @@ def screen(data: Dataset, min_size: int, edges: Ints) -> Screening:
     return Screening(data, detector)
 
 
+def screen_with_season(data: Dataset) -> tuple[Dataset, Screening]:
+    """Find the outliers to start from, and return the data with the season that shows once they are tamed."""
+    size = default_size(data.y)
+    edges = np.array([0, data.axis.size])
+    screening = screen(data, size, edges)
+    if screening.detector.start.any():
+        season = seasons.settle("auto", data.axis, screening.detector.winsorised(), data.x, data.weights)
+        periods = () if season is None else season.periods
+        if periods != (() if data.season is None else data.season.periods):
+            data = seasons.with_season(data, None if season is None else season.argument)
+            screening = screen(data, size, edges)
+    return data, screening
+
+
 def _series(data: Dataset) -> Series:
     breaking = [j for j in data.varying if j < data.breaking]
     shared = [j for j in data.varying if j >= data.breaking]
@@ -122,58 +131,76 @@ def _series(data: Dataset) -> Series:
     return Series(data.y, data.weights, data.cuts, data.x[:, breaking], data.x[:, shared], seasonal, phases)
 
 
-class Rounds(Generic[R]):
-    """The rounds of one robust fit, for these ``arguments`` of ``fit``."""
+class RobustFit(ABC, Generic[T]):
+    """The rounds of one robust fit. A subclass says how the kept rows are fitted, and all are judged."""
 
-    def __init__(self, model: Model[R], arguments: dict[str, Any], screening: Screening) -> None:
-        self._model = model
-        self._arguments = arguments
-        self._data, self._detector = screening
-        self._min_size = burst_size(model, model._options(arguments))
+    _start: Bools  # the rows that the running median set aside
 
-    def first(self) -> Round[R]:
+    @abstractmethod
+    def _fit(self, is_outlier: Bools) -> T:
+        """Fit the model to the sorted rows that are not marked."""
+
+    @abstractmethod
+    def _judge(self, results: T) -> tuple[Bools, bool]:
+        """Return the outliers by these results, and whether they differ too little from theirs to matter."""
+
+    def first(self) -> Round[T]:
         """Fit without the rows that the running median set aside."""
-        return self.fit_without(self._detector.start)
+        return self._round(self._start)
 
-    def settle(self, first: Round[R]) -> R:
+    def settle(self, first: Round[T]) -> T:
         """Return the results once the outliers have settled, and give the warnings of that fit alone."""
         last = self._last_round(first)
         for message in last.warnings:
             warn(message)
         return last.results
 
-    def _last_round(self, first: Round[R]) -> Round[R]:
+    def _last_round(self, first: Round[T]) -> Round[T]:
         """Judge every row by the latest fit and fit again, until a set of outliers comes back."""
         rounds = [first]
         while len(rounds) < MOST_FITS:
-            fitted = rounds[-1].results._fitted
-            outliers = rounds[-1].outliers
-            residuals = _standardised(fitted, outliers)
-            is_outlier = self._detector.judge(residuals, outliers.edges, outliers.is_outlier)
+            is_outlier, is_negligible = self._judge(rounds[-1].results)
             for j, earlier in enumerate(rounds):
-                if np.array_equal(is_outlier, earlier.outliers.is_outlier):
+                if np.array_equal(is_outlier, earlier.is_outlier):
                     # If the rounds go in a circle, the rows in doubt stay in.
-                    return min(rounds[j:], key=lambda each: len(each.outliers.rows))
-            if _are_negligible(residuals[is_outlier != outliers.is_outlier], fitted):
+                    return min(rounds[j:], key=lambda each: np.count_nonzero(each.is_outlier))
+            if is_negligible:
                 break
-            rounds.append(self.fit_without(is_outlier))
+            rounds.append(self._round(is_outlier))
         return rounds[-1]
 
-    def fit_without(self, is_outlier: Bools) -> Round[R]:
-        """Fit the model to the sorted rows that are not marked."""
-        kept = self._model._on(without(self._data, is_outlier))
+    def _round(self, is_outlier: Bools) -> Round[T]:
         with capture_warnings() as said:
             try:
-                options = self._options(kept)
-                results = kept._results(kept._search(options), options)
+                results = self._fit(is_outlier)
             except ValueError as error:
                 if not is_outlier.any():
                     raise
                 count = f"{is_outlier.sum():,} of the {len(is_outlier):,} rows"
                 raise ValueError(f"robust=True set aside {count} as outliers. Of the rest: {error}") from None
+        return Round(results, is_outlier, said)
+
+
+class Rounds(RobustFit[R]):
+    """The rounds of the robust fit of one series, for these ``arguments`` of ``fit``."""
+
+    def __init__(self, model: Model[R], arguments: dict[str, Any], screening: Screening) -> None:
+        self._model = model
+        self._arguments = arguments
+        self._data, self._detector = screening
+        self._start = self._detector.start
+        self._min_size = burst_size(model, model._options(arguments))
+
+    def _fit(self, is_outlier: Bools) -> R:
+        kept = self._model._on(without(self._data, is_outlier))
+        options = self._options(kept)
+        results = kept._results(kept._search(options), options)
         edges = segment_edges(results._fitted, self._model, is_outlier)
         attach(results._fitted, self._model, self._data, is_outlier, edges)
-        return Round(results, said)
+        return results
+
+    def _judge(self, results: R) -> tuple[Bools, bool]:
+        return judge_rows(self._detector, results._fitted)
 
     def _options(self, kept: Model[R]) -> FitOptions:
         """Return the options for the kept rows. If k is chosen, no segment may be as short as a burst."""
@@ -183,10 +210,15 @@ class Rounds(Generic[R]):
         return options
 
 
-def _are_negligible(changed: Floats, fitted: LabelledFit) -> bool:
-    """Say whether the rows whose verdict changed, with these residuals, are too few and mild to matter."""
+def judge_rows(detector: Detector, fitted: LabelledFit) -> tuple[Bools, bool]:
+    """Return the outliers by a robust fit, and whether the rows whose verdict changed are few and mild."""
+    outliers = cast(Outliers, fitted.outliers)
+    residuals = _standardised(fitted, outliers)
+    is_outlier = detector.judge(residuals, outliers.edges, outliers.is_outlier)
+    changed = np.abs(residuals[is_outlier != outliers.is_outlier])
     n = fitted.axis.size
-    return len(changed) <= NEGLIGIBLE * n and bool(np.abs(changed).max() < MILD * np.sqrt(fitted.fit.ssr / n))
+    are_mild = bool((changed < MILD * np.sqrt(fitted.fit.ssr / n)).all())
+    return is_outlier, len(changed) <= NEGLIGIBLE * n and are_mild
 
 
 def _standardised(fitted: LabelledFit, outliers: Outliers) -> Floats:

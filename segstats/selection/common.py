@@ -1,6 +1,6 @@
-"""The default rule for the number of breaks that several groups share.
+"""The choice of the number of breaks that several groups share.
 
-It is the rule of `rule.py`, on the groups' likelihood ratios added up. Each group has its own noise. Groups
+The default is the rule of `rule.py`, on the groups' likelihood ratios added up. Each group has its own noise. Groups
 that feel the same shocks repeat one another's evidence, so the sum is not chi-squared with a term for each
 group. Its law is that of a weighted sum of chi-squares, whose weights are the eigenvalues of the groups'
 correlation matrix. So a shock that all the groups feel counts once.
@@ -8,7 +8,7 @@ correlation matrix. So a shock that all the groups feel counts once.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from segstats.arrays import Floats
 from segstats.inference.groups.differences import Residuals
 from segstats.noise.dispersion import is_counted
 from segstats.selection import constants, describing, evidence, prices
+from segstats.selection.min_change import change_sizes
 from segstats.selection.panel import clustered_pvalues
 from segstats.selection.path import CountPath, Path
 from segstats.selection.verdicts import Verdicts, judge
@@ -84,24 +85,47 @@ class CommonChoice(NamedTuple):
     """The chosen fit, the verdicts on its breaks, and the criteria for each k."""
 
     found: CommonFit
-    verdicts: Verdicts
+    verdicts: Verdicts | None  # only the default rule tests them
     criteria: dict[str, Floats]
 
 
-def choose_common(search: CommonSearch, max_k: int | None) -> CommonChoice:
-    """Fit more and more segments, and return the description's fit or a larger one that is established."""
+def choose_common(
+    search: CommonSearch, max_k: int | None, criterion: str, min_change: float | None
+) -> CommonChoice:
+    """Fit more and more segments, for as long as the criterion asks for more, and choose among them."""
     feasible = len(search.room.packed((max_k or WIDENING[-1]) + 1)) - 1
     path = [search.whole]
     for most in WIDENING if max_k is None else (max_k,):
         most = min(most, feasible)
         if len(path) < most:
             path = search.extended(path, most)
-        criteria = _criteria(search, path)
+        if criterion == "auto":
+            criteria = _criteria(search, path)
+        else:
+            criteria = {criterion: summed_criterion([each.fits for each in path], criterion, search.min_size)}
         # Many steps that the path cannot yet follow pass for slow noise, but not for independent noise.
-        asking = criteria if search.is_cheap else ("evidence", "description")
+        asking = [name for name in criteria if search.is_cheap or name != "independent"]
         if most == feasible or max(criteria[name].argmin() for name in asking) < most - 2:
             break
 
+    verdicts = None
+    if criterion == "auto":
+        found, verdicts = _by_default(search, path, criteria)
+    else:
+        found, criteria[criterion] = _by_criterion(search, path, criterion, criteria[criterion])
+    if 1 < found.k == most < feasible:
+        limit = f"max_k={max_k}" if max_k else f"the cap of {most}"
+        warn(f"The best k is the largest that was tried, {limit}. Pass a larger max_k to look further.")
+    fewer = found if min_change is None else without_small_common_changes(search, found, min_change)
+    if fewer is not found and verdicts is not None:
+        verdicts = judge_common(search.members, fewer.fits, search.min_size)
+    return CommonChoice(fewer, verdicts, criteria)
+
+
+def _by_default(
+    search: CommonSearch, path: Sequence[CommonFit], criteria: dict[str, Floats]
+) -> tuple[CommonFit, Verdicts]:
+    """Return the description's fit, or a larger one whose further breaks are established."""
     described = int(criteria["description"].argmin()) + 1
     k = max(described, int(criteria["evidence"].argmin()) + 1)
     while True:
@@ -109,12 +133,58 @@ def choose_common(search: CommonSearch, max_k: int | None) -> CommonChoice:
         verdicts = judge_common(search.members, found.fits, search.min_size)
         fewer = max(described, int(verdicts.is_established.sum()) + 1)
         if fewer >= k:
-            break
+            return found, verdicts
         k -= max((k - fewer) // 2, 1)  # a superfluous break weakens the real one beside it, so go gradually
-    if 1 < k == most < feasible:
-        limit = f"max_k={max_k}" if max_k else f"the cap of {most}"
-        warn(f"The best k is the largest that was tried, {limit}. Pass a larger max_k to look further.")
-    return CommonChoice(found, verdicts, criteria)
+
+
+def _by_criterion(
+    search: CommonSearch, path: list[CommonFit], criterion: str, scores: Floats
+) -> tuple[CommonFit, Floats]:
+    """Return the best fit by a named criterion, once it and its neighbours have had a full search."""
+    searched = {1}
+    while True:
+        k = int(scores.argmin()) + 1
+        waiting = {k - 1, k, k + 1} & set(range(1, len(path) + 1)) - searched
+        if not waiting:
+            return path[k - 1], scores
+        for each in waiting:
+            path[each - 1] = search.best(each, path[each - 1])
+        searched |= waiting
+        scores = summed_criterion([each.fits for each in path], criterion, search.min_size)
+
+
+def summed_criterion(path: Sequence[Sequence[Fit]], criterion: str, min_size: int) -> Floats:
+    """Return the sum of the groups' own values of a named criterion, for each set of fits on the ``path``.
+
+    The breaks' places are parameters that the groups share, so each is charged its part of them.
+    """
+    total = np.zeros(len(path))
+    for fits in zip(*path, strict=True):
+        own = _path_of(fits, min_size)
+        own._parameters = own._parameters - (1 - 1 / len(path[0])) * np.array([fit.k - 1 for fit in fits])
+        own._is_screened = False  # a k that is far from one group's best may be the best for them all
+        total += own.scores(criterion) * (fits[0].blocks.rows.n if criterion == "lwz" else 1)
+    return total
+
+
+def without_small_common_changes(search: CommonSearch, found: CommonFit, min_change: float) -> CommonFit:
+    """Drop the smallest change and fit again, until each is at least ``min_change`` in some group."""
+    while found.k > 1:
+        sizes = np.max([change_sizes(fit) for fit in found.fits], axis=0)
+        if sizes.min() >= min_change:
+            break
+        fewer = search.at(np.delete(found.places, sizes.argmin()))
+        optimum = search.best(fewer.k, fewer)
+        # The other knots move when one is dropped. Other breaks stay, but keep a proof if they have one.
+        is_taken = found.fits[0].is_joined or np.array_equal(optimum.places, fewer.places)
+        found = optimum if is_taken else fewer
+    return found
+
+
+def _path_of(fits: Sequence[Fit], min_size: int) -> Path[Any]:
+    """Return one group's fits as a path that can score them."""
+    kind: type[Path[Any]] = CountPath if is_counted(fits[0]) else Path
+    return kind(PureChange(fits[0].blocks, min_size), fits)
 
 
 def _criteria(search: CommonSearch, path: Sequence[CommonFit]) -> dict[str, Floats]:
@@ -124,8 +194,7 @@ def _criteria(search: CommonSearch, path: Sequence[CommonFit]) -> dict[str, Floa
     losses = np.zeros(len(path))
     sizes = [search.min_size] * len(path)
     for fits in zip(*(found.fits for found in path), strict=True):
-        structure = PureChange(fits[0].blocks, search.min_size)
-        own = (CountPath if is_counted(fits[0]) else Path)(structure, fits)  # type: ignore[arg-type]
+        own = _path_of(fits, search.min_size)
         with np.errstate(invalid="ignore"):
             values = own.evidence - evidence.penalties(fits, sizes)
             deviances.append(np.where(np.isnan(values - values[0]), np.inf, values - values[0]))

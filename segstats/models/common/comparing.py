@@ -6,13 +6,13 @@ import pandas as pd
 from segstats.arrays import Floats
 from segstats.data.axis import Axis
 from segstats.data.options import number
-from segstats.inference.break_intervals.jumps import profile_threshold
 from segstats.inference.effects.contrasts import Contrast
+from segstats.inference.groups.break_intervals import CommonProfile
 from segstats.inference.groups.estimates import Estimates, concatenated, wald_test
 from segstats.models.common.effects import source_rows
 from segstats.models.common.labelled import LabelledCommon
 from segstats.selection.common import Dependence
-from segstats.structures.common.member import Room, bounds
+from segstats.structures.common.member import Room
 
 INDEPENDENT = 1e-9  # a row that adds a smaller share of its length to those before it adds nothing
 
@@ -109,33 +109,31 @@ def _equality(fitted: LabelledCommon, contrasts: list[Contrast]) -> tuple[float,
 
 def break_table(fitted: LabelledCommon, alpha: float) -> pd.DataFrame:
     """Return each break's profile-likelihood interval, with the groups' profiles added up."""
-    members = fitted.stack.members
-    if not has_break_intervals(fitted):
-        raise ValueError(
-            "With groups, breakpoint_conf_int is only for least-squares pieces that jump. "
-            "Fit each group alone for intervals of its own breaks."
-        )
-    threshold = profile_threshold(number(alpha, "alpha", below=1))
-    threshold *= Dependence.of(members, fitted.fits).inflation
-    room = Room(members, fitted.search.min_size)
-    edges = bounds(fitted.places, room.values)
-    variances = [each.with_errors("auto").covariance.break_variances() for each in fitted.members]
-    limits = np.empty((2, fitted.k - 1), np.int64)
-    for j, place in enumerate(fitted.places):
-        candidates = room.between(edges[j], edges[j + 2])
-        rises = np.zeros(len(candidates))
-        for member, fit, variance in zip(members, fitted.fits, variances, strict=True):
-            noise = np.fmax(variance[j], fit.blocks.noiseless_ssr + 1e-300)
-            with np.errstate(over="ignore"):
-                rises += (member.profile(fit, j, candidates) - fit.ssr) / noise
-        inside = np.append(candidates[rises <= threshold], place).astype(np.int64)
-        limits[:, j] = fitted.stack.cuts[[inside.min(), inside.max()]]
-    lower, upper = map(fitted.data.labels, limits)
-    columns = {"lower": lower, "breakpoint": fitted.breaks.labels(), "upper": upper}
-    columns |= {"lower_index": limits[0], "upper_index": limits[1]}
+    alpha = number(alpha, "alpha", below=1)
+    stack = fitted.stack
+    inflation = Dependence.of(stack.members, fitted.fits).inflation
+    room = Room(stack.members, fitted.search.min_size)
+    fits = [each.fit for each in fitted.members]
+    variances = np.array([each.with_errors("auto").covariance.break_variances() for each in fitted.members])
+    limits = np.empty((2, fitted.k - 1))
+    for j in range(fitted.k - 1):
+        profile = CommonProfile(stack.members, fits, fitted.places, j, variances[:, j])
+        if stack.is_joined:
+            limits[:, j] = profile.knot_interval(alpha, inflation)
+        else:
+            limits[:, j] = profile.jump_interval(room, alpha, inflation)
+
+    # A knot that can reach its neighbour goes as far as that does.
+    is_open = np.isinf(limits)
+    lower = np.maximum.accumulate(np.maximum(limits[0], 0))
+    upper = np.minimum.accumulate(np.minimum(limits[1], room.values - 1)[::-1])[::-1]
+    columns = {
+        "lower": stack.breaks(lower).labels(),
+        "breakpoint": fitted.breaks.labels(),
+        "upper": stack.breaks(upper).labels(),
+        "lower_index": stack.edges(lower)[1:-1],
+        "upper_index": stack.edges(upper)[1:-1],
+    }
+    if stack.is_joined:
+        columns |= {"lower_open": is_open[0].astype(int), "upper_open": is_open[1].astype(int)}
     return pd.DataFrame(columns, pd.RangeIndex(fitted.k - 1, name="break"))
-
-
-def has_break_intervals(fitted: LabelledCommon) -> bool:
-    """Say whether `break_table` is offered."""
-    return not fitted.stack.is_joined and fitted.fits[0].family.is_least_squares

@@ -188,7 +188,7 @@ def counterfactual(fitted: LabelledCommon, j: int, reference: Hashable | None, a
         return fitted.by_group(tables)
 
     table = tables[0]
-    units = fitted.groups.codes[fitted.edges[j + 1] :]
+    units = fitted.stack.units[fitted.fits[0].edges[j + 1] :]
     table[["fitted", "counterfactual"]] += fitted.intercepts[units, None]
     return table.set_axis(pd.MultiIndex.from_arrays([fitted.groups.labels[units], table.index]))
 

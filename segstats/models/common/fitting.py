@@ -18,7 +18,7 @@ from segstats.models.common.stack import Stack
 from segstats.models.fit_options import FitOptions
 from segstats.models.model import Model
 from segstats.report.subject import Search
-from segstats.selection.common import choose_common, judge_common
+from segstats.selection.common import choose_common, judge_common, without_small_common_changes
 from segstats.selection.constants import LEVEL
 from segstats.selection.panel import clustered_pvalues
 from segstats.structures.common.panel import Panel
@@ -26,13 +26,35 @@ from segstats.structures.common.search import CommonFit, CommonSearch
 from segstats.structures.common.searches import search_for
 
 # The arguments of ``fit`` that work with groups. Any other must be left at its default.
-TAKEN = ("k", "method", "min_size", "breakpoints", "max_k", "cov_type", "cov_kwds", "use_t", "progress")
+TAKEN = (
+    *("k", "method", "min_size", "breakpoints", "max_k", "criterion", "min_change", "robust"),
+    *("cov_type", "cov_kwds", "use_t", "progress"),
+)
 PANEL_ROUNDS = 2  # A panel's k is chosen with the intercepts of no break, and again with those of the choice.
 
 
-def fit_common(model: Model[Any], arguments: dict[str, Any]) -> Any:
-    """Do the work of ``fit``, given its arguments by name."""
-    stack = Stack(model)
+def fit_stack(stack: Stack, arguments: dict[str, Any], burst_size: int = 1) -> CommonBreakResults:
+    """Do the work of ``fit``, given its arguments by name.
+
+    If k is chosen and ``min_size`` is not given, a segment has at least ``burst_size`` rows.
+    """
+    options, cov_type = read_arguments(stack, arguments)
+    smallest = min(stack.models, key=lambda each: each.nobs)
+    if options.breakpoints is not None:
+        min_size = segment_size(options.min_size, smallest.nobs, 1)
+        outcome = _at_breakpoints(stack, options.breakpoints, min_size)
+    else:
+        min_size = smallest._min_size(options)
+        if options.k is None and options.min_size is None:
+            min_size = max(min_size, min(burst_size, smallest.nobs))
+        search = search_for(stack.model._rows, stack.members, min_size, options.method == "exact")
+        outcome = _searched(stack, search, options)
+    return CommonBreakResults(LabelledCommon(stack, outcome, options, cov_type))
+
+
+def read_arguments(stack: Stack, arguments: dict[str, Any]) -> tuple[FitOptions, str]:
+    """Check the arguments of ``fit``. Return them, and ``cov_type``, which may be "cluster"."""
+    model = stack.model
     _refuse_other_arguments(stack, arguments)
     smallest = min(stack.models, key=lambda each: each.nobs)
     cov_type = read_cov_type(stack, arguments["cov_type"])
@@ -44,22 +66,7 @@ def fit_common(model: Model[Any], arguments: dict[str, Any]) -> Any:
         errors = smallest._options(arguments | {"breakpoints": None}).errors  # Lags suit a group's length.
         options = replace(options, errors=errors)
         cov_type = errors.cov_type
-    options = replace(options, call=f"{model._call}.{fit_call_text(model.fit, arguments)}")
-
-    if options.breakpoints is not None:
-        outcome = _at_breakpoints(
-            stack, options.breakpoints, segment_size(options.min_size, smallest.nobs, 1)
-        )
-    else:
-        if options.method == "exact" and stack.is_joined and (stack.groups.pooled or stack.data.counts):
-            raise ValueError(
-                "method='exact' proves joined lines with groups only for least squares, and not for a family "
-                "or pooled=True. Leave it out."
-            )
-        min_size = smallest._min_size(options)
-        search = search_for(model._rows, stack.members, min_size, options.method == "exact")
-        outcome = _searched(stack, search, options)
-    return CommonBreakResults(LabelledCommon(stack, outcome, options, cov_type))
+    return replace(options, call=f"{model._call}.{fit_call_text(model.fit, arguments)}"), cov_type
 
 
 def _refuse_other_arguments(stack: Stack, arguments: dict[str, Any]) -> None:
@@ -69,9 +76,16 @@ def _refuse_other_arguments(stack: Stack, arguments: dict[str, Any]) -> None:
         is_default = value is parameter.default or (np.isscalar(value) and value == parameter.default)
         if name not in TAKEN and not is_default:
             raise ValueError(f"{name}={value!r} is not offered with groups. {way_out}")
-    methods = ("auto", "exact")
-    if not isinstance(arguments["method"], str) or arguments["method"] not in methods:
-        raise ValueError(f"method={arguments['method']!r} is not offered with groups. {way_out}")
+    method = arguments["method"]
+    if not isinstance(method, str) or method not in ("auto", "exact"):
+        raise ValueError(f"method={method!r} is not offered with groups. {way_out}")
+    if method == "exact" and stack.is_joined and (stack.groups.pooled or stack.data.counts is not None):
+        raise ValueError(
+            "With groups, method='exact' cannot prove joined lines that have a family or are pooled. "
+            "Leave it out."
+        )
+    if isinstance(arguments["criterion"], str) and arguments["criterion"] == "wbic":
+        raise ValueError(f"criterion='wbic' is not offered with groups. {way_out}")
 
 
 def read_cov_type(stack: Stack, cov_type: str) -> str:
@@ -117,16 +131,16 @@ def _searched(stack: Stack, search: CommonSearch, options: FitOptions) -> Common
     how = Search(options.method, search.min_size)
     if options.k is not None:
         return _outcome(search.best(options.k), how)
-    how = how._replace(criterion=options.criterion)
+    how = how._replace(criterion=options.criterion, min_change=options.min_change)
     if stack.groups.pooled:
         outcome = _choose_for_panel(stack, search, options, how)
     else:
-        found, verdicts, criteria = choose_common(search, options.max_k)
-        table = pd.DataFrame(criteria, pd.RangeIndex(1, len(criteria["evidence"]) + 1, name="k"))
+        found, verdicts, criteria = choose_common(search, options.max_k, options.criterion, options.min_change)
+        table = pd.DataFrame(criteria, pd.RangeIndex(1, len(next(iter(criteria.values()))) + 1, name="k"))
         outcome = _outcome(found, how)._replace(selection=table, verdicts=verdicts)
-    is_descriptive = len(outcome.places) > 0 and not np.any(
-        outcome.verdicts and outcome.verdicts.is_established
-    )
+    if outcome.verdicts is None:
+        return outcome
+    is_descriptive = len(outcome.places) > 0 and not outcome.verdicts.is_established.any()
     return outcome._replace(search=how._replace(is_descriptive=bool(is_descriptive)))
 
 
@@ -139,10 +153,14 @@ def _choose_for_panel(stack: Stack, search: CommonSearch, options: FitOptions, h
     found = search.whole
     for _ in range(PANEL_ROUNDS):
         adjusted, _ = stack.without_intercepts(found.places)
-        chosen = adjusted._search(replace(options, min_size=search.min_size))
+        chosen = stack.model_of(0, adjusted)._search(replace(options, min_size=search.min_size))
         if chosen.fit.k == found.k:
             break
         found = search.best(chosen.fit.k)
+    if options.min_change is not None:
+        found = without_small_common_changes(search, found, options.min_change)
+    if options.criterion != "auto":
+        return _outcome(found, how)._replace(selection=chosen.selection_table())
     while (clustered_pvalues(cast(Panel, stack.members[0]), found.fits[0]) >= LEVEL).any():
         found = search.best(found.k - 1)  # That break may be only the units' own persistent noise.
     verdicts = judge_common(stack.members, found.fits, search.min_size)

@@ -11,6 +11,7 @@ import pandas as pd
 from segstats.arrays import Floats
 from segstats.data.options import number
 from segstats.data.tables import listing
+from segstats.factors.blocks import Blocks
 from segstats.inference.effects.contrasts import Contrast
 from segstats.inference.groups.differences import ALLOW_FOR_SHOCKS, Difference
 from segstats.inference.groups.estimates import Estimates, from_gradients
@@ -20,6 +21,7 @@ from segstats.models.common.stack import Stack
 from segstats.models.fit_options import FitOptions
 from segstats.models.labelled import LabelledFit
 from segstats.models.results import Results
+from segstats.models.robust_rows import attach
 from segstats.report.subject import Search
 from segstats.selection.common import judge_common
 from segstats.selection.verdicts import Verdicts
@@ -60,13 +62,14 @@ class LabelledCommon:
 
         self._models = stack.models
         self._members = stack.members
+        self._parts = stack.parts
         self.intercepts: Floats | None = None
         fits = outcome.fits
         if self.groups.pooled:
             adjusted, self.intercepts = stack.without_intercepts(self.places)
-            self._models = [adjusted]
-            panel = stack.members[0]
-            fits = [panel.shape.fit(adjusted._blocks(), self.edges, panel.knots(self.places))]
+            self._parts = [adjusted]
+            self._models = [stack.model_of(0, adjusted)]
+            fits = [self._panel_fit(self._models[0]._blocks(), estimated=False)]
         self.fits = fits or [member.at(self.places) for member in self._members]
         self._differences: dict[tuple[int, int, bool], Difference] = {}
 
@@ -83,8 +86,7 @@ class LabelledCommon:
         if not self.allows_for_knots:
             return [results._fitted for results in self.given]
         if self.groups.pooled:
-            panel = self._members[0]
-            fits = [panel.shape.fit(self.fits[0].blocks, self.edges, panel.knots(self.places), True)]
+            fits = [self._panel_fit(self.fits[0].blocks, estimated=True)]
         else:
             fits = [member.at(self.places, estimated=True) for member in self._members]
         return [results._fitted for results in self._results(fits)]
@@ -97,7 +99,17 @@ class LabelledCommon:
         search = Search("fixed", 1)
         options = replace(self.options, k=None, breakpoints=self.breaks, min_size=None)
         pairs = zip(self._models, fits, strict=True)
-        return [model._results(SearchOutcome(fit, search), options) for model, fit in pairs]
+        found = [model._results(SearchOutcome(fit, search), options) for model, fit in pairs]
+        stack = self.stack
+        if stack.is_outlier is not None:
+            for i, (part, edges) in enumerate(zip(self._parts, stack.part_edges(self.places), strict=True)):
+                attach(found[i]._fitted, stack.model._on(part), part, stack.outliers_of(i), edges)
+        return found
+
+    def _panel_fit(self, blocks: Blocks, estimated: bool) -> Fit:
+        """Return the fit to a panel's response less its intercepts, which ``blocks`` hold."""
+        panel = self._members[0]
+        return panel.shape.fit(blocks, panel.edges(self.places), panel.knots(self.places), estimated)
 
     def number_of(self, reference: Hashable) -> int:
         """Return which group is the ``reference``."""
@@ -136,7 +148,7 @@ class LabelledCommon:
     @cached_property
     def panel(self) -> PanelErrors:
         """The errors of a pooled fit."""
-        return PanelErrors(self.members[0].covariance, self.groups.codes, self.cov_type)
+        return PanelErrors(self.members[0].covariance, self.stack.units, self.cov_type)
 
     @property
     def allows_for_shocks(self) -> bool:

@@ -177,7 +177,7 @@ def test_each_break(results: HasCommonFit) -> pd.DataFrame:
 
 
 def breakpoint_conf_int(results: HasCommonFit, alpha: float = 0.05) -> pd.DataFrame:
-    """Return a profile-likelihood interval for each break of least-squares pieces that jump.
+    """Return a profile-likelihood interval for each break, from the sum of the groups' profiles.
 
     It allows for the noise that the residuals show, whatever the fit's own errors.
     """

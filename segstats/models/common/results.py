@@ -69,7 +69,7 @@ class CommonBreakResults:
         self._fitted = fitted
         self.model = fitted.stack.model
         self.k = fitted.k
-        self.nobs = self.model.nobs
+        self.nobs = len(fitted.stack.units)
         self.method = fitted.search.method
         self.min_size = fitted.search.min_size
         self.family = fitted.fits[0].family.name
@@ -142,7 +142,7 @@ class CommonBreakResults:
 
     @property
     def break_indices(self) -> Ints:
-        """For each break, the count of all the groups' rows before it."""
+        """For each break, the count of all the groups' rows before it, outliers included."""
         return self._fitted.edges[1:-1].copy()
 
     @property
@@ -215,6 +215,13 @@ class CommonBreakResults:
     def resid(self) -> Vector:
         """The response less its expected value, in the caller's row order."""
         return self._fitted.by_row([np.asarray(results.resid) for results in self._fitted.given])
+
+    @property
+    def outliers(self) -> Vector:
+        """True for each row that ``robust=True`` set aside, in the caller's row order."""
+        stack = self._fitted.stack
+        marks = np.zeros(self.model.nobs, bool) if stack.is_outlier is None else stack.is_outlier.copy()
+        return stack.data.by_row(marks)
 
     def predict(
         self, exog: Matrix | Table | None = None, along: Column | None = None

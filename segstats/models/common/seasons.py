@@ -1,7 +1,7 @@
 """Check each group's own rows, and settle its season."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,12 +11,21 @@ from segstats.data.grouping import split
 from segstats.seasons import SeasonalBasis, SeasonOption
 
 
+@dataclass(frozen=True)
+class GroupSeasons:
+    """A value of ``season=`` that gives each group the season that was found for it earlier."""
+
+    seasons: tuple[SeasonalBasis | None, ...]
+
+
 def with_group_seasons(
-    data: Dataset, season: SeasonOption | SeasonalBasis, check: Callable[[Dataset], None]
+    data: Dataset, season: SeasonOption | SeasonalBasis | GroupSeasons, check: Callable[[Dataset], None]
 ) -> Dataset:
     """Return the data with a season for each group, or with one for a panel. The rows must pass ``check``."""
     groups = data.groups
     assert groups is not None
+    if isinstance(season, GroupSeasons):  # the rows were checked then
+        return replace(data, groups=replace(groups, seasons=season.seasons))
     if groups.pooled:
         check(data)
         means = np.bincount(groups.codes, data.y) / np.bincount(groups.codes)

@@ -34,7 +34,7 @@ from segstats.models.joinpoint.results import JoinpointCountResults, JoinpointRe
 from segstats.models.likelihood import StructureMaker
 from segstats.models.model import Model, Seed
 from segstats.models.penalty import refuse_for_joined_lines
-from segstats.models.robust import fit_as_asked
+from segstats.models.dispatch import fit_as_asked
 from segstats.models.sources import Layout, open_rows
 from segstats.out_of_core.reading import table
 from segstats.seasons import SeasonalBasis, SeasonOption

@@ -29,7 +29,7 @@ from segstats.models.fit_options import FitOptions
 from segstats.models.likelihood import Likelihood
 from segstats.models.model import Model, Seed
 from segstats.models.penalty import read_penalty
-from segstats.models.robust import fit_as_asked
+from segstats.models.dispatch import fit_as_asked
 from segstats.models.segmented.labelled import LabelledJumps
 from segstats.models.segmented.methods import Bucket, Greedy, Merged, read_method
 from segstats.models.segmented.results import SegmentedCountResults, SegmentedResults

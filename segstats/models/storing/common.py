@@ -2,6 +2,8 @@
 
 import os
 
+import numpy as np
+
 from segstats.io.archive import Json
 from segstats.io.writing import as_path
 from segstats.models.common.labelled import LabelledCommon
@@ -40,6 +42,10 @@ def save_common(fitted: LabelledCommon, path: str | os.PathLike[str]) -> None:
     }
     if search.cutoffs is not None:
         sections["cutoffs"] = {"values": search.cutoffs}
+    if search.min_change is not None:
+        sections["min_change"] = {"value": search.min_change}
+    if fitted.stack.is_outlier is not None:
+        sections["outliers"] = {"rows": np.flatnonzero(fitted.stack.is_outlier), "edges": fitted.edges}
     if selection is not None:
         sections["choice"] = {
             "criterion": search.criterion,

@@ -17,6 +17,7 @@ from segstats.models.common.results import CommonBreakResults
 from segstats.models.common.stack import Stack
 from segstats.models.model import Model
 from segstats.models.storing.fit_options import options_from_sections
+from segstats.models.storing.outliers import stored_outliers
 from segstats.report.subject import Search
 from segstats.seasons import Season
 from segstats.selection.verdicts import Verdicts
@@ -43,7 +44,13 @@ def with_stored_groups(data: Dataset, section: Json, season_of: Callable[[Json],
 
 def common_results(model: Model[Any], sections: dict[str, Json], verdicts: Verdicts | None) -> Any:
     """Return the results of a model with groups. A proof holds only if the fit is still the same."""
-    stack = Stack(model)
+    is_outlier = None
+    if "outliers" in sections:
+        assert model._data.groups is not None
+        is_outlier = stored_outliers(sections["outliers"], model.nobs)
+        has_rows = np.bincount(model._data.groups.codes, ~is_outlier).all()
+        require(has_rows and model._data.counts is None, "its outliers do not suit its groups")
+    stack = Stack(model, is_outlier)
     places = sections["groups"]["places"]
     is_inside = places.dtype == np.float64 and places.ndim == 1 and (places > 0).all()
     is_inside = is_inside and (places <= stack.values.size - 1).all()
@@ -58,7 +65,7 @@ def common_results(model: Model[Any], sections: dict[str, Json], verdicts: Verdi
     require(is_suited, "its errors do not suit its groups")
     cutoffs = sections["cutoffs"]["values"] if "cutoffs" in sections else None
     require(cutoffs is None or cutoffs.shape == places.shape, "its cutoffs do not suit its breaks")
-    search = Search(options.method, sections["search"]["min_size"], cutoffs=cutoffs)
+    search = Search(options.method, sections["search"]["min_size"], cutoffs=cutoffs, min_change=options.min_change)
     outcome = CommonOutcome(places, search, sections["fit"]["is_optimal"], verdicts=verdicts)
     if "choice" in sections:
         table = pd.DataFrame(sections["choice"]["table"])

@@ -20,14 +20,14 @@ def without_outliers(whole: M, sections: dict[str, Json]) -> M:
     if "outliers" not in sections:
         return whole
     require(whole._data.counts is None, "it has outliers among counts")
-    return whole._on(without(whole._data, _mask(sections["outliers"], whole.nobs)))
+    return whole._on(without(whole._data, stored_outliers(sections["outliers"], whole.nobs)))
 
 
 def with_outliers(results: R, whole: Model[R], sections: dict[str, Json]) -> R:
     """Return the results of the kept rows, extended to the outliers."""
     if "outliers" not in sections:
         return results
-    is_outlier = _mask(sections["outliers"], whole.nobs)
+    is_outlier = stored_outliers(sections["outliers"], whole.nobs)
     edges = sections["outliers"]["edges"]
     first, last = places(whole._data, is_outlier, results._fitted.fit.edges[1:-1])
     is_whole = edges.dtype.kind == "i" and edges.shape == (results.k + 1,)
@@ -39,7 +39,8 @@ def with_outliers(results: R, whole: Model[R], sections: dict[str, Json]) -> R:
     return results
 
 
-def _mask(stored: Json, n: int) -> Bools:
+def stored_outliers(stored: Json, n: int) -> Bools:
+    """Mark which of n sorted rows the section lists."""
     rows = stored["rows"]
     is_whole = rows.dtype.kind == "i" and rows.ndim == 1 and len(rows) < n
     require(is_whole and ((rows >= 0) & (rows < n)).all(), "its outliers are not rows")

@@ -119,7 +119,7 @@ class Panel(Member):
             return super().profile(fit, j, candidates)
         merged = self.shape.fit(self.blocks, np.delete(fit.edges, j + 1), np.empty(0))
         within = Within(merged, self.units)
-        starts = self.rows_before[candidates.astype(np.int64)]
+        starts, numbers = np.unique(self.rows_before[candidates.astype(np.int64)], return_inverse=True)
         rows = slice(int(starts[0]), int(fit.edges[j + 2]))
         z = self._breaking_columns(merged, rows, j)
 
@@ -142,7 +142,7 @@ class Panel(Member):
         values, vectors = np.linalg.eigh(left / norms[:, :, None] / norms[:, None, :])
         scores = np.einsum("cij,ci->cj", vectors, products(z, residuals[rows, None])[:, :, 0] / norms)
         gains = (scores**2 / np.where(values > ABSORBED, values, np.inf)).sum(axis=1)
-        return np.asarray(residuals @ residuals - gains)
+        return np.asarray(residuals @ residuals - gains[numbers])
 
     def _breaking_columns(self, fit: Fit, rows: slice, segment: int) -> Floats:
         """Return these rows of the weighted regressors that break."""
