@@ -29,6 +29,7 @@ ROUND_OVERHEAD = 1e6  # operations that take as long as the calls of one round
 ROUNDS_AHEAD = 2  # the exact search is preferred once it takes no more work than this many rounds
 RELAXATION_BUDGET = 3e7  # operations to narrow down the placings of segments that are tied together
 PAIRS_PER_PLACING = 4  # extensions of partial placings that may be priced, for each that may be kept
+MOST_PAIRS = 2e7  # of those, for the sake of memory
 SCANNED_SHARE = 0.25  # of the positions; windows that hold more are not yet worth a scan
 
 
@@ -98,7 +99,7 @@ def placings(cost: SummedSquares, known: Segmentation, most: float) -> Ints | No
     spent = np.zeros(1)
     for rest in remaining[:-1]:
         options = np.flatnonzero(rest <= limit)
-        if len(edges) * len(options) > PAIRS_PER_PLACING * most:
+        if len(edges) * len(options) > min(PAIRS_PER_PLACING * most, MOST_PAIRS):
             return None
         has_room = cost.earliest[edges[:, -1:]] <= positions[options]
         parents, chosen = np.nonzero(has_room & (spent[:, None] + rest[options] <= limit))

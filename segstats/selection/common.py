@@ -1,8 +1,8 @@
 """The choice of the number of breaks that several groups share.
 
-The default is the rule of `rule.py`, on the groups' likelihood ratios added up. Each group has its own noise. Groups
-that feel the same shocks repeat one another's evidence, so the sum is not chi-squared with a term for each
-group. Its law is that of a weighted sum of chi-squares, whose weights are the eigenvalues of the groups'
+The default is the rule of `rule.py`, on the groups' likelihood ratios added up, each under its own noise.
+Groups that feel the same shocks repeat one another's evidence, so the sum is not chi-squared with a term for
+each. Its law is that of a weighted sum of chi-squares, whose weights are the eigenvalues of the groups'
 correlation matrix. So a shock that all the groups feel counts once.
 """
 

@@ -103,8 +103,12 @@ FITS = {
     "no break": lambda wide: SegmentedRegression.from_trend(wide, degree=0).fit(1),
     "automatic": segstats.auto_fit,
     "robust": lambda wide: segstats.auto_fit(wide + 30 * np.eye(60, 2, -20)),
-    "robust panel": lambda wide: JoinpointRegression(wide + 30 * np.eye(60, 2, -20), missing="drop", pooled=True).fit(2, robust=True),
-    "criterion": lambda wide: SegmentedRegression.from_trend(wide, degree=0).fit(criterion="bic", min_change=4),
+    "robust panel": lambda wide: JoinpointRegression(
+        wide + 30 * np.eye(60, 2, -20), missing="drop", pooled=True
+    ).fit(2, robust=True),
+    "criterion": lambda wide: SegmentedRegression.from_trend(wide, degree=0).fit(
+        criterion="bic", min_change=4
+    ),
 }
 
 
@@ -120,10 +124,14 @@ def test_a_saved_fit_is_the_same_fit(wide, tmp_path, name):
 
 
 REFUSED = {
-    "robust=True judges residuals as normal": lambda table: model_of(table, "events ~ t", family="poisson").fit(2, robust=True),
+    "robust=True judges residuals as normal": lambda table: model_of(
+        table, "events ~ t", family="poisson"
+    ).fit(2, robust=True),
     "penalty=3 is not offered": lambda table: model_of(table).fit(penalty=3),
     "criterion='wbic' is not offered": lambda table: model_of(table).fit(criterion="wbic"),
-    "cannot prove joined lines": lambda table: JoinpointRegression(table.y, table.t, groups=table.arm, pooled=True).fit(2, method="exact"),
+    "cannot prove joined lines": lambda table: JoinpointRegression(
+        table.y, table.t, groups=table.arm, pooled=True
+    ).fit(2, method="exact"),
     "method='greedy' is not offered": lambda table: model_of(table).fit(2, method="greedy"),
     "slopes=.* is not offered": lambda table: JoinpointRegression(table.y, table.t, groups=table.arm).fit(
         slopes=[None, 0]

@@ -16,7 +16,6 @@ from segstats.models.common.labelled import CommonOutcome, LabelledCommon
 from segstats.models.common.results import CommonBreakResults
 from segstats.models.common.stack import Stack
 from segstats.models.fit_options import FitOptions
-from segstats.models.model import Model
 from segstats.report.subject import Search
 from segstats.selection.common import choose_common, judge_common, without_small_common_changes
 from segstats.selection.constants import LEVEL
@@ -135,7 +134,9 @@ def _searched(stack: Stack, search: CommonSearch, options: FitOptions) -> Common
     if stack.groups.pooled:
         outcome = _choose_for_panel(stack, search, options, how)
     else:
-        found, verdicts, criteria = choose_common(search, options.max_k, options.criterion, options.min_change)
+        found, verdicts, criteria = choose_common(
+            search, options.max_k, options.criterion, options.min_change
+        )
         table = pd.DataFrame(criteria, pd.RangeIndex(1, len(next(iter(criteria.values()))) + 1, name="k"))
         outcome = _outcome(found, how)._replace(selection=table, verdicts=verdicts)
     if outcome.verdicts is None:

@@ -186,7 +186,7 @@ def _findings(
 def _break_table(fitted: LabelledCommon, alpha: float) -> pd.DataFrame:
     columns = {fitted.data.axis.name: _places(fitted)}
     if fitted.k > 1 and fitted.search.method != "fixed":
-        if comparing.has_break_intervals(fitted) and not fitted.search.is_descriptive:
+        if not fitted.search.is_descriptive:
             limits = comparing.break_table(fitted, alpha)
             columns[f"[{alpha / 2:g}"] = format_labels(pd.Index(limits["lower"]))
             columns[f"{1 - alpha / 2:g}]"] = format_labels(pd.Index(limits["upper"]))

@@ -24,6 +24,7 @@ from segstats.inference.break_tests.sup_f import BreakTest
 from segstats.inference.covariance import Lags
 from segstats.models.calls import call_text, callers_names
 from segstats.models.choosing import SearchOutcome
+from segstats.models.dispatch import fit_as_asked
 from segstats.models.fit_options import FitOptions, read_breakpoints
 from segstats.models.joinpoint import rates
 from segstats.models.joinpoint.constraints import Slopes, implied_k, read_constraints, require_breaks
@@ -34,7 +35,6 @@ from segstats.models.joinpoint.results import JoinpointCountResults, JoinpointRe
 from segstats.models.likelihood import StructureMaker
 from segstats.models.model import Model, Seed
 from segstats.models.penalty import refuse_for_joined_lines
-from segstats.models.dispatch import fit_as_asked
 from segstats.models.sources import Layout, open_rows
 from segstats.out_of_core.reading import table
 from segstats.seasons import SeasonalBasis, SeasonOption

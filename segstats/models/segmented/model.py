@@ -25,11 +25,11 @@ from segstats.inference.covariance import Lags
 from segstats.models import variance as variances
 from segstats.models.calls import call_text, callers_names
 from segstats.models.choosing import SearchOutcome
+from segstats.models.dispatch import fit_as_asked
 from segstats.models.fit_options import FitOptions
 from segstats.models.likelihood import Likelihood
 from segstats.models.model import Model, Seed
 from segstats.models.penalty import read_penalty
-from segstats.models.dispatch import fit_as_asked
 from segstats.models.segmented.labelled import LabelledJumps
 from segstats.models.segmented.methods import Bucket, Greedy, Merged, read_method
 from segstats.models.segmented.results import SegmentedCountResults, SegmentedResults

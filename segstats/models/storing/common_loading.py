@@ -65,7 +65,9 @@ def common_results(model: Model[Any], sections: dict[str, Json], verdicts: Verdi
     require(is_suited, "its errors do not suit its groups")
     cutoffs = sections["cutoffs"]["values"] if "cutoffs" in sections else None
     require(cutoffs is None or cutoffs.shape == places.shape, "its cutoffs do not suit its breaks")
-    search = Search(options.method, sections["search"]["min_size"], cutoffs=cutoffs, min_change=options.min_change)
+    search = Search(
+        options.method, sections["search"]["min_size"], cutoffs=cutoffs, min_change=options.min_change
+    )
     outcome = CommonOutcome(places, search, sections["fit"]["is_optimal"], verdicts=verdicts)
     if "choice" in sections:
         table = pd.DataFrame(sections["choice"]["table"])

@@ -19,7 +19,7 @@ from segstats.structures.common import parted
 from segstats.structures.common.hinges import Hinges
 from segstats.structures.common.member import Room, bounds
 from segstats.structures.common.panel import Panel
-from segstats.structures.common.search import MOST_ROUNDS, CommonFit, CommonSearch, likeliest
+from segstats.structures.common.search import MOST_ROUNDS, CommonFit, CommonSearch, likeliest, places_of
 
 EVEN_GRID = 128  # the most evenly spaced places that a move tries
 RATIO = 1.5  # between the distances of successive places from a knot
@@ -27,7 +27,6 @@ RATIO = 1.5  # between the distances of successive places from a knot
 ROUGH = (0.1, 0.1)
 FINE = (1e-8, 1e-7)
 MOST_SWEEPS = 40
-ON_A_VALUE = 1e-9  # a place that exceeds a whole one by less lies on it
 
 
 class KnotMoves:
@@ -71,7 +70,7 @@ class KnotMoves:
                 places, objective = self._inserted(hinges, others, np.append(near, self._even[1:-1]))
             if before - objective < least_fall:
                 break
-        return self._tidy(places)
+        return self._room.tidy(places)
 
     def _around(self, place: float, offsets: Floats) -> Floats:
         """Return a knot's own place, and then others near it. The profile has corners at whole places."""
@@ -101,15 +100,6 @@ class KnotMoves:
         best = objectives.argmin()
         return np.sort(np.append(others, candidates[best])), float(objectives[best])
 
-    def _tidy(self, places: Floats) -> Floats:
-        """Let the rows on a knot start the later segment, unless the earlier one needs them."""
-        for j in np.flatnonzero(places % 1 < ON_A_VALUE):
-            moved = places.copy()
-            moved[j] = np.floor(places[j])
-            if self._room.allows(bounds(moved, self._room.values)):
-                places = moved
-        return places
-
 
 class JoinedSearch(CommonSearch):
     """The search by `KnotMoves`. Counts and panels repeat it on the working regression of the latest fit."""
@@ -134,8 +124,13 @@ class JoinedSearch(CommonSearch):
         found = self._polished(start or self._first(k))
         if self._is_plain:
             found = self._reweighted(found, self._proof)
-        if found.is_optimal or k == 2:
+        if found.is_optimal or (k == 2 and not self._is_exact):
             return found
+        if self._is_exact:
+            raise ValueError(
+                f"method='exact' cannot prove {k - 1} common knots here: too many placings fit about as well. "
+                "Lower k, raise min_size, or use method='auto'."
+            )
         # Two knots may help only together, which no single move shows.
         moves = self._moves(found)
         places = found.places
@@ -187,4 +182,5 @@ class JoinedSearch(CommonSearch):
     def _proof(self, near: CommonFit) -> Segmentation:
         cost = self._squares(self._groups, near.losses)
         known = Segmentation(self._edges(near), float(cost.weights @ near.losses), knots=near.places)
-        return parted.best_knots(cost, known, self._times(self._groups), self._is_exact)
+        found = parted.best_knots(cost, known, self._times(self._groups), self._is_exact)
+        return found._replace(knots=self.room.tidy(places_of(found)))

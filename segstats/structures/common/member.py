@@ -21,6 +21,8 @@ from segstats.structures.glm.fit import fit_glm
 from segstats.structures.partial.structure import PartialChangeFit
 from segstats.structures.pure import PureChangeFit
 
+ON_A_VALUE = 1e-9  # a place that exceeds a whole one by less lies on it
+
 
 @dataclass(frozen=True)
 class Shape:
@@ -124,3 +126,12 @@ class Room:
     def allows(self, edges: Ints) -> bool:
         """Say whether all the segments between these positions are long enough."""
         return bool((edges[1:] >= self.earliest[edges[:-1]]).all())
+
+    def tidy(self, places: Floats) -> Floats:
+        """Let the rows on a knot start the later segment, unless the earlier one needs them."""
+        for j in np.flatnonzero(places % 1 < ON_A_VALUE):
+            moved = places.copy()
+            moved[j] = np.floor(places[j])
+            if self.allows(bounds(moved, self.values)):
+                places = moved
+        return places

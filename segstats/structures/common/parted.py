@@ -27,8 +27,10 @@ from segstats.structures.continuous.spline import RIDGE
 
 TOLERANCE = 1e-7  # in -2 ln L: knots are proved optimal if no others gain more
 PLACING_VALUES = 1e6  # the most numbers in the factors of all of one group's placings
-MOST_BOXES = 4000  # that may be left after a round, beyond one for each placing
+MOST_BOXES = 10_000  # in a round, beyond one for each placing
+EXACT_BATCHES = 16  # of placings, whose memory the boxes of a round may take under method="exact"
 MOST_SPLITS = 40  # rounds, after which a box is as narrow as rounding allows
+MOST_KNOTS = 6  # with more, a box has too many children
 CHILDREN = 16  # about so many boxes are made from one
 
 
@@ -70,12 +72,17 @@ def best_knots(cost: SummedSquares, known: Segmentation, times: Floats, is_exact
     The ``knots`` of a segmentation are places, and ``times`` (g, values) holds each group's axis at them.
     """
     is_unlimited = is_exact or len(known.edges) == 3
+    if len(known.edges) - 2 > MOST_KNOTS:
+        return known
     placings = summed.placings(cost, known, np.inf if is_unlimited else _most_placings(cost, known))
     if placings is None:
         return known
+    most_boxes = MOST_BOXES
+    if is_exact:
+        most_boxes = max(most_boxes, _batch_size(cost, len(known.edges)) * EXACT_BATCHES)
     best = known
     for edges in _batches(cost, placings):
-        best = _search_boxes(cost, edges, times, best, np.inf if is_exact else MOST_BOXES + len(edges))
+        best = _search_boxes(cost, edges, times, best, most_boxes + len(edges))
         if not best.is_optimal:
             return best
     return best.proved()
@@ -89,8 +96,12 @@ def _most_placings(cost: SummedSquares, known: Segmentation) -> float:
     return PLACING_VALUES / _values_in_a_placing(cost, len(known.edges))
 
 
+def _batch_size(cost: SummedSquares, edges: int) -> int:
+    return max(1, CHUNK_VALUES // (len(cost.groups) * _values_in_a_placing(cost, edges)))
+
+
 def _batches(cost: SummedSquares, placings: Ints) -> Iterator[Ints]:
-    size = max(1, CHUNK_VALUES // (len(cost.groups) * _values_in_a_placing(cost, placings.shape[1])))
+    size = _batch_size(cost, placings.shape[1])
     for start in range(0, len(placings), size):
         yield placings[start : start + size]
 
@@ -168,19 +179,25 @@ def _search_boxes(
 
     count = cuts.shape[1]
     pieces = max(2, round(CHILDREN ** (1 / count)))
+    faces = np.array(list(product((-1, 0, 1), repeat=count)))
     owners = np.arange(len(kept))
     centres = np.full(cuts.shape, -0.5)
     half = 0.5
     for _ in range(MOST_SPLITS):
         if len(owners) == 0:
             return best.proved()
-        totals, bounds = floors[kept[owners]] + np.array(gaps.rises(owners, centres, half, cost.weights))
+        rises, bounds = gaps.rises(owners, centres, half, cost.weights)
+        bounds += floors[kept[owners]]
         if not np.isfinite(bounds).all():
             break
-        i = totals.argmin()
-        if totals[i] < best.cost - slack / 2:
-            places = np.maximum(cuts[owners[i]] + centres[i], np.nextafter(cuts[owners[i]] - 1, np.inf))
-            best = Segmentation(edges[kept[owners[i]]], float(totals[i]), knots=places)
+        # The optimum often lies on a value of the axis, so the faces of the best box are tried too.
+        box = (rises + floors[kept[owners]]).argmin()
+        owner = owners[box]
+        points = np.clip(centres[box] + half * faces, -1.0, 0.0)
+        totals = floors[kept[owner]] + gaps.rises(np.full(len(points), owner), points, 0.0, cost.weights)[0]
+        if totals.min() < best.cost - slack / 2:
+            places = np.maximum(cuts[owner] + points[totals.argmin()], np.nextafter(cuts[owner] - 1, np.inf))
+            best = Segmentation(edges[kept[owner]], float(totals.min()), knots=places)
         is_alive = bounds < best.cost - slack
         if is_alive.sum() * pieces**count > most_boxes:
             break
