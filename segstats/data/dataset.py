@@ -44,7 +44,8 @@ class Groups:
     @cached_property
     def rows(self) -> list[Ints]:
         """The sorted rows of each group."""
-        return np.split(np.argsort(self.codes, kind="stable"), np.cumsum(np.bincount(self.codes))[:-1])
+        narrow = self.codes.astype(np.min_scalar_type(len(self.labels)))  # NumPy sorts these by radix
+        return np.split(np.argsort(narrow, kind="stable"), np.cumsum(np.bincount(self.codes))[:-1])
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Rows that belong to groups: reading ``groups=``, stacking a wide table, and each group's own rows."""
 
+from collections.abc import Collection, Hashable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -18,6 +19,13 @@ from segstats.data.options import flag
 from segstats.data.tables import as_frame, column, take_subset
 
 
+class ColumnGroups(NamedTuple):
+    """The groups of a stacked wide table: each cell's column, and the columns' labels."""
+
+    codes: Ints
+    labels: pd.Index
+
+
 class Series(NamedTuple):
     """The arguments of a trend that have a value for each row."""
 
@@ -25,7 +33,7 @@ class Series(NamedTuple):
     along: Column | None
     weighing: Weighing
     covariates: Matrix | None
-    groups: Column | None
+    groups: Column | ColumnGroups | None
 
 
 def is_wide(endog: Any) -> bool:
@@ -47,19 +55,19 @@ def stacked(given: Series) -> Series:
         raise ValueError("endog has several columns, and each is a group already. Leave out groups.")
     if not table.columns.is_unique:
         raise ValueError("endog has columns that share a name, but each is a group. Rename them.")
-    for name, dtype in table.dtypes.items():
+    for name, dtype in zip(table.columns, table.dtypes.to_numpy(), strict=True):
         if not pd.api.types.is_numeric_dtype(dtype):
             raise TypeError(
                 f"Each column of endog is a group, but {name!r} holds {dtype}, not numbers. "
                 "Drop it, or make it the index if the breaks are along it."
             )
 
-    rows = np.tile(np.arange(len(table)), table.shape[1])
+    count = table.shape[1]
+    rows = np.tile(np.arange(len(table)), count)
     labels = table.columns.to_flat_index()
-    groups = pd.Categorical.from_codes(np.repeat(np.arange(len(labels)), len(table)), labels)
+    codes = np.repeat(np.arange(count), len(table))
     name = table.columns.name or "group"
-    index = pd.MultiIndex.from_arrays([table.index.to_flat_index()[rows], labels.repeat(len(table))])
-    index = index.set_names([table.index.name, name])
+    index = _cell_index(table.index.to_flat_index(), rows, labels, codes, [table.index.name, name])
 
     def repeated(values: Any, argument: str) -> Any:
         values = to_pandas(values, argument, table.index)
@@ -79,12 +87,19 @@ def stacked(given: Series) -> Series:
     sizes = _cells(_same_shape(sizes, table, role)) if np.ndim(sizes) == 2 else repeated(sizes, role)
     along = repeated(_default_along(table) if given.along is None else given.along, "along")
     return Series(
-        pd.Series(_cells(table), index, name="value"),
+        pd.Series(_cells(table), index, name="value", copy=False),
         along,
         given.weighing._replace(values=sizes),
         repeated(given.covariates, "the table of covariates"),
-        pd.Series(groups, index, name=name),
+        ColumnGroups(codes, pd.Index(labels.tolist(), name=str(name), tupleize_cols=False)),
     )
+
+
+def _cell_index(index: pd.Index, rows: Ints, labels: pd.Index, codes: Ints, names: list[Any]) -> pd.MultiIndex:
+    """Return the row and the column of each cell."""
+    if index.is_unique and index.is_monotonic_increasing and not labels.hasnans:  # no factorising is needed
+        return pd.MultiIndex([index, labels], [rows, codes], names=names, verify_integrity=False)
+    return pd.MultiIndex.from_arrays([index[rows], labels[codes]], names=names)
 
 
 def _default_along(table: pd.DataFrame) -> pd.Index:
@@ -118,7 +133,7 @@ def column_in_use(data: Table, groups: str | Column | None, subset: Column | Non
     return column(table, groups, "groups")
 
 
-def with_groups(data: Any, groups: Column | None, pooled: bool) -> Any:
+def with_groups(data: Any, groups: Column | ColumnGroups | None, pooled: bool) -> Any:
     """Return the checked ``data`` with the group of each row, if there are ``groups``."""
     pooled = flag(pooled, "pooled")
     if groups is None:
@@ -133,6 +148,14 @@ def with_groups(data: Any, groups: Column | None, pooled: bool) -> Any:
         )
     if data.axis_source == "rows":
         raise ValueError("With groups, row numbers do not say which rows are simultaneous. Pass along=.")
+    codes, labels = _kept_columns(data, groups) if isinstance(groups, ColumnGroups) else _coded(data, groups)
+    if data.order is not None:
+        codes = codes[data.order]
+    return replace(data, groups=Groups(codes, labels, pooled))
+
+
+def _coded(data: Dataset, groups: Column) -> tuple[Ints, pd.Index]:
+    """Return the number of each kept row's group, in the caller's order, and the groups' labels."""
     values = _kept_labels(data, groups)
     try:
         codes, labels = pd.factorize(values, sort=True)
@@ -146,15 +169,22 @@ def with_groups(data: Any, groups: Column | None, pooled: bool) -> Any:
         raise ValueError(
             f"groups has only the one value {labels.tolist()[0]!r}. Leave it out, or add another group."
         )
-    if data.order is not None:
-        codes = codes[data.order]
     name = "group" if values.name is None else str(values.name)
-    return replace(
-        data,
-        groups=Groups(
-            codes.astype(np.int64), pd.Index(labels.tolist(), name=name, tupleize_cols=False), pooled
-        ),
-    )
+    return codes.astype(np.int64), pd.Index(labels.tolist(), name=name, tupleize_cols=False)
+
+
+def _kept_columns(data: Dataset, groups: ColumnGroups) -> tuple[Ints, pd.Index]:
+    """Do `_coded` for a wide table, whose groups are numbered already."""
+    if groups.labels.hasnans:
+        raise ValueError("Each column of endog is a group, but one has no name. Name it.")
+    codes = groups.codes if data.kept is None else groups.codes[data.kept]
+    _refuse_lost(groups.labels[np.bincount(codes, minlength=len(groups.labels)) == 0].tolist())
+    return codes, groups.labels
+
+
+def _refuse_lost(labels: Collection[Hashable]) -> None:
+    if labels:
+        raise ValueError(f"Every row of the group {min(labels, key=str)!r} has a missing value. Leave it out.")
 
 
 def _kept_labels(data: Dataset, groups: Column) -> pd.Series:
@@ -171,9 +201,8 @@ def _kept_labels(data: Dataset, groups: Column) -> pd.Series:
     kept = values if data.kept is None else values.iloc[data.kept]
     if isinstance(groups, pd.Series) and data.index is not None and not kept.index.equals(data.index):
         raise ValueError("endog and groups have different indexes. Align them, or pass arrays.")
-    lost = set(values.dropna()) - set(kept) if data.dropped else set()
-    if lost:
-        raise ValueError(f"Every row of the group {min(lost, key=str)!r} has a missing value. Leave it out.")
+    if data.dropped:
+        _refuse_lost(set(values.dropna().unique().tolist()) - set(kept.unique().tolist()))
     return kept
 
 
@@ -190,9 +219,16 @@ def split(data: Dataset) -> list[Dataset]:
 def _subset(data: Dataset, rows: Ints) -> Dataset:
     """Return the same regression on these of its sorted rows, which increase, and with no groups."""
     x = data.x[rows]
-    cuts = None if data.cuts is None else np.unique(rows.searchsorted(data.cuts))
+    axis = data.axis.take(rows)
+    is_new = axis.key[1:] != axis.key[:-1]
+    cuts = None if is_new.all() else np.flatnonzero(np.concatenate([[True], is_new, [True]]))
     places = rows if data.order is None else data.order[rows]
-    in_callers_order = np.sort(places)
+    order = None
+    if (places[1:] < places[:-1]).any():
+        by_place = np.argsort(places)
+        places = places[by_place]
+        order = np.empty_like(by_place)
+        order[by_place] = np.arange(len(rows))
     counts = data.counts
     if counts is not None and counts.sizes is not None:
         counts = counts._replace(sizes=counts.sizes[rows])
@@ -201,10 +237,10 @@ def _subset(data: Dataset, rows: Ints) -> Dataset:
         y=data.y[rows],
         x=x,
         weights=None if data.weights is None else data.weights[rows],
-        axis=data.axis.take(rows),
-        cuts=None if cuts is None or len(cuts) > len(rows) else cuts,
-        order=None if data.order is None else in_callers_order.searchsorted(places),
-        index=None if data.index is None else data.index[in_callers_order],
+        axis=axis,
+        cuts=cuts,
+        order=order,
+        index=None if data.index is None else data.index.take(places),
         dropped=0,
         kept=None,
         constants=np.flatnonzero((x == x[0]).all(axis=0)).tolist(),

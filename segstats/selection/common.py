@@ -27,7 +27,7 @@ from segstats.structures.fit import Fit
 from segstats.structures.pure import PureChange
 from segstats.warning import warn
 
-WIDENING = (4, 8, 12, 25, 50, 100)  # the values that max_k takes by itself; the last is the cap
+WIDENING = (6, 12, 25, 50, 100)  # the values that max_k takes by itself; the last is the cap
 
 
 @dataclass(frozen=True)

@@ -55,8 +55,7 @@ def test_proved_knots_are_the_best_of_every_gap(arms, monkeypatch, seed, k, cova
     cost = knot_objective(table, covariates, table.groupby("arm").size() / results.ssr)
     assert results.is_optimal
     assert cost(np.asarray(results.breakpoints)) == pytest.approx(len(table))
-    assert least_over_all_gaps(table, cost, k, 3) == pytest.approx(len(table), abs=1e-3)
-    assert least_over_all_gaps(table, cost, k, 3) > len(table) - 1e-6
+    assert -1e-6 < least_over_all_gaps(table, cost, k, 3) - len(table) < 1e-3
 
 
 @pytest.mark.parametrize(("n", "k"), [(40, 4), (3000, 2)])

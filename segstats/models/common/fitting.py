@@ -1,6 +1,5 @@
 """From the arguments of ``fit`` to results, for a model with groups."""
 
-import inspect
 from dataclasses import replace
 from typing import Any, cast
 
@@ -15,7 +14,7 @@ from segstats.models.calls import fit_call_text
 from segstats.models.common.labelled import CommonOutcome, LabelledCommon
 from segstats.models.common.results import CommonBreakResults
 from segstats.models.common.stack import Stack
-from segstats.models.fit_options import FitOptions
+from segstats.models.fit_options import FitOptions, read_errors
 from segstats.report.subject import Search
 from segstats.selection.common import choose_common, judge_common, without_small_common_changes
 from segstats.selection.constants import LEVEL
@@ -61,18 +60,19 @@ def read_arguments(stack: Stack, arguments: dict[str, Any]) -> tuple[FitOptions,
         raise ValueError("cov_type='cluster' clusters by the model's groups, so leave out cov_kwds.")
     # Clustered errors are read as HC0, since they take the same further options.
     options = model._options(arguments | {"cov_type": "HC0"} if cov_type == "cluster" else arguments)
-    if cov_type != "cluster":
-        errors = smallest._options(arguments | {"breakpoints": None}).errors  # Lags suit a group's length.
-        options = replace(options, errors=errors)
-        cov_type = errors.cov_type
-    return replace(options, call=f"{model._call}.{fit_call_text(model.fit, arguments)}"), cov_type
+    if cov_type == "cluster":
+        return replace(options, call=f"{model._call}.{fit_call_text(model.fit, arguments)}"), cov_type
+    # The lags must suit a group's length, and not the stack's.
+    family = model._likelihood.family
+    errors = read_errors(family, cov_type, arguments["cov_kwds"], arguments["use_t"], smallest.nobs)
+    return replace(options, errors=errors), errors.cov_type
 
 
 def _refuse_other_arguments(stack: Stack, arguments: dict[str, Any]) -> None:
     way_out = "Leave it out, or give each group its own breaks with fit_groups."
-    for name, parameter in inspect.signature(stack.model.fit).parameters.items():
+    for name, default in stack.model.fit.__kwdefaults__.items():
         value = arguments[name]
-        is_default = value is parameter.default or (np.isscalar(value) and value == parameter.default)
+        is_default = value is default or (np.isscalar(value) and value == default)
         if name not in TAKEN and not is_default:
             raise ValueError(f"{name}={value!r} is not offered with groups. {way_out}")
     method = arguments["method"]

@@ -33,7 +33,8 @@ def with_group_seasons(
         return replace(data, season=seasons.with_season(demeaned, season).season)
 
     found = []
-    for label, own in zip(groups.labels, split(data), strict=True):
+    # The checks and the seasons need neither the labels of the rows nor the caller's order.
+    for label, own in zip(groups.labels, split(replace(data, index=None, order=None)), strict=True):
         try:
             check(own)
             if own.counts is not None and own.counts.is_constant(own.y):

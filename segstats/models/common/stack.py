@@ -57,9 +57,17 @@ class Stack:
         members: list[Member] = []
         for i, (model, rows) in enumerate(zip(self.models, self._rows, strict=True)):
             kept = rows if self.is_outlier is None else rows[~self.outliers_of(i)]
-            fields = self._fields(model, kept.searchsorted(self.cuts))
+            fields = self._fields(model, self._count_before(kept))
             members.append(Panel(*fields, self.units) if self.groups.pooled else Member(*fields))
         return members
+
+    def _count_before(self, rows: Ints) -> Ints:
+        """Return how many of these stacked rows lie before each distinct value, and then their number."""
+        return np.append(0, np.cumsum(np.bincount(self._value_of_row[rows], minlength=self.values.size)))
+
+    @cached_property
+    def _value_of_row(self) -> Ints:
+        return np.repeat(np.arange(self.values.size), np.diff(self.cuts))
 
     def _fields(self, model: Model[Any], rows_before: Ints) -> tuple[Any, Any, Shape, Ints, Floats]:
         """Return what makes a `Member` of a model."""

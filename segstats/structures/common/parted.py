@@ -109,39 +109,39 @@ def _batches(cost: SummedSquares, placings: Ints) -> Iterator[Ints]:
 class Gaps(NamedTuple):
     """The gaps between parted lines, and the root of their covariance, as linear functions of the knots.
 
-    The first axis has the values at the later end of each knot's interval, and their change over it.
+    The first axis has the values at the later end of each knot's interval, and their change over it. The
+    groups and the placings come last, where NumPy's loops are quickest.
     """
 
-    sizes: Floats  # (2, g, m, k - 1)
-    roots: Floats  # (2, g, m, k - 1, 2k + q)
+    sizes: Floats  # (2, k - 1, g, m)
+    roots: Floats  # (2, k - 1, 2k + q, g, m)
 
     @classmethod
     def of(cls, parted: Parted, kept: Ints, before: Floats, after: Floats) -> "Gaps":
         """Return them for the ``kept`` placings, with knots from ``before`` to ``after`` (g, m, k - 1)."""
         factors = Factor(parted.factors.packed[:, kept])
+        upper = factors.triangle()[..., :2, :].transpose(2, 3, 4, 0, 1)
+        deviations = 1 / np.sqrt(factors.pivots[..., :2].transpose(2, 3, 0, 1))  # of each mean and slope
         triangle = parted.triangle[:, kept]
-        upper = factors.triangle()[..., :2, :]
-        deviations = 1 / np.sqrt(factors.pivots[..., :2])  # of each line's mean and slope
-        k = upper.shape[2]
+        k = len(upper)
         q = triangle.shape[-1] - 1
-        terms = np.zeros((2, *after.shape, q + 1))  # the gaps in the lines of each covariate and the response
-        own_roots = np.zeros((2, *after.shape, k, 2))
-        knots = np.arange(k - 1)
-        for side, sign in ((0, -1.0), (1, 1.0)):
-            line = upper[:, :, side : side + k - 1]
-            reach = after - line[..., 0, 1]
-            multiples = sign * np.array(
-                [[np.ones_like(reach), reach], [np.zeros_like(reach), after - before]]
-            )
-            multiples = np.moveaxis(multiples, 1, -1)
-            terms += np.einsum("sgmkr,gmkrq->sgmkq", multiples, line[..., 2:])
-            own_roots[..., knots, knots + side, :] = multiples * deviations[:, :, side : side + k - 1]
-        sizes = terms[..., -1]
-        roots = own_roots.reshape(2, *after.shape, 2 * k)
+        terms = np.zeros((2, k - 1, q + 1, *after.shape[:2]))  # in the lines of each covariate and of y
+        roots = np.zeros((2, k - 1, 2 * k + q, *after.shape[:2]))
+        for j in range(k - 1):
+            width = after[..., j] - before[..., j]
+            for segment, sign in ((j, -1.0), (j + 1, 1.0)):
+                means, slopes = upper[segment]
+                reach = after[..., j] - means[1]
+                terms[0, j] += sign * (means[2:] + reach * slopes[2:])
+                terms[1, j] += sign * width * slopes[2:]
+                roots[0, j, 2 * segment] = sign * deviations[segment, 0]
+                roots[0, j, 2 * segment + 1] = sign * reach * deviations[segment, 1]
+                roots[1, j, 2 * segment + 1] = sign * width * deviations[segment, 1]
+        sizes = terms[:, :, -1]
         if q:
-            shared_roots = terms[..., :-1] @ np.linalg.inv(triangle[..., :-1, :-1])
-            sizes = sizes - (shared_roots @ triangle[..., :-1, -1:])[..., 0]
-            roots = np.concatenate([roots, shared_roots], axis=-1)
+            inverse = np.linalg.inv(triangle[..., :-1, :-1])
+            roots[:, :, 2 * k :] = np.einsum("skagm,gmab->skbgm", terms[:, :, :-1], inverse)
+            sizes = sizes - np.einsum("skbgm,gmb->skgm", roots[:, :, 2 * k :], triangle[..., :-1, -1])
         return cls(sizes, roots)
 
     def rises(self, owners: Ints, centres: Floats, half: float, weights: Floats) -> tuple[Floats, Floats]:
@@ -149,21 +149,29 @@ class Gaps(NamedTuple):
 
         ``centres`` (boxes, k - 1) run from -1 to 0 over the intervals of the placings ``owners``.
         """
-        sizes, size_slopes = self.sizes[:, :, owners]
-        roots, root_slopes = self.roots[:, :, owners]
-        sizes = sizes + centres * size_slopes
-        roots = roots + centres[:, :, None] * root_slopes
-        covariances = roots @ roots.swapaxes(2, 3)
-        multipliers = np.linalg.solve(covariances, sizes[..., None])
-        shifts = (multipliers * roots).sum(axis=2)
-        values = weights @ (2 * (multipliers[..., 0] * sizes).sum(axis=2) - np.square(shifts).sum(axis=2))
+        sizes, size_slopes = self.sizes.take(owners, axis=-1)
+        roots, root_slopes = self.roots.take(owners, axis=-1)
+        sizes += centres.T[:, None] * size_slopes
+        roots += centres.T[:, None, None] * root_slopes
+        multipliers = _solved(np.einsum("ipgm,jpgm->ijgm", roots, roots), sizes)
+        shifts = np.einsum("igm,ipgm->pgm", multipliers, roots)
+        values = weights @ (2 * (multipliers * sizes).sum(axis=0) - np.square(shifts).sum(axis=0))
 
-        turns = multipliers * root_slopes
-        slopes = multipliers[..., 0] * size_slopes - np.einsum("gmkp,gmp->gmk", turns, shifts)
-        gradients = 2 * np.tensordot(weights, slopes, 1)
-        curvatures = np.tensordot(weights, turns @ turns.swapaxes(2, 3), 1)
-        falls = half * np.abs(gradients).sum(axis=1) + half**2 * np.abs(curvatures).sum(axis=(1, 2))
+        turns = multipliers[:, None] * root_slopes
+        gradients = 2 * weights @ (multipliers * size_slopes - np.einsum("ipgm,pgm->igm", turns, shifts))
+        curvatures = weights @ np.einsum("ipgm,jpgm->ijgm", turns, turns)
+        falls = half * np.abs(gradients).sum(axis=0) + half**2 * np.abs(curvatures).sum(axis=(0, 1))
         return values, np.maximum(values - falls, 0.0)
+
+
+def _solved(matrices: Floats, vectors: Floats) -> Floats:
+    """Solve many small positive definite systems (n, n, ...) at once, by Gauss-Jordan elimination."""
+    rows = np.concatenate([matrices, vectors[:, None]], axis=1)
+    for i in range(len(rows)):
+        pivot_row = rows[i] / rows[i, i]
+        rows -= rows[:, i, None] * pivot_row
+        rows[i] = pivot_row
+    return rows[:, -1]
 
 
 def _search_boxes(
