@@ -95,7 +95,9 @@ def stacked(given: Series) -> Series:
     )
 
 
-def _cell_index(index: pd.Index, rows: Ints, labels: pd.Index, codes: Ints, names: list[Any]) -> pd.MultiIndex:
+def _cell_index(
+    index: pd.Index, rows: Ints, labels: pd.Index, codes: Ints, names: list[Any]
+) -> pd.MultiIndex:
     """Return the row and the column of each cell."""
     if index.is_unique and index.is_monotonic_increasing and not labels.hasnans:  # no factorising is needed
         return pd.MultiIndex([index, labels], [rows, codes], names=names, verify_integrity=False)
@@ -184,7 +186,9 @@ def _kept_columns(data: Dataset, groups: ColumnGroups) -> tuple[Ints, pd.Index]:
 
 def _refuse_lost(labels: Collection[Hashable]) -> None:
     if labels:
-        raise ValueError(f"Every row of the group {min(labels, key=str)!r} has a missing value. Leave it out.")
+        raise ValueError(
+            f"Every row of the group {min(labels, key=str)!r} has a missing value. Leave it out."
+        )
 
 
 def _kept_labels(data: Dataset, groups: Column) -> pd.Series:
