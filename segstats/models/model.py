@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextvars import ContextVar
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
@@ -355,8 +355,9 @@ class Model(ABC, Generic[R]):
         trim = number(trim, "trim", below=0.5)
         count = read_replications(replications)
         cov_type = CovarianceOptions.read(cov_type, None, None, self.nobs).cov_type
+        likely_breaks = cache(partial(several_breaks.likely_breaks, fit, trim))
         with watching(fit.blocks.meter, "Simulating", progress):
-            statistic, pvalue, row = sup_f(fit, bends, trim, cov_type, count, generator(rng))
+            statistic, pvalue, row = sup_f(fit, bends, trim, cov_type, count, generator(rng), likely_breaks)
         breakpoint = self._data.labels(np.array([row])).tolist()[0]
         return BreakTest(float(statistic), pvalue, breakpoint, count, cov_type)
 

@@ -1,10 +1,12 @@
 """A model's method ``test_bai_perron``."""
 
+from collections.abc import Sequence
 from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
+from segstats.arrays import Ints
 from segstats.data import options
 from segstats.data.dataset import Dataset
 from segstats.factors.blocks import Blocks
@@ -15,8 +17,11 @@ from segstats.models.fit_options import FitOptions
 from segstats.models.likelihood import Likelihood
 from segstats.report.progress import watching
 from segstats.selection import evidence
+from segstats.structures.fit import Fit
+from segstats.structures.pure import PureChange
 from segstats.structures.structure import Structure
 
+LIKELY_SEGMENTS = 6  # the most that a test of one break allows for when it reads the variance
 MOST_BREAKS = 20  # The published tables stop at 9, and the work grows as the cube.
 
 
@@ -106,13 +111,23 @@ def test_bai_perron(
             raise ValueError("test_bai_perron is for pieces that jump. For lines that meet, use test_break.")
         _require_room(structure, max_breaks, trim)
         fits += [structure.best(k) for k in range(2, max_breaks + 2)]
-        likely_breaks = 0
-        if cov_type != "nonrobust":
-            likely_breaks = int(evidence.scores(fits, [structure.min_size] * len(fits)).argmin())
-        tests = BaiPerron(fits, likely_breaks, structure.min_size, cov_type, count, generator).tests()
+        likely = 0 if cov_type == "nonrobust" else _likeliest(fits, structure.min_size).k - 1
+        tests = BaiPerron(fits, likely, structure.min_size, cov_type, count, generator).tests()
     rows = [[test.statistic, test.pvalue, *map(test.critical_value, LEVELS)] for test in tests.values()]
     columns = ["statistic", "pvalue", *(f"{100 * level:g}%" for level in LEVELS)]
     return pd.DataFrame(rows, pd.Index(list(tests), name="test"), columns)
+
+
+def likely_breaks(fit: Fit, trim: float) -> Ints:
+    """Return the rows at which the regression behind ``fit`` seems to jump, in segments of that share."""
+    rows = fit.blocks.rows
+    structure = PureChange(fit.blocks, max(int(trim * rows.n), rows.d + 1))
+    fits = structure.each(max(structure.room(LIKELY_SEGMENTS), 1), [])
+    return _likeliest(fits, structure.min_size).edges[1:-1]
+
+
+def _likeliest(fits: Sequence[Fit], min_size: int) -> Fit:
+    return fits[int(evidence.scores(fits, [min_size] * len(fits)).argmin())]
 
 
 def _require_room(structure: Structure[Any], max_breaks: int, trim: float) -> None:

@@ -132,7 +132,7 @@ def draw_fit(
         style = "." if curve is None else "--"
         ax.plot(at, mean, style, color=look.colour_or(BLUE), label="counterfactual", zorder=3)
     if outliers is not None:
-        _draw_outliers(ax, outliers, look.colour_or(PINK))
+        draw_outliers(ax, outliers, look.colour_or(PINK))
     if not look.has_bands:
         picture = picture._replace(breaks=picture.breaks.drop(columns=["lower", "upper"], errors="ignore"))
     _draw_breaks(ax, picture, BELOW_KEY if look.has_key else 1, look.colour_or(GREY))
@@ -174,7 +174,7 @@ def _draw_band(
         ax.fill_between(at, lower, upper, color=colour, alpha=0.2, linewidth=0, label=name, zorder=2)
 
 
-def _draw_outliers(ax: Axes, outliers: Cloud, colour: ColorType) -> None:
+def draw_outliers(ax: Axes, outliers: Cloud, colour: ColorType) -> None:
     """Draw the outliers as crosses or, where they would squash the rest, as arrowheads at the edge."""
     low, high = ax.get_ylim()
     reach = OUTLIER_REACH * (high - low)

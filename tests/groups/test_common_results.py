@@ -198,3 +198,13 @@ def test_the_command_compares_groups(arms, tmp_path, capsys):
     assert main([*common, "--pooled", "--cov-type", "cluster"]) == 0
     assert main([*common, "--pooled", "--reference", "b"]) == 2
     assert "With --pooled" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("pooled", [False, True])
+def test_the_summarys_total_is_against_the_piece_before_a_phase_in(wide, pooled):
+    model = SegmentedRegression.from_trend(wide, season="Y", pooled=pooled)
+    results = model.fit(breakpoints=["2023-01", "2023-05"])
+    total = results.counterfactual(0, reference=None if pooled else "control").iloc[-1]
+    line = next(line for line in results.summary().as_text().splitlines() if "total from 2023-01" in line)
+    shown = map(float, line.split("2023-01")[1].split()[:2])
+    assert_allclose(list(shown), [total.cumulative, total.cumulative_std_err], 1e-3)

@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 from segstats import JoinpointRegression, SegmentedRegression
 from segstats.inference.break_tests.bai_perron_scan import OneSegment
-from segstats.inference.break_tests.gls import Whitening
+from segstats.inference.break_tests.gls import GlsSupF, NoBreakFit, Whitening
 from segstats.noise.process import Process
 
 # The 5% points of supF(1) to supF(5), UDmax and WDmax at a trim of 0.15, for q breaking coefficients, from
@@ -69,7 +69,7 @@ def test_the_search_of_simulated_series_needs_no_known_partition(phi):
         model = SegmentedRegression(y, x, along=np.arange(30))
         fits = [model.fit(breakpoints=rows)._fitted.fit for rows in ([], [5], [5, 10])]
         noise = Whitening(Process(phi, 1.0, 0.0) if phi else None)
-        found = OneSegment(fits[0], fits[1:], 5, fits[2]).search(np.arange(5, 26), noise).observed()
+        found = OneSegment(fits[0], fits[1:], 5).search(np.arange(5, 26), noise).observed()
         ratios.append(found / [sup_f(y, x, z, m, 5, whiten)[0] for m in (1, 2)])
     # With a filter, the search for two breaks is local.
     assert np.max(ratios) < 1 + 1e-8 and np.min(ratios, axis=0)[0] > 1 - 1e-8
@@ -100,6 +100,23 @@ def test_robust_tests_allow_for_autocorrelation_and_still_find_breaks():
     assert rejections(noises, "auto") <= 4
     bumps = noises[:5] + np.repeat([0, 6, 0], 40)
     assert rejections(bumps, "auto") == rejections(bumps, "HAC", "supF(2)") == 5
+
+
+def test_a_changing_variance_is_simulated_as_it_is_beside_other_breaks():
+    rng = np.random.default_rng(0)
+    t = np.arange(600)
+    deviations = np.where((t < 90) | (t >= 510), 4.0, 1.0)  # The trimmed ends are the wild ones.
+    y = deviations * rng.standard_normal(600) + 30 * ((t >= 200) & (t < 400))
+    splits = np.arange(90, 511, 10)
+    fit = SegmentedRegression.from_trend(y, degree=0).fit(1)._fitted.fit
+    noise = Whitening(is_heteroskedastic=True, pools=False, breaks=(200, 400))
+    draws = GlsSupF(NoBreakFit(fit, 0, 0, False), splits, noise).draw(2000, rng)
+
+    series = deviations * rng.standard_normal((2000, 600))
+    series -= series.mean(axis=1, keepdims=True)
+    gains = (series.cumsum(axis=1)[:, splits - 1] ** 2 * 600 / splits / (600 - splits)).max(axis=1)
+    wanted = 598 * gains / ((series**2).sum(axis=1) - gains)
+    np.testing.assert_allclose(np.quantile(draws, [0.5, 0.95]), np.quantile(wanted, [0.5, 0.95]), rtol=0.15)
 
 
 def test_perfect_fits_give_no_false_evidence():

@@ -13,7 +13,8 @@ import numpy as np
 
 from segstats.arrays import Floats, Ints
 from segstats.inference.break_tests import scanning
-from segstats.inference.break_tests.bai_perron_scan import OneSegment, PartitionScan, Segment
+from segstats.inference.break_tests.bai_perron_scan import OneSegment, PartitionScan
+from segstats.inference.break_tests.gls import NoBreakFit
 from segstats.inference.refitting import AuxiliaryFit
 from segstats.noise.model import NoiseModel
 from segstats.noise.resampling import BATCH_VALUES
@@ -85,7 +86,7 @@ class BaiPerron:
         no_break, *alternatives = self._fits
         if no_break.is_noiseless:
             return [UNTESTABLE] * len(alternatives)
-        null = OneSegment(no_break, alternatives, self._min_size, self._fuller(1))
+        null = OneSegment(no_break, alternatives, self._min_size)
         whitening = scanning.whitening(null, self._noise(1), self._cov_type)
         splits = self._splits(null.start, null.stop)
         tests, missed = scanning.scan(null, splits, int(alternatives[0].edges[1]), whitening)
@@ -102,7 +103,7 @@ class BaiPerron:
             splits = self._splits(fit.edges[j], fit.edges[j + 1])
             if len(splits) == 0 or fit.segment_ssr[j] <= self._blocks.noiseless_ssr:
                 continue
-            null = Segment(fit, j, self._fuller(breaks + 1))
+            null = NoBreakFit(fit, j, j, bends=False)
             _, row = scanning.locate(null, splits)
             whitening = scanning.whitening(null, self._noise(breaks + 1), self._cov_type)
             scan, missed = scanning.scan(null, splits, row, replace(whitening, pools=False))
@@ -117,14 +118,11 @@ class BaiPerron:
         limits = np.clip([start + self._min_size, stop - self._min_size + 1], 0, rows.n)
         return rows.row_at(np.arange(*rows.position_at(limits)))
 
-    def _fuller(self, fewest: int) -> Fit:
-        """Return the fit whose residuals show the noise. It has at least ``fewest`` breaks."""
-        return self._fits[max(self._likely_breaks, fewest)]
-
     def _noise(self, fewest: int) -> NoiseModel | None:
+        """Return the noise of the fit with the likely breaks, or with ``fewest`` if that is more."""
         if self._cov_type == "nonrobust":
             return None
-        fit = self._fuller(fewest)
+        fit = self._fits[max(self._likely_breaks, fewest)]
         if fit.k not in self._noises:
             self._noises[fit.k] = NoiseModel(AuxiliaryFit.of(fit, fit.edges, fit.shared))
         return self._noises[fit.k]

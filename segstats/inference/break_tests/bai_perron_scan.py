@@ -5,7 +5,6 @@ segments share nothing. Shared terms and a noise filter tie them together, so th
 to its best place given the others. The F statistic at the breaks is exact in every case.
 """
 
-from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -19,60 +18,11 @@ RIDGE = 1e-13  # added to the cross-products of unit columns, so that empty ones
 NEGLIGIBLE = 1e-10  # a smaller eigenvalue of such cross-products is rounding error
 
 
-class Segment(NoBreakFit):
-    """The null model of no break in segment j. Any changing variance is read from the fit ``fuller``.
-
-    The residuals of one break alone would hold the other breaks, and those would pass for bursts of noise.
-    """
-
-    def __init__(self, fit: Fit, j: int, fuller: Fit) -> None:
-        super().__init__(fit, j, j, bends=False)
-        self._fuller = fuller
-
-    def search(self, splits: Ints, noise: Whitening, knots: Floats | None = None) -> "SegmentScan":
-        return SegmentScan(self, splits, noise)
-
-    def with_noise_alone(self) -> NoBreakFit:
-        """Return this model with the fuller fit's residuals for its own."""
-        null = copy(self)
-        null.columns = np.column_stack([self.columns[:, :-1], self._fuller.residuals(self.window)])
-        return null
-
-
-class SegmentScan(GlsSupF):
-    """The tests of one break at each split of a `Segment`, by that segment's own variance."""
-
-    _stretch: Segment
-
-    def _read_variances(self) -> None:
-        tests = GlsSupF(self._stretch.with_noise_alone(), self.splits, self._noise)
-        tests._read_variances()
-        self._mixing = tests._mixing
-
-    def draw(self, count: int, rng: np.random.Generator) -> Floats:
-        return np.asarray(self._statistics(*self._null_series(count, rng)).max(axis=1))
-
-    def _null_series(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """Draw compressed series with no break, and the SSR of the rows that the compression dropped."""
-        series = rng.standard_normal((count, len(self._observed)))
-        dropped_ssr = rng.chisquare(max(self._dropped, 1e-9), count)
-        if not self._noise.is_heteroskedastic:
-            return series, dropped_ssr
-        if not self._mixing:
-            self._read_variances()
-        # The variances average 1, but the trimmed ends, which lose the most rows, may be calmer or wilder.
-        dropped_variance = float(len(self._stretch.columns))
-        for rows, root in self._mixing:
-            series[:, rows] = series[:, rows] @ root
-            dropped_variance -= (root**2).sum()
-        return series, dropped_ssr * max(dropped_variance, 0.0) / max(self._dropped, 1)
-
-
-class OneSegment(Segment):
+class OneSegment(NoBreakFit):
     """The null model of no break. Its alternatives are the least-squares ``fits`` with 1, 2, ... breaks."""
 
-    def __init__(self, no_break: Fit, fits: list[Fit], min_size: int, fuller: Fit) -> None:
-        super().__init__(no_break, 0, fuller)
+    def __init__(self, no_break: Fit, fits: list[Fit], min_size: int) -> None:
+        super().__init__(no_break, 0, 0, bends=False)
         self.partitions = [fit.edges[1:-1] for fit in fits]
         self.min_size = min_size
 
@@ -80,7 +30,7 @@ class OneSegment(Segment):
         return PartitionScan(self, np.union1d(splits, np.concatenate(self.partitions)), noise)
 
 
-class PartitionScan(SegmentScan):
+class PartitionScan(GlsSupF):
     """The tests of one break at each split, extended to the best choice of several splits."""
 
     def __init__(self, null: OneSegment, splits: Ints, noise: Whitening) -> None:

@@ -7,6 +7,7 @@ simulated series costs the same at any n.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from segstats.inference.refitting import pool, working
 from segstats.noise.process import Process, recursion
 from segstats.structures.fit import Fit
 
+LEAST_ROOM = 0.05  # the floor on one less a row's leverage
 FADED = 1e-30  # a smaller share of a transient is dropped, before it underflows
 
 
@@ -30,6 +32,7 @@ class Whitening:
     inflation: float = 1.0  # of the variance of what other rows say about shared terms
     is_heteroskedastic: bool = False
     pools: bool = True  # whether the other rows help to estimate the variance
+    breaks: tuple[int, ...] = ()  # rows; a changing variance is read with these breaks in the model
 
 
 class NoBreakFit:
@@ -88,7 +91,7 @@ class GlsSupF:
         places = null.cuts.searchsorted(splits - null.start)
         marks = np.union1d(places, [0, len(null.cuts) - 1])
         self._cells = [slice(start, stop) for start, stop in pairwise(null.cuts[marks])]
-        self._white, transients = _whiten(null, noise, marks)
+        self._white, transients = _whiten(null, null.columns, noise, marks)
         rows, cells = self._compress()
         if null.bends and knots is None:
             knots = null.knots(splits)
@@ -102,7 +105,6 @@ class GlsSupF:
         self._other_df = max(null.other_df, 0) * noise.pools
         self.freedom = len(rows) + self._dropped + self._other_df - self._null.shape[1] - self.ranks
         self._observed = rows[:, -1]
-        self._mixing = list[tuple[slice, Floats]]()
         self.statistics = self._statistics(rows[None, :, -1], np.array([null.other_ssr * noise.pools]))[0]
         self.best = int(self.statistics.argmax())
         self.size = len(rows) + self._directions.shape[1]
@@ -145,35 +147,56 @@ class GlsSupF:
         left = np.maximum(total - gains, np.maximum(1e-14 * total, 1e-300))
         return np.asarray(gains / left * np.maximum(self.freedom, 0))
 
-    def _read_variances(self) -> None:
-        """Let each cell's draws have the covariance that its rows' residuals show, with the best break."""
-        null = self._stretch
+    @cached_property
+    def _mixing(self) -> list[tuple[slice, Floats]]:
+        """For the compressed rows of each cell, a root of the covariance that its rows' residuals show."""
         width = self._white.shape[1]
-        before = np.arange(null.start, null.stop) < self.splits[self.best]
-        basis = orthonormal(
-            np.hstack([self._white[:, 1:-1], self._white[:, 1 + null.changing] * before[:, None]])
-        )
-        e = self._white[:, -1] - basis @ (basis.T @ self._white[:, -1])
-        squares = e * e / np.maximum(1 - (basis**2).sum(axis=1), 0.05) ** 2
-        sizes = np.sqrt(squares / max(squares.mean(), 1e-300))
+        sizes = self._residual_sizes()
+        mixing = []
         at = 0
         for cell in self._cells:
             if cell.stop - cell.start <= width:
                 root = np.diag(sizes[cell])
             else:
                 root = _triangle(np.linalg.qr(self._white[cell])[0] * sizes[cell, None])
-            self._mixing.append((slice(at, at + len(root)), root))
+            mixing.append((slice(at, at + len(root)), root))
             at += len(root)
+        return mixing
+
+    def _residual_sizes(self) -> Floats:
+        """Return each whitened row's deviation, as HC3 estimates it, scaled to a mean square of 1.
+
+        The model has the best break and any others that are likely, which would pass for bursts of noise.
+        """
+        null = self._stretch
+        breaks = np.union1d(self._noise.breaks, self.splits[self.best])
+        before = (
+            np.arange(null.start, null.stop)[:, None] < breaks[(null.start < breaks) & (breaks < null.stop)]
+        )
+        added = (before[:, :, None] * null.columns[:, None, null.changing]).reshape(len(before), -1)
+        columns = np.hstack([null.columns[:, :-1], added, null.columns[:, -1:]])
+        white = _whiten(null, columns, self._noise, np.array([0, len(null.cuts) - 1]))[0]
+        basis = orthonormal(white[:, 1:-1])
+        residuals = white[:, -1] - basis @ (basis.T @ white[:, -1])
+        squares = (residuals / np.maximum(1 - (basis**2).sum(axis=1), LEAST_ROOM)) ** 2
+        return np.asarray(np.sqrt(squares / max(squares.mean(), 1e-300)))
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         """Return the largest statistic of each of ``count`` series with no break."""
+        return np.asarray(self._statistics(*self._null_series(count, rng)).max(axis=1))
+
+    def _null_series(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Draw compressed series with no break, and the SSR of the rows that are not among them."""
         series = rng.standard_normal((count, len(self._observed)))
-        if self._noise.is_heteroskedastic and not self._mixing:
-            self._read_variances()
+        more_ssr = rng.chisquare(max(self._dropped + self._other_df, 1e-9), count)
+        if not self._noise.is_heteroskedastic:
+            return series, more_ssr
+        # The variances average 1, but the trimmed ends, which lose the most rows, may be calmer or wilder.
+        variance = float(len(self._stretch.columns) + self._other_df)
         for rows, root in self._mixing:
             series[:, rows] = series[:, rows] @ root
-        more_ssr = rng.chisquare(max(self._dropped + self._other_df, 1e-9), count)
-        return np.asarray(self._statistics(series, more_ssr).max(axis=1))
+            variance -= (root**2).sum()
+        return series, more_ssr * max(variance, 0.0) / max(self._dropped + self._other_df, 1)
 
 
 class _Transients(NamedTuple):
@@ -183,12 +206,13 @@ class _Transients(NamedTuple):
     decays: Floats  # (cells,) the share that lasts from the first value of the cell before to this one's
 
 
-def _whiten(null: NoBreakFit, noise: Whitening, marks: Ints) -> tuple[Floats, _Transients]:
-    """Whiten the null model's columns, and put before them the shape of a transient within each cell.
+def _whiten(null: NoBreakFit, columns: Floats, noise: Whitening, marks: Ints) -> tuple[Floats, _Transients]:
+    """Whiten ``columns``, and put before them the shape of a transient within each cell.
 
-    The cells lie between ``marks``, which count pooled rows. The noise keeps its variance.
+    The columns begin with the null model's design. The cells lie between ``marks``, which count pooled
+    rows. The noise keeps its variance.
     """
-    pooled = null.window.pooled(null.columns)
+    pooled = null.window.pooled(columns)
     white = pooled if noise.sizes is None else pooled / noise.sizes[:, None]
     starts = marks[:-1]
     shape = np.zeros(len(pooled))
@@ -206,7 +230,7 @@ def _whiten(null: NoBreakFit, noise: Whitening, marks: Ints) -> tuple[Floats, _T
         transients = _Transients(sizes, shape[starts - 1] * gains[starts])
     # Each run of ties keeps its rows' deviations from its mean, and only the mean is replaced.
     changes = np.repeat(np.column_stack([shape, white - pooled]), np.diff(null.cuts), axis=0)
-    return np.pad(null.columns, ((0, 0), (1, 0))) + null.shares[:, None] * changes, transients
+    return np.pad(columns, ((0, 0), (1, 0))) + null.shares[:, None] * changes, transients
 
 
 def _triangle(rows: Floats) -> Floats:

@@ -93,8 +93,9 @@ def whitening(null: NoBreakFit, noise: NoiseModel | None, cov_type: str) -> Whit
     """Return what ``cov_type`` allows for of the ``noise``."""
     if noise is None or cov_type == "nonrobust":
         return Whitening()
+    breaks = tuple(noise.fit.edges[1:-1].tolist())
     if cov_type.startswith("HC"):
-        return Whitening(is_heteroskedastic=True, pools=False)
+        return Whitening(is_heteroskedastic=True, pools=False, breaks=breaks)
     is_heteroskedastic = cov_type == "HAC" or noise.is_heteroskedastic
     ties = noise.ties
     process = None
@@ -107,4 +108,4 @@ def whitening(null: NoBreakFit, noise: NoiseModel | None, cov_type: str) -> Whit
         sizes = ties.run_sizes(null.window) * np.sqrt(max(between / ties.within, 1.0))
     is_white = noise.kind == "nonrobust" and not is_heteroskedastic
     inflation = max(noise.inflation(len(null.columns)), 1.0)
-    return Whitening(process, sizes, inflation, is_heteroskedastic, is_white)
+    return Whitening(process, sizes, inflation, is_heteroskedastic, is_white, breaks)

@@ -5,7 +5,7 @@ The statistic is the largest F statistic over the positions that a break may tak
 for the regressors at hand, in place of the asymptotic tables.
 """
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -66,11 +66,18 @@ class BreakTest:
 
 
 def sup_f(
-    fit: Fit, bends: bool, trim: float, cov_type: str, replications: int, rng: np.random.Generator
+    fit: Fit,
+    bends: bool,
+    trim: float,
+    cov_type: str,
+    replications: int,
+    rng: np.random.Generator,
+    likely_breaks: Callable[[], Ints],
 ) -> tuple[float, float, int]:
     """Test every segment of ``fit`` for a jump or, if ``bends``, a bend.
 
-    Return the statistic, the p-value and the best row.
+    Return the statistic, the p-value and the best row. If the variance changes, it is read with breaks at the
+    rows that ``likely_breaks`` gives.
     """
     splits = _splits(fit, bends, trim)
     first_split = int(next(iter(splits.values()))[0])
@@ -106,6 +113,8 @@ def sup_f(
         whitening = scanning.whitening(null, noise, cov_type)
         if is_separable and noise is None:
             whitening = replace(whitening, pools=False)
+        if whitening.is_heteroskedastic:
+            whitening = replace(whitening, breaks=(*whitening.breaks, *likely_breaks().tolist()))
         scan, missed = scanning.scan(null, splits[j], found[j][1], whitening)
         scans.append(scan)
         rivals = max(rivals, missed)

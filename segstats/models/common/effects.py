@@ -193,6 +193,20 @@ def counterfactual(fitted: LabelledCommon, j: int, reference: Hashable | None, a
     return table.set_axis(pd.MultiIndex.from_arrays([fitted.groups.labels[units], table.index]))
 
 
+def total_effects(fitted: LabelledCommon, reference: Hashable | None, alpha: float) -> pd.DataFrame:
+    """Return each group's effect summed over the rows from the first break on.
+
+    It is against the piece before that break, so a phase-in is never the baseline.
+    """
+    base = None if reference is None else fitted.number_of(reference)
+    tables = {}
+    for i in range(len(fitted.members)):
+        if i != base:
+            _, _, running = compared(fitted, i, 0, base)
+            tables[i] = fitted.tabulate(running, alpha, pd.RangeIndex(len(running.values))).tail(1)
+    return fitted.by_group(tables)
+
+
 def compared(
     fitted: LabelledCommon, i: int, j: int, base: int | None
 ) -> tuple[dict[str, Floats], Estimates, Estimates]:

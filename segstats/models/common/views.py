@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from segstats.arrays import Floats
+from segstats.data.dependence import lagged_responses
 from segstats.models.common import comparing, effects
 from segstats.models.common.labelled import LabelledCommon
+from segstats.report import outliers
 from segstats.report.effects.given import as_ratio, degenerate
 from segstats.report.effects.lines import NotLinesError
 from segstats.report.formats import (
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
 CONTROL_NAMES = ("control", "controls", "reference", "placebo", "untreated")
 MOST_ROWS = 60  # of a table in the summary
 MOST_FINDINGS = 8
+MOST_WITH_OUTLIERS = 4  # groups whose outliers a summary describes
 FEW_CLUSTERS = 30  # with fewer, clustered errors are often too small (Cameron and Miller 2015)
 
 
@@ -117,7 +120,7 @@ def in_brief(fitted: LabelledCommon) -> str:
 def _overview(fitted: LabelledCommon) -> str:
     own = "its own intercept" if fitted.groups.pooled else "its own coefficients and variance"
     return (
-        f"The {count(fitted.data.axis.size, 'row')} of {_groups_in_words(fitted)} were fitted in "
+        f"The {count(len(fitted.stack.units), 'row')} of {_groups_in_words(fitted)} were fitted in "
         f"{count(fitted.k, 'segment')}, with {_breaks_in_words(fitted)}. Each group has {own}."
     )
 
@@ -139,7 +142,7 @@ def _facts(fitted: LabelledCommon) -> dict[str, str]:
         "Family": fitted.fits[0].family.name,
         "Search": search,
         "Min. segment size": str(fitted.search.min_size),
-        "No. Observations": str(fitted.data.axis.size),
+        "No. Observations": str(len(fitted.stack.units)),
         "Covariance Type": fitted.cov_type,
     }
 
@@ -158,6 +161,10 @@ def _effect_table(fitted: LabelledCommon, reference: Hashable | None, alpha: flo
     with suppress(NotLinesError):
         kinds["slope change"] = effects.slope_changes(fitted, reference, alpha)
 
+    totals = None
+    if fitted.search.method == "fixed" and not lagged_responses(fitted.data):
+        totals = effects.total_effects(fitted, reference, alpha)
+
     rows = []
     names = []
     places = _places(fitted)
@@ -167,6 +174,9 @@ def _effect_table(fitted: LabelledCommon, reference: Hashable | None, alpha: flo
             whose = "" if fitted.groups.pooled else f"{index[number][0]}: "
             rows += [table.iloc[number] for table in kinds.values()]
             names += [f"{whose}{kind} at {place}" for kind in kinds]
+            if j == 0 and totals is not None:
+                rows.append(totals.iloc[number // len(places)])
+                names.append(f"{whose}total from {place}")
     return pd.DataFrame(rows).set_axis(names)
 
 
@@ -206,9 +216,24 @@ def unestablished(fitted: LabelledCommon) -> list[str]:
 
 
 def dropped(fitted: LabelledCommon) -> list[str]:
-    """Count the rows that were left out."""
+    """Count the rows that were left out, as missing or as outliers."""
     number = fitted.data.dropped
-    return [f"{count(number, 'row')} with missing values dropped."] if number else []
+    notes = [f"{count(number, 'row')} with missing values dropped."] if number else []
+    is_outlier = fitted.stack.is_outlier
+    if is_outlier is None:
+        return notes
+    if fitted.groups.pooled or not is_outlier.any():
+        return notes + outliers.notes(fitted.members[0])
+    counts = np.bincount(fitted.groups.codes, is_outlier)
+    affected = np.flatnonzero(counts)
+    if len(affected) > MOST_WITH_OUTLIERS:
+        notes.append(
+            f"Set aside: {count(int(counts.sum()), 'outlier')} in {count(len(affected), 'group')}. "
+            f"The {MOST_WITH_OUTLIERS} groups with the most follow, and outliers marks them all."
+        )
+    for i in np.sort(affected[np.argsort(-counts[affected], kind="stable")[:MOST_WITH_OUTLIERS]]):
+        notes.append(f"In {fitted.groups.labels[i]}: {' '.join(outliers.notes(fitted.members[i]))}")
+    return notes
 
 
 def _advice(fitted: LabelledCommon) -> list[str]:
@@ -246,6 +271,8 @@ def _remarks(fitted: LabelledCommon, reference: Hashable | None) -> list[str]:
         reading.append("Each group has its own intercept, and a level is that of the average group.")
         if not member.is_joined and not member.is_one_curve and fitted.k > 1:
             reading.append("A jump is taken at the mean regressors of the rows at its breakpoint.")
+    if fitted.search.min_change is not None:
+        reading.append(f"Each break changes some fit by at least min_change={fitted.search.min_change:g}.")
     if member.wording.slope_unit:
         reading.append(f"Slopes are per {member.wording.slope_unit}.")
     if scale.is_counts:
@@ -292,7 +319,12 @@ def picture(fitted: LabelledCommon, j: int | None, reference: Hashable | None) -
             traces.append(Trace(name, values, _means(points, cuts), values, curve, edges, continued))
         else:
             name = str(fitted.groups.labels[i])
-            traces.append(Trace(name, member.axis.labels(), points, values, curve, edges, continued))
+            trace = Trace(name, member.axis.labels(), points, values, curve, edges, continued)
+            if member.outliers is not None:
+                whole = member.outliers.data
+                aside = member.outliers.rows
+                trace = trace._replace(outliers=(whole.labels(aside), member.family.mean(whole.y[aside])))
+            traces.append(trace)
     response = Scale.of(fitted.members[0]).mean
     return Picture(traces, fitted.data.axis, fitted.breaks.labels(), response, fitted.stack.is_joined)
 

@@ -18,6 +18,8 @@ from segstats.report.canvas import COLOURS
 from segstats.report.formats import listed
 from segstats.report.look import free_colours
 from segstats.report.pages import Image
+from segstats.report.plots import draw_outliers
+from segstats.report.thinning import Cloud
 
 MOST_PANELS = 24
 IMAGE_PANELS = 6  # that one picture of a report has, so that it fits a screen
@@ -36,6 +38,7 @@ class Trace(NamedTuple):
     fitted: Floats
     edges: Ints  # (k + 1,) the values that bound the segments
     counterfactual: Floats | None  # at the last of the values
+    outliers: tuple[pd.Index, Floats] | None = None  # the rows that a robust fit set aside
 
 
 class Picture(NamedTuple):
@@ -125,6 +128,7 @@ class Picture(NamedTuple):
             if ax is not panels[0]:
                 ax.sharex(panels[0])
             self._trace(ax, ruler, self.traces[number], names[number], colours[number % len(colours)])
+            self._outliers(ax, ruler, [self.traces[number]])
             self._breaks(ax, ruler)
             ruler.mark(ax)
             canvas.label(ax, x="", title=names[number])
@@ -137,6 +141,7 @@ class Picture(NamedTuple):
         is_continued = any(trace.counterfactual is not None for trace in self.traces)
         if is_continued and "counterfactual" not in ax.get_legend_handles_labels()[1]:
             ax.plot([], [], "--", color=canvas.GREY, label="counterfactual")
+        self._outliers(ax, ruler, self.traces)
         self._breaks(ax, ruler)
         ruler.mark(ax)
         canvas.label(ax, y=self.response)
@@ -154,6 +159,12 @@ class Picture(NamedTuple):
         ax.plot(*line, color=colour, label=canvas.legend_name(name), gid=canvas.NAMED_FIT)
         if trace.counterfactual is not None:
             ax.plot(x[-len(trace.counterfactual) :], trace.counterfactual, "--", color=colour)
+
+    def _outliers(self, ax: Axes, ruler: canvas.Ruler, traces: Sequence[Trace]) -> None:
+        found = [trace.outliers for trace in traces if trace.outliers is not None and len(trace.outliers[1])]
+        if found:
+            x = np.concatenate([ruler(along) for along, _ in found])
+            draw_outliers(ax, Cloud(x, np.concatenate([heights for _, heights in found])), canvas.GREY)
 
     def _breaks(self, ax: Axes, ruler: canvas.Ruler) -> None:
         for x in ruler(self.breaks):

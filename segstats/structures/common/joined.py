@@ -128,7 +128,7 @@ class JoinedSearch(CommonSearch):
             return found
         if self._is_exact:
             raise ValueError(
-                f"method='exact' cannot prove {k - 1} common knots here: too many placings fit about as well. "
+                f"method='exact' cannot prove {k - 1} common knots here: too many placings fit as well. "
                 "Lower k, raise min_size, or use method='auto'."
             )
         # Two knots may help only together, which no single move shows.
