@@ -30,7 +30,7 @@ def run(args: argparse.Namespace, table: pd.DataFrame, command: str) -> str:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"Of [\d,]+ groups?, ")  # each message is reported below
         groups = segstats.fit_groups(table, args.by, partial(fit, args))
-    overview = Overview(groups.table, groups.breakpoints, command)
+    overview = Overview(groups.table, groups.breakpoints, command, groups.segments)
     errors = groups.table["error"]
     if errors.notna().all():
         raise ValueError(f"No group could be fitted. {errors.mode()[0].partition(': ')[2]}")

@@ -101,9 +101,10 @@ class LackOfFit:
             ssr = float(factors.ssr.sum())
             rank = int(factors.ranks.sum())
         if rank <= fit.rank or rank >= rows.n:
+            cause = "There are too few rows" if fit.k == 1 else "The segments are too short"
             raise TooFewRowsError(
-                f"There are too few rows to estimate OPT_k: it needs a segment of at least {2 * size} rows "
-                "that can be cut into blocks. Use fewer segments or regressors."
+                f"{cause} to estimate OPT_k or test the lack of fit: that needs a segment of at least "
+                f"{2 * size:,} rows that can be cut into blocks."
             )
         drop = 0.0 if fit.is_noiseless else max(fit.ssr - ssr, 0.0)
         if noise_variance is not None:

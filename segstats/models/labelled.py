@@ -16,11 +16,13 @@ import pandas as pd
 from segstats.arrays import Bools, Floats, Ints
 from segstats.data.axis import Axis
 from segstats.data.dataset import Dataset
+from segstats.data.dependence import SAMPLED_ROWS, along_axis
 from segstats.data.options import number
 from segstats.data.outliers import Outliers
 from segstats.inference.break_tests.each_break import EachBreak
 from segstats.inference.covariance import Covariance, Lags
 from segstats.inference.diagnostics import diagnose
+from segstats.inference.effects.contrasts import Contrast
 from segstats.inference.lack_of_fit import LackOfFit, OptK, common_columns
 from segstats.inference.optimism import search_optimism
 from segstats.models.choosing import SearchOutcome
@@ -29,6 +31,7 @@ from segstats.models.fit_options import FitOptions, read_errors
 from segstats.models.likelihood import Vector
 from segstats.models.model import Model
 from segstats.noise.model import NoiseModel
+from segstats.report.places import Resolution
 from segstats.report.subject import Wording
 from segstats.seasons import Season
 from segstats.selection.verdicts import Verdicts, judge, judge_some
@@ -128,11 +131,28 @@ class LabelledFit(ABC):
     @abstractmethod
     def profile(self, j: int) -> tuple[pd.Index, Floats]: ...
 
-    def rounded(self, breaks: pd.DataFrame) -> pd.DataFrame:
-        return breaks
+    @cached_property
+    def resolution(self) -> Resolution:
+        return Resolution.of(self.data.sample(SAMPLED_ROWS).axis.labels(), self.fit.blocks.rows.end - 1)
 
-    def steps(self, alpha: float) -> pd.DataFrame | None:
-        return None
+    def rounded(self, breaks: pd.DataFrame) -> pd.DataFrame:
+        return self.resolution.of_estimates(breaks, self.is_joined)
+
+    def piece(self, segment: int, row: int) -> Contrast:
+        rows = np.array([row])
+        axis = self.axis.take(rows)
+        if self.is_one_curve:
+            x = self.data.x[rows]
+        else:
+            x = along_axis(self.data, self.regressors(), axis)
+            if self.data.axis_columns:
+                x[:, self.data.axis_columns] = axis.key
+        if self.season is not None:
+            x = np.column_stack([x, np.zeros((1, len(self.season.names)))])
+        return Contrast.piece(self.fit, segment, self._columns(x, axis)[0])
+
+    def coefficient_changes(self, j: int, terms: list[str], alpha: float) -> pd.DataFrame:
+        raise NotImplementedError  # Only pieces that jump have regressors of their own.
 
     def spreads(self, alpha: float) -> pd.DataFrame | None:
         return None

@@ -1,6 +1,5 @@
 """The values and tables that a summary or report shows of a fit, at one confidence level."""
 
-from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -10,9 +9,9 @@ from segstats.arrays import Bools
 from segstats.inference.lack_of_fit import OptK, TooFewRowsError
 from segstats.report import largest
 from segstats.report.cycles import cycles
-from segstats.report.effects import growth
 from segstats.report.effects.given import Intervention, degenerate
-from segstats.report.effects.lines import NotLinesError
+from segstats.report.places import PLACE_COLUMNS
+from segstats.report.prose.units import axis_name
 from segstats.report.scales import Scale
 from segstats.report.subject import ReportSource
 
@@ -25,9 +24,10 @@ def with_sound_errors(subject: ReportSource) -> ReportSource:
 def rounded_breaks(subject: ReportSource) -> pd.Index:
     """Return the breakpoints with no more precision than a reader needs."""
     labels = subject.breaks.labels()
-    table = pd.DataFrame(dict.fromkeys(("lower", "breakpoint", "upper"), labels))
-    rounded = pd.Index(subject.rounded(table)["breakpoint"])
-    return rounded if rounded.is_unique else labels
+    if subject.search.method == "fixed":
+        return subject.resolution.of_given(labels)
+    table = pd.DataFrame(dict.fromkeys(PLACE_COLUMNS, labels))
+    return pd.Index(subject.rounded(table)["breakpoint"])
 
 
 def only_describes(subject: ReportSource) -> Bools:
@@ -58,7 +58,10 @@ class ReportContent:
         replaced: str | None = None,
     ) -> None:
         shown = largest.shown_segments(subject, max_segments)
-        subject = largest.focused(subject, shown[1:] - 1)
+        tested = shown[1:] - 1
+        if len(shown) <= 2 * largest.MOST_TOLD < subject.fit.k:  # So few may leave out the largest breaks.
+            tested = np.union1d(tested, largest.largest_breaks(subject, largest.MOST_TOLD))
+        subject = largest.focused(subject, tested)
         self.subject = subject
         self.alpha = alpha
         self.command = command
@@ -66,7 +69,7 @@ class ReportContent:
         self.response = subject.response
         self.along = subject.axis.name
         self.words = subject.wording
-        self.axis = "position" if self.along == "along" else self.along  # as a sentence names it
+        self.axis = axis_name(subject.axis)
         self.k = subject.fit.k
         self.nobs = subject.axis.size
         self.statistics = subject.statistics
@@ -85,10 +88,14 @@ class ReportContent:
         self.degenerate = degenerate(subject)
         self.held = subject.constrained_terms
 
-        self.segments = subject.segments().iloc[shown]
-        spreads = subject.spreads(alpha)
-        self.spreads = None if spreads is None else spreads.iloc[shown]
+        self.resolution = subject.resolution
+        segments = subject.segments().iloc[shown]
+        ends = {name: self.resolution.of_rows(pd.Index(segments[name])) for name in ("start", "end")}
+        self.segments = segments.assign(**ends)
+        self.all_spreads = subject.spreads(alpha)
+        self.spreads = None if self.all_spreads is None else self.all_spreads.iloc[shown]
         table = subject.coefficient_table(alpha)
+        self.all_coefficients = table
         self.unidentified = list(table.index[table["estimate"].isna()])
         seasonal_terms = sum(cycle.terms for cycle in self.cycles)
         table = table.iloc[: len(table) - seasonal_terms]
@@ -99,9 +106,12 @@ class ReportContent:
         self.shared = table.loc[table["segment"] < 0, "estimate"]
 
         self.opt_k: OptK | None = None
+        self.why_no_opt_k: str | None = None
         if not self.scale.is_counts:
-            with suppress(TooFewRowsError):
+            try:
                 self.opt_k = subject.opt_k(alpha)
+            except TooFewRowsError as error:
+                self.why_no_opt_k = str(error)
 
         self.breaks: pd.DataFrame | None = None  # with their intervals, where those mean something
         if self.method == "fixed":
@@ -111,6 +121,14 @@ class ReportContent:
             self.breakpoints = pd.Index(intervals["breakpoint"])
             if not self.is_descriptive:
                 self.breaks = intervals
+
+    @property
+    def given_places(self) -> pd.Index:
+        """The `breakpoints`, or the values given if those lie between rows. Effects are measured there."""
+        cutoffs = self.subject.search.cutoffs
+        if cutoffs is None:
+            return self.breakpoints
+        return self.resolution.of_given(self.subject.axis.from_elapsed(cutoffs).labels())
 
     @cached_property
     def intervention(self) -> Intervention | None:
@@ -151,33 +169,3 @@ class ReportContent:
         """Return one segment's coefficients, under their plain names."""
         table = self.coefficients[self.coefficients["segment"] == segment]
         return table.rename(lambda name: name.rpartition("[")[0])
-
-
-class Changes:
-    """What a report says beyond the summary: what changes at each break, and by how much."""
-
-    def __init__(self, fit: ReportContent) -> None:
-        subject = fit.subject
-        alpha = fit.alpha
-        self._fit = fit
-        self.jumps = subject.steps(alpha)
-        self.percent_change: pd.DataFrame | None = None
-        base = growth.known_base(subject)
-        if base and not fit.degenerate:
-            with suppress(NotLinesError):
-                self.percent_change = growth.percent_change(subject, alpha, base)
-        self.breaks = list(fit.segments.index.intersection(fit.segments.index - 1))  # between shown segments
-
-    def clarity(self, j: int) -> pd.Series:
-        """Return each coefficient's change at break j over its margin of error.
-
-        It picks the coefficients that are worth naming. Segments that may jump are taken as independent.
-        """
-        before = self._fit.terms(j)
-        after = self._fit.terms(j + 1)
-        if self._fit.subject.is_joined:
-            change = after.loc[["change"]].rename({"change": "slope"})
-            margin = self._fit.subject.critical(self._fit.alpha) * change["std_err"]
-            return change["estimate"].abs() / margin
-        margin = np.hypot(before["upper"] - before["estimate"], after["upper"] - after["estimate"])
-        return (after["estimate"] - before["estimate"]).abs() / margin

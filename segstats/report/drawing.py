@@ -20,7 +20,7 @@ from segstats.report import canvas, images, largest, pages, plots
 from segstats.report.canvas import Sheet
 from segstats.report.curve import continued, trace
 from segstats.report.cycles import Cycle, cycles
-from segstats.report.describe import Changes, ReportContent, is_descriptive, only_describes, with_sound_errors
+from segstats.report.describe import ReportContent, is_descriptive, only_describes, with_sound_errors
 from segstats.report.effects.given import degenerate
 from segstats.report.effects.growth import LOG_CALL, known_base
 from segstats.report.look import Look
@@ -237,7 +237,7 @@ class Drawing:
         if subject.selection is not None:
             shown["selection"] = self._selection_image(subject.selection)
         fit = self._describe(REPORT_SEGMENTS, command)
-        return pages.report(fit, Changes(fit), self._fit_image(), shown)
+        return pages.report(fit, self._fit_image(), shown)
 
     def _fit_image(self) -> pages.Image:
         caption = "The data, the fit and the breaks."

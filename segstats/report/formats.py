@@ -180,10 +180,19 @@ def format_labels(values: pd.Index) -> list[str]:
     if values.dtype.kind != "f":
         return [str(value) for value in values]
     for digits in range(6, 18):
-        texts = [f"{v:.0f}" if 10**digits <= abs(v) < 1e17 else f"{v:.{digits}g}" for v in values]
+        texts = [_label(value, digits) for value in values]
         if len(set(texts)) == values.nunique():
             return texts
     return [repr(value) for value in values]
+
+
+def _label(value: float, digits: int) -> str:
+    """Show a value of the axis, which may be a year, with no separators."""
+    if 10**digits <= abs(value) < 1e17:
+        return f"{value:.0f}"
+    if SMALLEST_PLAIN <= abs(value) < 1:
+        return format_brief(value, digits)
+    return f"{value:.{digits}g}"
 
 
 def _whole_seconds(times: pd.DatetimeIndex | pd.TimedeltaIndex) -> pd.Index:

@@ -11,14 +11,18 @@ from matplotlib.ticker import MaxNLocator
 from segstats.data.axis import Axis
 from segstats.report import canvas, groups_tables, images, lettering, pages, reflow
 from segstats.report.canvas import Sheet
-from segstats.report.describe import is_descriptive
+from segstats.report.describe import ReportContent, is_descriptive, with_sound_errors
 from segstats.report.drawing import Drawing
 from segstats.report.groups import Overview
 from segstats.report.look import Look
+from segstats.report.prose.gathering import findings
 from segstats.report.subject import ReportSource
 
 CARD_GROUPS = 8  # rows in the card's table
 REPORT_GROUPS = 200  # rows in the report's table
+TOLD_GROUPS = 3  # whose own findings the report quotes
+TOLD_SEGMENTS = 30
+ALPHA = 0.05  # as in the table of breakpoints
 BINS = 60  # the most bars in the histogram of breakpoints
 FIRST_PANELS = 6  # that the report's first screen has room for
 
@@ -75,8 +79,8 @@ def _panel_images(subjects: dict[str, ReportSource]) -> list[pages.Image]:
 
 
 def _breakpoint_histogram(groups: Overview, height: float, in_notebook: bool) -> pages.Image | None:
-    """Return a histogram of the breakpoints, if there are several and they lie on one kind of axis."""
-    table = groups.breakpoints
+    """Return a histogram of the established breaks, if there are several and they lie on one kind of axis."""
+    table = groups.established
     if len(table) < 2 or table["breakpoint"].dtype == object:
         return None
     places = table["breakpoint"].sort_values()
@@ -97,7 +101,9 @@ def _breakpoint_histogram(groups: Overview, height: float, in_notebook: bool) ->
         canvas.label(ax, y="breaks")
         canvas.legend(ax)
 
-    return images.image(draw, (height, height), "Where the breaks of all the groups fall.", in_notebook)
+    return images.image(
+        draw, (height, height), "Where the established breaks of all the groups fall.", in_notebook
+    )
 
 
 def card(groups: Overview) -> str:
@@ -105,7 +111,17 @@ def card(groups: Overview) -> str:
     image = _breakpoint_histogram(groups, 1.9, in_notebook=True)
     tables = groups_tables.largest_changes(groups, CARD_GROUPS)
     lines = [*groups.notes, *groups_tables.messages(groups)]
-    return pages.in_notebook(f"<b>{escape(groups.headline)}</b>", image, tables, lines)
+    heading = f"<b>{escape(groups.title)}</b>{pages.bullets(groups.sentences)}"
+    return pages.in_notebook(heading, image, tables, lines)
+
+
+def _own_findings(subjects: dict[str, ReportSource]) -> list[str]:
+    """Return the titles that the first groups with an established break would have on their own."""
+    changed = [name for name, subject in subjects.items() if subject.verdicts.is_established.any()]
+    fits = {name: with_sound_errors(subjects[name]) for name in changed[:TOLD_GROUPS]}
+    return [
+        f"{name}: {findings(ReportContent(fit, ALPHA, TOLD_SEGMENTS)).title}." for name, fit in fits.items()
+    ]
 
 
 def report(groups: Overview, subjects: dict[str, ReportSource]) -> str:
@@ -118,8 +134,11 @@ def report(groups: Overview, subjects: dict[str, ReportSource]) -> str:
         "<h2>Errors and warnings</h2>" if messages else "",
         pages.bullets(messages),
         "<h2>Groups</h2>",
+        pages.bullets(groups.notes),
         reflow.html(groups_tables.segment_counts(groups, "")),
         *map(reflow.html, groups_tables.largest_changes(groups, REPORT_GROUPS)),
         f"<h2>How it was made</h2><pre>{escape(groups.command)}</pre>" if groups.command else "",
     ]
-    return pages.document(groups.headline, groups.notes, panels[0] if panels else None, body)
+    return pages.document(
+        groups.title, groups.sentences + _own_findings(subjects), panels[0] if panels else None, body
+    )

@@ -1,7 +1,5 @@
 """The summary of many groups' fits."""
 
-import pandas as pd
-
 from segstats.report.formats import as_flags, count, format_brief, format_labels, listed
 from segstats.report.groups import Overview, name_of
 from segstats.report.tables import SafeSummary, Table
@@ -26,22 +24,16 @@ def largest_changes(groups: Overview, top: int) -> list[Table]:
     rows = []
     for label, row, at in zip(shown.index, shown.itertuples(), groups.largest_breaks(top), strict=True):
         segments = f"{row.k} (descriptive)" if row.is_descriptive else f"{row.k}"
-        change = ["none", ""] if at is None else [format_brief(row.change), _format_breakpoint(at)]
-        if at is not None and not at["is_established"] and row.established:
-            change[1] += " (not established)"
+        change = ["none", ""]
+        if at is not None:
+            change = [format_brief(row.change, 3), format_labels(groups.places([at["breakpoint"]]))[0]]
+            if not at["is_established"]:
+                change[1] += " (not established)"
         established = "" if at is None else f"{row.established:,} of {row.k - 1:,}"
         rows.append([name_of(label), f"{row.nobs:,}", segments, established, *change])
     which = "The groups" if len(shown) == len(groups.ranked) else f"The first {count(len(shown), 'group')}"
     headers = [groups.by, "rows", "segments", "established", "largest change", "at"]
     return [Table(rows, headers, f"{which}, by the size of their change")] if rows else []
-
-
-def _format_breakpoint(found: pd.Series) -> str:
-    """Format a breakpoint. Its time of day is left out if its interval is longer than a week."""
-    at = found["breakpoint"]
-    if isinstance(at, pd.Timestamp) and found["upper"] - found["lower"] > pd.Timedelta(days=7):
-        at = at.tz_localize(None).normalize()
-    return format_labels(pd.Index([at]))[0]
 
 
 def messages(groups: Overview) -> list[str]:
@@ -66,6 +58,7 @@ def messages(groups: Overview) -> list[str]:
 
 def summarise(groups: Overview, top: int) -> SafeSummary:
     """Return the counts of segments, the ``top`` largest changes, and the notes."""
-    tables = [segment_counts(groups, groups.headline), *largest_changes(groups, top)]
+    tables = [segment_counts(groups, ""), *largest_changes(groups, top)]
     reported = [] if groups.command else messages(groups)  # a command has put them on standard error
-    return SafeSummary(tables, [*groups.notes, *reported] or ["No group has a break."])
+    notes = [*groups.notes, *reported] or ["No group has a break."]
+    return SafeSummary(tables, notes, findings=[groups.title, *groups.sentences])

@@ -7,7 +7,7 @@ its own variance, a change in the standard deviation counts too.
 import numpy as np
 import pandas as pd
 
-from segstats.arrays import Floats, Ints
+from segstats.arrays import Bools, Floats, Ints
 from segstats.report.formats import count, format_labels
 from segstats.report.subject import ReportSource
 from segstats.selection.min_change import change_sizes
@@ -15,12 +15,21 @@ from segstats.selection.min_change import change_sizes
 # Past this many breaks, lines at all of them would hide the data, and testing all would hold up a view.
 MANY_BREAKS = 100
 DRAWN_BREAKS = 20  # A plot then marks so many.
+MOST_TOLD = 5  # The most that get sentences of their own.
 LISTED_BREAKS = 6  # The most that a one-line description lists.
 
 
 def largest_breaks(subject: ReportSource, most: int) -> Ints:
     """Return, in order, the numbers of the breaks with the largest changes."""
     return _top(_sizes(subject), most)
+
+
+def told_breaks(subject: ReportSource, is_eligible: Bools, is_established: Bools) -> list[int]:
+    """Return the eligible breaks that get sentences: the established first, and of those the largest."""
+    eligible = np.flatnonzero(is_eligible)
+    if len(eligible) > 1:
+        eligible = eligible[np.lexsort((-_sizes(subject)[eligible], ~is_established[eligible]))]
+    return list(map(int, eligible[:MOST_TOLD]))
 
 
 def shown_segments(subject: ReportSource, most: int) -> Ints:

@@ -1,11 +1,12 @@
 """Plain sentences on what kind of fit this is, what to do about it, and how to read its tables."""
 
 import numpy as np
+import pandas as pd
 
 from segstats.inference.effects.slopes import empty_end_slopes
 from segstats.report import largest, outliers, season_notes
 from segstats.report.describe import ReportContent, only_describes, rounded_breaks
-from segstats.report.formats import as_flags, count, format_labels, listed, plural
+from segstats.report.formats import as_flags, count, format_brief, listed, plural
 from segstats.report.scales import Scale
 from segstats.report.stacking import stacked_groups
 from segstats.report.subject import ReportSource
@@ -15,6 +16,7 @@ DIAGNOSTIC_LEVEL = 0.01  # six tests are run, so a note needs stronger evidence 
 CORRELATION = ("Durbin-Watson", "Ljung-Box")
 VARIANCE = ("Breusch-Pagan", "Equal variance")
 DISPERSION = "Overdispersion"
+BOUND_DIGITS = 8  # A bound may lie very near the loss itself.
 MOST_ADVICE = 2
 WIDEST_GAP = 0.1  # A bound further than this share below the loss says little, so it is not quoted.
 MOST_BREAKS = 6  # that a sentence lists
@@ -35,11 +37,11 @@ def in_brief(subject: ReportSource) -> str:
     if subject.search.aside is not None:
         facts.append(f"season set aside: {listed(list(subject.search.aside.words))}")
     scale = Scale.of(subject)
-    loss = f"{scale.loss} {fit.deviance:.6g}"
+    loss = f"{scale.loss} {format_brief(fit.deviance, 6)}"
     if scale.is_counts:
         loss = f"{subject.family.name} {loss}"
     if subject.search.penalty is not None:
-        loss += f", penalty {subject.search.penalty:.6g}"
+        loss += f", penalty {format_brief(subject.search.penalty, 6)}"
     if subject.is_optimal:
         loss += ", optimum proved"
     return "; ".join([*facts, f"{outliers.rows_in_brief(subject)}, {loss}"])
@@ -68,42 +70,17 @@ def _round_up(percent: float) -> str:
     rounded = float(f"{percent:.2g}")
     if rounded < percent:
         rounded = float(f"{percent * 1.05:.2g}")
-    return f"{rounded:g}"
+    return format_brief(rounded)
 
 
 def standing(fit: ReportContent) -> list[str]:
     """Return what limits the claim that the fit makes."""
-    notes = _unestablished(fit)
+    notes = []
     if fit.subject.search.limit is not None:
         notes.append(fit.subject.search.limit)
     notes += outliers.notes(fit.subject)
     notes += _absent_pieces(fit) + stacked_groups(fit.subject)
-    if fit.degenerate:
-        which = f"{plural(len(fit.degenerate), 'segment')} {listed(list(map(str, fit.degenerate)), 8)}"
-        cause = "all fail or all succeed" if fit.subject.family.is_proportion else "are all zero"
-        notes.append(
-            f"In {which}, the rows (or those that a term singles out) {cause}, so the {fit.scale.link} has "
-            "no finite estimate. The fitted means hold, but not the coefficients or their errors."
-        )
     return _for_reader(fit, notes)
-
-
-def _unestablished(fit: ReportContent) -> list[str]:
-    """Name the breaks that are not established, if there are any."""
-    noun = fit.words.noun
-    if fit.is_descriptive:
-        return [
-            f"This fit is descriptive: its {fit.k} segments sketch the curve, but the evidence does not "
-            f"establish the {noun}s, so they have no intervals."
-        ]
-    places = format_labels(fit.breakpoints[fit.is_tested & ~fit.is_established])
-    if not places:
-        return []
-    which = f"the {plural(len(places), noun)} at {fit.axis} {listed(places, MOST_BREAKS)}"
-    reason = "Noise or a smooth curve could look the same."
-    if fit.only_describes.any():
-        reason = f"Such a {noun} only helps to describe the curve, so it has no interval."
-    return [f"The evidence does not establish {which}. {reason}"]
 
 
 def _absent_pieces(fit: ReportContent) -> list[str]:
@@ -112,7 +89,7 @@ def _absent_pieces(fit: ReportContent) -> list[str]:
         return []
     notes = []
     for end, slope in empty_end_slopes(fit.subject.fit).items():
-        piece = "flat piece" if slope == 0 else f"piece with slope {slope:g}"
+        piece = "flat piece" if slope == 0 else f"piece with slope {format_brief(slope)}"
         notes.append(f"A bend lies on the {end} value of {fit.axis}, so the data show no {piece} there.")
     return notes
 
@@ -154,7 +131,9 @@ def _refutation(fit: ReportContent) -> str:
     refit = 'cov_type="auto"'
     if _is_overdispersed(fit):
         family = fit.subject.family.name
-        cause = f"The counts vary {fit.dispersion:.3g} times as much as the {family} family allows"
+        cause = (
+            f"The counts vary {format_brief(fit.dispersion, 3)} times as much as the {family} family allows"
+        )
         if is_correlated:
             cause += ", and are autocorrelated"
         elif family == "poisson":
@@ -191,7 +170,7 @@ def allowance(fit: ReportContent) -> str | None:
     errors = fit.errors
     if errors.kind == "nonrobust":
         is_scaled = fit.scale.is_counts and errors.scale != 1 and np.isfinite(errors.scale)
-        return f"The errors allow for a dispersion of {errors.scale:.3g}." if is_scaled else None
+        return f"The errors allow for a dispersion of {format_brief(errors.scale, 3)}." if is_scaled else None
     if errors.kind == "HAC":
         allowed = f"changing variance and for autocorrelation up to {count(errors.options.maxlags, 'lag')}"
     elif errors.kind.startswith("HC"):
@@ -253,6 +232,21 @@ def _exceptions(fit: ReportContent) -> list[str]:
     """Return a remark for each way in which this fit, or its tables, are unusual."""
     subject = fit.subject
     notes = []
+    if fit.degenerate:
+        which = f"{plural(len(fit.degenerate), 'segment')} {listed(list(map(str, fit.degenerate)), 8)}"
+        cause = "all fail or all succeed" if subject.family.is_proportion else "are all zero"
+        notes.append(
+            f"In {which}, the rows (or those that a term singles out) {cause}, which puts the "
+            f"{fit.scale.link} beyond any bound. "
+            "The fitted means hold, but not the coefficients or their errors."
+        )
+    if fit.only_describes.any():
+        notes.append(f"A {fit.words.noun} that only helps to describe the curve has no interval.")
+    is_between = subject.is_joined and fit.k > 1 and fit.method != "fixed"
+    if is_between and (isinstance(fit.breakpoints, pd.PeriodIndex) or fit.resolution.is_yearly):
+        notes.append(
+            "A bend may lie between two rows, and is shown at the nearer. breakpoints has it exactly."
+        )
     if subject.dropped:
         notes.append(f"{count(subject.dropped, 'row')} with missing values dropped.")
     confined = [f"{j} | {j + 1}" for j in fit.confined()]
@@ -268,18 +262,24 @@ def _exceptions(fit: ReportContent) -> list[str]:
     if fit.unidentified:
         notes.append(f"Not identified (too few rows, or collinear): {listed(fit.unidentified, 8)}.")
     if subject.search.min_change:
-        notes.append(
-            f"Breaks that change the fit by less than {subject.search.min_change:.6g} were left out."
-        )
+        least = format_brief(subject.search.min_change, 6)
+        notes.append(f"Breaks that change the fit by less than {least} were left out.")
     penalty = subject.search.penalty
     if penalty is not None:
-        notes.append(f"The search minimises the {fit.scale.loss_in_words} plus {penalty:.6g} for each break.")
+        notes.append(
+            f"The search minimises the {fit.scale.loss_in_words} plus {format_brief(penalty, 6)} "
+            "for each break."
+        )
     if not subject.is_optimal and subject.lower_bound > 0:
         loss = "an SSR" if fit.scale.loss == "SSR" else "a deviance"
         if penalty is None:
-            notes.append(f"No fit with {fit.k} segments has {loss} below {subject.lower_bound:.8g}.")
+            notes.append(
+                f"No fit with {fit.k} segments has {loss} below "
+                f"{format_brief(subject.lower_bound, BOUND_DIGITS)}."
+            )
         else:
-            notes.append(f"No fit brings that total below {subject.lower_bound + penalty * (fit.k - 1):.8g}.")
+            bound = subject.lower_bound + penalty * (fit.k - 1)
+            notes.append(f"No fit brings that total below {format_brief(bound, BOUND_DIGITS)}.")
         is_plain = not (fit.scale.is_counts or subject.is_joined or fit.cycles or len(fit.shared))
         if is_plain and not (fit.command or subject.search.aside):
             notes[-1] += " method='exact' finishes the proof, in up to quadratic time."
@@ -290,6 +290,6 @@ def _exceptions(fit: ReportContent) -> list[str]:
         )
     if not fit.is_tested.all():
         notes[-1] += f" Only the {fit.words.noun}s shown are tested here; is_established tests them all."
-    if fit.opt_k is None and not fit.scale.is_counts:
-        notes.append("There are too few rows to estimate OPT_k or test the lack of fit.")
+    if fit.why_no_opt_k:
+        notes.append(fit.why_no_opt_k)
     return notes

@@ -28,7 +28,8 @@ def notes(subject: ReportSource) -> list[str]:
     if not number:
         return ["The fit is robust, and found no outlier."]
     largest = _largest(outliers, NAMED)
-    places = listed(format_labels(outliers.data.labels(np.sort(outliers.rows[largest]))))
+    labels = outliers.data.labels(np.sort(outliers.rows[largest]))
+    places = listed(format_labels(subject.resolution.of_rows(labels)))
     where = f"{'the largest ' if number > NAMED else ''}at {subject.axis.name} {places}"
     sentences = [
         f"Set aside: {count(number, 'outlier')} among {count(len(outliers.is_outlier), 'row')}, {where}. "
@@ -74,7 +75,8 @@ def table(subject: ReportSource) -> tuple[list[list[str]], list[str], str] | Non
     largest = _largest(outliers, LISTED)
     rows = outliers.rows[largest]
     numbers = (outliers.data.y[rows], outliers.predictions[largest], outliers.residuals[largest])
-    columns = [format_labels(outliers.data.labels(rows)), *(map(format_brief, each) for each in numbers)]
+    places = format_labels(subject.resolution.of_rows(outliers.data.labels(rows)))
+    columns = [places, *(map(format_brief, each) for each in numbers)]
     title = "Outliers, the largest first"
     if len(outliers.rows) > LISTED:
         title = f"The {LISTED} largest of {len(outliers.rows):,} outliers"

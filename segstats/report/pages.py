@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from html import escape
 from importlib.metadata import version
 
-from segstats.report import findings, largest, notes, outliers, reflow, summary
-from segstats.report.describe import Changes, ReportContent
+from segstats.report import largest, method, notes, outliers, reflow, summary
+from segstats.report.describe import ReportContent
 from segstats.report.formats import count, format_brief, format_level, format_share, format_together, listed
+from segstats.report.prose.gathering import findings
 from segstats.report.tables import NO_MATH, Table
 
 CARD_TERMS = 5
@@ -101,7 +102,9 @@ def card(fit: ReportContent, image: Image) -> str:
     if len(fit.segments) < fit.k:
         lines.append(f"{largest.left_out(len(fit.segments), fit.k)}.")
     lines += [*_card_shared(fit), *notes.standing(fit), *notes.advice(fit)]
-    heading = f"<b>{escape(fit.response)}</b>: {escape(', '.join(facts))}"
+    found = findings(fit)
+    heading = f"<b>{escape(found.title)}</b>{bullets(found.sentences)}"
+    lines.insert(0, f"{', '.join(facts)}.")
     return in_notebook(heading, image, [Table(rows, headers)], lines)
 
 
@@ -152,7 +155,7 @@ def _card_rows(fit: ReportContent) -> list[list[str]]:
     return [headers, *summary.mark_gap([list(row) for row in zip(*cells, strict=True)], segments.index)]
 
 
-def report(fit: ReportContent, changes: Changes, chart: Image, images: dict[str, Image | Tiles]) -> str:
+def report(fit: ReportContent, chart: Image, images: dict[str, Image | Tiles]) -> str:
     """Return a page that needs no other file and runs no script."""
 
     def figures(*names: str) -> list[str]:
@@ -164,7 +167,7 @@ def report(fit: ReportContent, changes: Changes, chart: Image, images: dict[str,
     body = [
         *map(note, notes.standing(fit)),
         "<h2>The fit</h2>",
-        f"<p>{escape(' '.join(findings.overview(fit, changes)))}</p>",
+        f"<p>{escape(' '.join(method.overview(fit)))}</p>",
         *map(note, notes.advice(fit)),
         *map(reflow.html, summary.percent_tables(fit) + summary.effect_tables(fit)),
         *figures("season"),
@@ -180,7 +183,7 @@ def report(fit: ReportContent, changes: Changes, chart: Image, images: dict[str,
         "<h2>How sure it is</h2>" if uncertainty else "",
         *uncertainty,
         "<h2>Assumptions</h2>",
-        bullets(findings.assumptions(fit)),
+        bullets(method.assumptions(fit)),
         *figures("diagnostics"),
         reflow.html(summary.diagnostic_table(fit)),
         "<h2>How it was made</h2>",
@@ -188,7 +191,8 @@ def report(fit: ReportContent, changes: Changes, chart: Image, images: dict[str,
         *(f"<pre>{escape(text)}</pre>" for text in (fit.command, fit.subject.call) if text),
         reflow.html(summary.header_table(fit)),
     ]
-    return document(findings.headline(fit), findings.at_each_break(fit, changes), chart, body)
+    found = findings(fit)
+    return document(found.title, found.sentences, chart, body)
 
 
 def document(title: str, sentences: list[str], chart: Image | None, content: list[str]) -> str:

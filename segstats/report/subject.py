@@ -13,7 +13,9 @@ from segstats.data.axis import Axis
 from segstats.data.dataset import Dataset
 from segstats.data.outliers import Outliers
 from segstats.inference.covariance import Covariance
+from segstats.inference.effects.contrasts import Contrast
 from segstats.inference.lack_of_fit import OptK
+from segstats.report.places import Resolution
 from segstats.seasons import Season
 from segstats.selection.verdicts import Verdicts
 from segstats.structures.fit import Fit
@@ -115,6 +117,10 @@ class ReportSource(Protocol):
     def break_table(self, alpha: float) -> pd.DataFrame:
         """Return the breakpoints with their intervals."""
 
+    @property
+    def resolution(self) -> Resolution:
+        """How finely the rows divide the axis."""
+
     def rounded(self, breaks: pd.DataFrame) -> pd.DataFrame:
         """Return a `break_table` with no more precision than a reader needs."""
 
@@ -147,8 +153,11 @@ class ReportSource(Protocol):
     def with_errors(self, cov_type: str) -> "ReportSource":
         """Return the same fit with another covariance."""
 
-    def steps(self, alpha: float) -> pd.DataFrame | None:
-        """Return the fit ``before`` and ``after`` each break and whether that ``is_clear``, if it jumps."""
+    def piece(self, segment: int, row: int) -> Contrast:
+        """Return a piece at a sorted row's place, clear of the season and with covariates at their means."""
+
+    def coefficient_changes(self, j: int, terms: list[str], alpha: float) -> pd.DataFrame:
+        """Tabulate the change in these terms' coefficients at break j, with each ``before`` and ``after``."""
 
     def spreads(self, alpha: float) -> pd.DataFrame | None:
         """Return a row a segment, if each has its own variance.

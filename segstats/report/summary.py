@@ -17,7 +17,9 @@ from segstats.report.formats import (
     format_share,
     format_together,
     one_line,
+    rounded,
 )
+from segstats.report.prose.gathering import findings
 from segstats.report.tables import SafeSummary, Table
 from segstats.report.variance import spread_rows
 
@@ -25,16 +27,16 @@ ESTIMATE_CELLS = 6  # the estimate, its error, statistic and p-value, and two li
 
 
 def summarise(fit: ReportContent, title: str | None = None) -> SafeSummary:
-    """Return the header, the effects of given breaks, the estimates, the diagnostics and the notes."""
+    """Return the findings, the header, any effects, the estimates, the diagnostics and the notes."""
     breaks = [break_table(fit)] if fit.k > 1 else []
     if fit.spreads is not None:
         breaks.append(spread_table(fit))
     seasons = [season_table(fit)] if fit.cycles else []
     tables = [header_table(fit, title), segment_table(fit), *breaks, coefficient_table(fit), *seasons]
     remarks = notes.standing(fit) + notes.advice(fit) + notes.remarks(fit)
-    return SafeSummary(
-        [*tables, diagnostic_table(fit)], remarks, lead=percent_tables(fit) + effect_tables(fit)
-    )
+    found = findings(fit)
+    lead = percent_tables(fit) + effect_tables(fit)
+    return SafeSummary([*tables, diagnostic_table(fit)], remarks, lead, [found.title, *found.sentences])
 
 
 def header_table(fit: ReportContent, title: str | None = None) -> Table:
@@ -44,7 +46,7 @@ def header_table(fit: ReportContent, title: str | None = None) -> Table:
     how = "descriptive" if fit.is_descriptive else f"chosen: {fit.criterion}"
     segments = f"{fit.k} ({how})" if fit.criterion else str(fit.k)
     if fit.subject.search.penalty is not None:
-        segments += f" (penalty {fit.subject.search.penalty:.6g})"
+        segments += f" (penalty {format_brief(fit.subject.search.penalty, 6)})"
     method = fit.method
     if fit.subject.is_weighted and not fit.scale.is_counts:
         method += ", weighted"
@@ -129,7 +131,7 @@ def effect_tables(fit: ReportContent) -> list[Table]:
     """Show how much changes at each break, if the breaks were given."""
     if fit.intervention is None:
         return []
-    places = format_labels(fit.breakpoints)
+    places = format_labels(fit.given_places)
     rows = []
     numbers = []
     for j in fit.segments.index[1:] - 1:
@@ -149,10 +151,11 @@ def percent_tables(fit: ReportContent) -> list[Table]:
         return []
     table = growth.percent_change(fit.subject, fit.alpha, math.e)
     table = table.iloc[[*fit.segments.index, -1]]
-    spans = zip(*format_together(table["start"], table["end"]), strict=True)
+    starts, ends = (fit.resolution.nearest(pd.Index(table[name])) for name in ("start", "end"))
+    spans = zip(*format_together(starts, ends), strict=True)
     rows = []
     for (name, row), span in zip(table.iterrows(), spans, strict=True):
-        percents = [format_number(row[column], 2) for column in ("estimate", "lower", "upper")]
+        percents = rounded(row["estimate"], row["lower"], row["upper"])
         rows.append([str(name), *span, *percents])
     headers = ["segment", "from", "to", str(table.columns.name), *_limits(fit.alpha)]
     return [Table(mark_gap(rows, fit.segments.index), headers)]

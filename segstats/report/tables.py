@@ -90,10 +90,16 @@ class Table(SimpleTable):
 
 
 class SafeSummary(Summary):
-    """Tables and numbered notes. Those that ``lead`` are shown second, but come last in ``tables``."""
+    """Tables and numbered notes. Those that ``lead`` are shown second, but come last in ``tables``.
 
-    def __init__(self, tables: list[Table], notes: list[str], lead: Sequence[Table] = ()) -> None:
+    ``findings`` are a title and its sentences. They come first, except in CSV, whose rows programs read.
+    """
+
+    def __init__(
+        self, tables: list[Table], notes: list[str], lead: Sequence[Table] = (), findings: Sequence[str] = ()
+    ) -> None:
         super().__init__()
+        self._findings = list(map(one_line, findings))
         self.tables = [*tables, *lead]
         self._lead = lead
         self.extra_txt = "\n".join(
@@ -112,21 +118,27 @@ class SafeSummary(Summary):
         width = max(WIDTH, *(table.width for table in self._shown))
         first, *others = (table.as_text(width) for table in self._shown)
         notes = [textwrap.fill(note, width, subsequent_indent="    ") for note in self.extra_txt.splitlines()]
+        opening = [textwrap.fill(title, width) for title in self._findings[:1]]
+        for text in self._findings[1:]:
+            opening.append(textwrap.fill(f"- {text}", width, subsequent_indent="  ", break_on_hyphens=False))
+        if opening:
+            first = "\n".join([*opening, "", first])
         return "\n".join([first, *(text.split("\n", 1)[1] for text in others), "", *notes])
 
     def as_html(self) -> str:
         notes = "<br/>\n".join(map(html.escape, self.extra_txt.splitlines()))
         tables = "\n".join(table.as_html() for table in self._shown)
-        return f'<div class="{NO_MATH}">\n{tables}\n<p>{notes}</p>\n</div>'
+        opening = "".join(f"<p>{html.escape(text)}</p>\n" for text in self._findings)
+        return f'<div class="{NO_MATH}">\n{opening}{tables}\n<p>{notes}</p>\n</div>'
 
     def as_latex(self) -> str:
         notes = [r"\noindent " + escape_latex(note) + "\n" for note in self.extra_txt.splitlines()]
-        return "\n".join([*(table.as_latex_tabular() for table in self._shown), *notes])
+        opening = [r"\noindent " + escape_latex(text) + "\n" for text in self._findings]
+        return "\n".join([*opening, *(table.as_latex_tabular() for table in self._shown), *notes])
 
     def as_csv(self) -> str:
-        return "\n".join(
-            [*(table.as_csv() for table in self._shown), _csv([[n] for n in self.extra_txt.splitlines()])]
-        )
+        lines = [[text] for text in (*self._findings, *self.extra_txt.splitlines())]
+        return "\n".join([*(table.as_csv() for table in self._shown), _csv(lines)])
 
 
 def _csv(rows: list[list[str]]) -> str:

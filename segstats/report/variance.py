@@ -1,7 +1,7 @@
 """What summaries and reports say about the standard deviations, when each segment has its own."""
 
 from segstats.report.describe import ReportContent
-from segstats.report.formats import format_brief, format_level, format_number, listed, plural
+from segstats.report.formats import format_brief, format_number, listed, plural
 
 MOST_LISTED = 8
 
@@ -36,16 +36,3 @@ def spread_remarks(fit: ReportContent) -> list[str]:
         remark,
         f"The rows of {which} hardly vary, so the standard deviation there is its floor, {floor}.",
     ]
-
-
-def spread_change(fit: ReportContent, j: int) -> str:
-    """Say how the standard deviation changes at break j."""
-    assert fit.spreads is not None
-    old = format_brief(fit.spreads.loc[j, "std"])
-    after = fit.spreads.loc[j + 1]
-    new, ratio, lower, upper = (format_brief(after[name]) for name in ("std", "ratio", "lower", "upper"))
-    evidence = f"ratio {ratio}, {format_level(fit.alpha)} interval {lower} to {upper}"
-    if after["lower"] <= 1 <= after["upper"]:
-        return f"the standard deviation shows no clear change ({old}, then {new}; {evidence})"
-    verb = "rises" if after["ratio"] > 1 else "falls"
-    return f"the standard deviation {verb} from {old} to {new} ({evidence})"

@@ -83,11 +83,6 @@ def as_percent(slopes: Floats, base: float) -> Floats:
         return np.asarray(100 * np.expm1(np.log(base) * slopes))
 
 
-def compounded(percent: float, periods: float) -> float:
-    """Return the percent change over many periods, given that over one."""
-    return float(100 * ((1 + percent / 100) ** periods - 1))
-
-
 def is_cubic(column: Floats, t: Floats) -> bool:
     """Say whether a column varies, and is a polynomial in t of degree 3 at most."""
     if len(np.unique(t)) < FEWEST_VALUES or np.ptp(column) == 0:

@@ -10,19 +10,12 @@ import pandas as pd
 from segstats.arrays import Floats
 from segstats.data.dependence import lagged_responses
 from segstats.models.common import comparing, effects
+from segstats.models.common.findings import findings, rounded_breaks
 from segstats.models.common.labelled import LabelledCommon
 from segstats.report import outliers
 from segstats.report.effects.given import as_ratio, degenerate
 from segstats.report.effects.lines import NotLinesError
-from segstats.report.formats import (
-    as_flags,
-    count,
-    format_brief,
-    format_labels,
-    format_level,
-    format_share,
-    listed,
-)
+from segstats.report.formats import as_flags, count, format_labels, format_share, listed
 from segstats.report.scales import Scale, observed
 
 if TYPE_CHECKING:
@@ -31,7 +24,6 @@ if TYPE_CHECKING:
 
 CONTROL_NAMES = ("control", "controls", "reference", "placebo", "untreated")
 MOST_ROWS = 60  # of a table in the summary
-MOST_FINDINGS = 8
 MOST_WITH_OUTLIERS = 4  # groups whose outliers a summary describes
 FEW_CLUSTERS = 30  # with fewer, clustered errors are often too small (Cameron and Miller 2015)
 
@@ -53,8 +45,10 @@ def account(
     """Return all that is said about the fit. It leads with the effects against the ``reference``."""
     from segstats.report.common.account import Account
 
+    is_control = reference is not None
     if reference is None:
         reference = default_reference(fitted)
+        is_control = str(reference).casefold() in CONTROL_NAMES
     else:
         fitted.number_of(reference)
     tables = {}
@@ -69,20 +63,19 @@ def account(
             tests = comparing.test_groups(fitted)
     coefficients = fitted.coefficient_table(alpha)
 
-    remarks = _remarks(fitted, reference)
+    remarks = [_overview(fitted), *_remarks(fitted, reference)]
     if max(map(len, [coefficients, *tables.values()])) > MOST_ROWS:
         remarks.append(f"A table shows only its first {MOST_ROWS} rows. params and jumps() have them all.")
-    findings = [_overview(fitted)]
-    if tables:
-        findings = [*_findings(fitted, next(iter(tables.values())), reference, alpha), *findings]
+    breaks = _breaks(fitted, alpha)
+    found = findings(fitted, breaks, reference, is_control, alpha)
     spelt = as_flags if command else str
     return Account(
         title=f"{fitted.members[0].wording.model} Results",
-        headline=f"{fitted.data.y_name} in {_groups_in_words(fitted)}: {_breaks_in_words(fitted)}",
+        headline=found.title,
         facts=_facts(fitted),
-        findings=findings,
+        findings=found.sentences,
         effects={heading: table.iloc[:MOST_ROWS] for heading, table in tables.items()},
-        breaks=_break_table(fitted, alpha),
+        breaks=_break_table(fitted, breaks, alpha),
         tests=tests,
         coefficients=coefficients.iloc[:MOST_ROWS],
         advice=list(map(spelt, _advice(fitted))),
@@ -94,8 +87,7 @@ def account(
 
 
 def _places(fitted: LabelledCommon) -> list[str]:
-    breaks = pd.DataFrame({"breakpoint": fitted.breaks.labels()})
-    return format_labels(pd.Index(fitted.members[0].rounded(breaks)["breakpoint"])) if len(breaks) else []
+    return format_labels(pd.Index(rounded_breaks(fitted)["breakpoint"]))
 
 
 def _groups_in_words(fitted: LabelledCommon) -> str:
@@ -121,7 +113,7 @@ def _overview(fitted: LabelledCommon) -> str:
     own = "its own intercept" if fitted.groups.pooled else "its own coefficients and variance"
     return (
         f"The {count(len(fitted.stack.units), 'row')} of {_groups_in_words(fitted)} were fitted in "
-        f"{count(fitted.k, 'segment')}, with {_breaks_in_words(fitted)}. Each group has {own}."
+        f"{count(fitted.k, 'segment')}. Each group has {own}."
     )
 
 
@@ -180,29 +172,27 @@ def _effect_table(fitted: LabelledCommon, reference: Hashable | None, alpha: flo
     return pd.DataFrame(rows).set_axis(names)
 
 
-def _findings(
-    fitted: LabelledCommon, table: pd.DataFrame, reference: Hashable | None, alpha: float
-) -> list[str]:
-    against = "" if reference is None else f", against {reference},"
-    sentences = []
-    for name, row in table.dropna(subset="estimate").iloc[:MOST_FINDINGS].iterrows():
-        estimate, lower, upper = map(format_brief, row[["estimate", "lower", "upper"]])
-        sentences.append(
-            f"{name}{against} is {estimate} ({format_level(alpha)} interval {lower} to {upper})."
-        )
-    return sentences
-
-
-def _break_table(fitted: LabelledCommon, alpha: float) -> pd.DataFrame:
-    columns = {fitted.data.axis.name: _places(fitted)}
+def _break_table(fitted: LabelledCommon, breaks: pd.DataFrame, alpha: float) -> pd.DataFrame:
+    headers = {
+        "breakpoint": fitted.data.axis.name,
+        "lower": f"[{alpha / 2:g}",
+        "upper": f"{1 - alpha / 2:g}]",
+    }
+    columns = {
+        header: format_labels(pd.Index(breaks[name])) for name, header in headers.items() if name in breaks
+    }
     if fitted.k > 1 and fitted.search.method != "fixed":
-        if not fitted.search.is_descriptive:
-            limits = comparing.break_table(fitted, alpha)
-            columns[f"[{alpha / 2:g}"] = format_labels(pd.Index(limits["lower"]))
-            columns[f"{1 - alpha / 2:g}]"] = format_labels(pd.Index(limits["upper"]))
         columns["p-value"] = list(map(format_share, fitted.verdicts.pvalues))
         columns["established"] = ["yes" if each else "no" for each in fitted.verdicts.is_established]
     return pd.DataFrame(columns, [f"{j} | {j + 1}" for j in range(fitted.k - 1)])
+
+
+def _breaks(fitted: LabelledCommon, alpha: float) -> pd.DataFrame:
+    """Return the breakpoints, with their intervals where those mean something."""
+    is_searched = fitted.k > 1 and fitted.search.method != "fixed"
+    if is_searched and not fitted.search.is_descriptive:
+        return rounded_breaks(fitted, comparing.break_table(fitted, alpha))
+    return rounded_breaks(fitted)
 
 
 def unestablished(fitted: LabelledCommon) -> list[str]:
@@ -237,15 +227,15 @@ def dropped(fitted: LabelledCommon) -> list[str]:
 
 
 def _advice(fitted: LabelledCommon) -> list[str]:
-    notes = unestablished(fitted)
+    notes = []
     labels = fitted.groups.labels
     unbounded = [
         str(label) for label, member in zip(labels, fitted.members, strict=False) if degenerate(member)
     ]
     if unbounded:
         notes.append(
-            f"A segment of {listed(unbounded, 4)} has no finite estimate, since some of its counts are all "
-            "zero or all successes. Do not trust the changes and errors that involve it."
+            f"In a segment of {listed(unbounded, 4)}, some counts are all zero or all successes. "
+            "In the tables, do not trust the changes and errors that involve it."
         )
     if fitted.cov_type == "cluster":
         if len(labels) < FEW_CLUSTERS:

@@ -81,6 +81,7 @@ class GroupResults:
         self._fit_function = recipe
         self._table = table
         self._breaks = breaks
+        self._segment_ends = segments[["start", "end"]].copy()
 
     @cached_property
     def _row_numbers(self) -> dict[Key, int]:
@@ -211,7 +212,7 @@ class GroupResults:
 
     @property
     def _overview(self) -> Overview:
-        return Overview(self._table, self._breaks)
+        return Overview(self._table, self._breaks, segments=self._segment_ends)
 
     def plot(
         self,

@@ -10,7 +10,6 @@ from segstats.arrays import Floats, Ints
 from segstats.costs.families import LogNormal
 from segstats.data.axis import Axis
 from segstats.data.options import choice
-from segstats.data.times import period_starts
 from segstats.inference.break_intervals.knots import (
     KnotProfile,
     WhitenedKnotProfile,
@@ -27,7 +26,6 @@ from segstats.report.subject import Wording
 from segstats.structures.continuous.fit import ContinuousFit
 
 LIMITS = ["lower", "upper"]
-MONTH_DAYS = 30  # Breakpoints in a series shorter than this keep their time of day.
 
 # The notes that a summary prints under the coefficients.
 GIVEN = ("Standard errors treat the given breaks as known.",)
@@ -226,14 +224,3 @@ class LabelledLines(LabelledFit):
         table = self._break_table(lower, upper, np.minimum(before, inner), np.maximum(after, inner))
         # These are not booleans, which would turn a row of numbers into one of objects.
         return table.assign(lower_open=is_open[0].astype(int), upper_open=is_open[1].astype(int))
-
-    def rounded(self, breaks: pd.DataFrame) -> pd.DataFrame:
-        """Round to days where the rows lie so far apart in time that a breakpoint's hour would be noise."""
-        if self.axis.kind not in ("date", "period"):
-            return breaks
-        ends = self.data.labels(np.array([0, self.axis.size - 1]))
-        first, last = period_starts(ends) if self.axis.kind == "period" else ends
-        if (last - first).days < max(self.axis.size - 2, MONTH_DAYS):
-            return breaks
-        days = {name: breaks[name].dt.tz_localize(None).dt.round("D") for name in breaks.columns[:3]}
-        return breaks.assign(**days)

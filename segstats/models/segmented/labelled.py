@@ -11,7 +11,6 @@ from segstats.data.axis import Axis
 from segstats.data.options import choice, number
 from segstats.data.outliers import places
 from segstats.data.shared import shared_names
-from segstats.factors.window import Window
 from segstats.inference.break_intervals import batched, whitened
 from segstats.inference.break_intervals import jumps as intervals
 from segstats.models.choosing import SearchOutcome
@@ -132,26 +131,12 @@ class LabelledJumps(LabelledFit):
         limits[breaks] = batched.profile_intervals(self.fit, breaks, min_size, rises[breaks], alone)
         return limits
 
-    def steps(self, alpha: float) -> pd.DataFrame:
-        """Compare the two sides of each break; with regressors, at the later segment's mean ones."""
-        x = self.data.x
-        edges = self.fit.edges
-
-        def sums(chunk: Window) -> Floats:
-            own = x[chunk.start : chunk.start + len(chunk.y)]
-            total = np.zeros((self.fit.k, x.shape[1]))
-            for j, rows in chunk.pieces(edges):
-                total[j] = own[rows].sum(axis=0)
-            return total
-
-        last_rows = edges[1:-1] - 1
-        first_rows = edges[1:-1]
-        if self.is_one_curve:
-            x_before = x[last_rows]
-            x_after = x[first_rows]
-        else:
-            x_before = x_after = self.fit.blocks.rows.fold(sums)[1:] / np.diff(edges[1:])[:, None]
-        before, margin_before = self.band(x_before, self.axis.take(last_rows), alpha)
-        after, margin_after = self.band(x_after, self.axis.take(first_rows), alpha)
-        is_clear = abs(after - before) > np.hypot(margin_before, margin_after)
-        return pd.DataFrame({"before": before, "after": after, "is_clear": is_clear})
+    def coefficient_changes(self, j: int, terms: list[str], alpha: float) -> pd.DataFrame:
+        before = j * len(self._terms) + np.array([self._terms.index(term) for term in terms], np.int64)
+        after = before + len(self._terms)
+        matrix = np.zeros((len(terms), len(self.names)))
+        matrix[np.arange(len(terms)), before] = -1
+        matrix[np.arange(len(terms)), after] = 1
+        estimates, covariance = self.contrast(matrix)
+        table = self.tabulate(estimates, np.sqrt(np.maximum(np.diag(covariance), 0)), alpha, terms)
+        return table.assign(before=self.params[before], after=self.params[after])

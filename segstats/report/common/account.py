@@ -32,7 +32,8 @@ class Account:
     def summary(self, title: str | None = None) -> SafeSummary:
         """Return the header, the effects, the breaks, the tests, the coefficients and the notes."""
         header = self._header(self.title if title is None else one_line(str(title)))
-        return SafeSummary([header, *self._details()], self.advice + self.remarks, lead=self._effects())
+        findings = [self.headline, *self.findings]
+        return SafeSummary([header, *self._details()], self.advice + self.remarks, self._effects(), findings)
 
     def page(self, images: list[pages.Image]) -> str:
         """Return a page that needs no other file and runs no script."""

@@ -37,6 +37,14 @@ def known_base(subject: ReportSource) -> float | None:
     return BASES[call[1]]
 
 
+def unlogged(response: str) -> str:
+    """Return what a response with a `known_base` is the logarithm of."""
+    call = LOG_CALL.fullmatch(response)
+    assert call is not None
+    inner = re.sub(r"""^Q\((['"])(.*)\1\)$""", r"\2", call[2])
+    return f"1 + {inner}" if call[1] == "1p" else inner
+
+
 def choose_base(subject: ReportSource, given: float | None) -> float:
     """Return the base to use, with a warning if the response speaks against it."""
     known = known_base(subject)
