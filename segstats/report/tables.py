@@ -122,7 +122,8 @@ class SafeSummary(Summary):
         for text in self._findings[1:]:
             opening.append(textwrap.fill(f"- {text}", width, subsequent_indent="  ", break_on_hyphens=False))
         if opening:
-            first = "\n".join([*opening, "", first])
+            heading, rule, rows = first.partition("=" * width)  # Any heading stays the first line.
+            first = "\n".join([*([heading] if heading else []), *opening, "", rule + rows])
         return "\n".join([first, *(text.split("\n", 1)[1] for text in others), "", *notes])
 
     def as_html(self) -> str:

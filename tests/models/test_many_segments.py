@@ -96,9 +96,9 @@ def test_views_show_the_largest_changes_and_count_the_rest(landmarks):
     for place in places:
         j = results.breakpoints.searchsorted(place)
         assert f"{j} | {j + 1} {place} " in text
-        assert f"At row {place} (" in page
+        assert f"at row {place} (" in page
     assert "follows from a penalty of 25" in page
-    assert "does not establish" not in page
+    assert "not established:" not in page
     assert f"leaves out {k - 10} segments" in results._repr_html_()
 
     ax = results.plot().axes[0]

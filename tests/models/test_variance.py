@@ -128,7 +128,7 @@ def test_the_order_of_tied_rows_changes_nothing(rng):
 def test_views_show_the_spread(table):
     fit = levels(table.y - 2 * table.x, along=table.day).fit()
     page = fit.to_html()
-    assert "the standard deviation rises from" in page and "the standard deviation falls from" in page
+    assert "standard deviation of y becomes" in page and "standard deviation of y falls by" in page
     assert "squared error" not in page and "std" in fit._repr_html_()
     (line,) = [line for line in fit.plot().axes[0].lines if "std" in line.get_label()]
     upper = fit.segments["level"] + 2 * fit.segments["std"]

@@ -46,8 +46,8 @@ def with_pvalues(results, *pvalues):
 def test_every_view_says_that_a_fit_is_descriptive_and_none_gives_its_breaks_intervals():
     results = with_pvalues(SegmentedRegression.from_trend(STEP + NOISE).fit(), 0.5)
     page, card, figure = parse(results.to_html()), parse(results._repr_html_()), results.plot()
-    texts = repr(results), results.summary().extra_txt, card.text, page.h1.text, figure.axes[0].get_title()
-    assert all(re.search("(?i)descri.*not.establish", text) for text in texts)
+    texts = repr(results), results.summary().as_text(), card.text, page.h1.text, figure.axes[0].get_title()
+    assert all(re.search("(?i)descri", text) and re.search("(?i)not?.establish", text) for text in texts)
     assert key(figure) == ["observed", "fit", "break, not established"]
     assert results.summary().tables[2].data[1][1:] == ["120", "0.500", "no"]
     assert "interval" not in page.li.text + card.table.text
@@ -86,13 +86,13 @@ def test_every_view_follows_the_verdict_on_each_break(k):
     y = np.repeat([0.0, 10, 20], 80) + NOISE
     results = with_pvalues(SegmentedRegression.from_trend(y, degree=0).fit(k, min_size=20), 0.3, 0.01)
     page, card = parse(results.to_html()), parse(results._repr_html_())
-    first, second = (item.text for item in page.ul)
-    assert page.h1.text == "y: 1 break, at row 160; 1 more not established"
-    assert "is not established (p = 0.300)" in first and "is established (p = 0.010)" in second
-    assert ("interval" in first) == (k is not None) and "interval" in second
+    real, doubted, _ = (item.text for item in page.ul)
+    assert re.fullmatch("y rises by .* at row 160; 1 other break is not established", page.h1.text)
+    assert "is established (p = 0.010)" in real and "at row 160 (" in real
+    assert doubted.startswith("The break at row 80 is not established (p = 0.300)")
     assert [row[-2:] for row in results.summary().tables[2].data[1:]] == [["0.300", "no"], ["0.010", "yes"]]
-    for text in (results.summary().extra_txt, card.text):
-        assert "does not establish the break at row 80." in text
+    for text in (" ".join(results.summary().as_text().split()), card.text):
+        assert doubted in text
     assert ("1 of the 2 breaks established" in repr(results)) == (k is None)
     lines = [line for line in results.plot().axes[0].lines if line.get_label().startswith("break")]
     assert [(line.get_xdata()[0], line.get_linestyle()) for line in lines] == [(160, "-"), (80, ":")]
@@ -162,4 +162,4 @@ def test_shared_terms_show_once():
     assert [row[0] for row in results.summary().tables[3].data[1:]] == ["level[0]", "level[1]", "z (shared)"]
     assert f"Shared by all segments: z = {results.params['z']:.4g}." in results._repr_html_()
     assert [ax.get_title() for ax in results.plot_coefficients().axes] == ["level"]
-    assert "1 break" in parse(results.to_html()).h1.text
+    assert "falls by 6.00" in parse(results.to_html()).h1.text

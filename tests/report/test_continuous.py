@@ -1,5 +1,6 @@
 """The same views, for lines that meet."""
 
+import re
 from itertools import pairwise
 
 import numpy as np
@@ -37,7 +38,7 @@ def test_the_lines_meet_between_two_rows(along, first):
     results = JoinpointRegression(abs(STEPS - 20.5), along).fit(2)
     expected = [[0, 20.5], [20.5, 0], [20.5, 0], [59, 38.5]]
     np.testing.assert_allclose(ends(results.plot()) - [first, 0], expected, atol=1e-6)
-    assert "1 bend" in results.to_html()
+    assert "This bend is established" in str(results._repr_html_())
 
 
 def test_covariates_are_held_at_their_means():
@@ -53,10 +54,13 @@ def test_the_report_gives_percent_changes_for_a_logged_response():
     page = BeautifulSoup(
         JoinpointRegression.from_formula("np.log(cases) ~ 1", data).fit(2).to_html(), "html.parser"
     )
-    assert page.h1.text.endswith("1 bend, at time 2021-03-31")
-    assert "per day, that is, from +10% to -5%." in page.li.text
-    assert f"average change is {100 * ((cases[-1] / cases[0]) ** (1 / 59) - 1):+.3g}%" in page.text
-    assert "that is, from" not in JoinpointRegression(np.log(data["cases"])).fit(2).to_html()
+    found = re.fullmatch(
+        r"cases rose by (\S+)% a day until about 31 March 2021 .* by (\S+)% a day", page.h1.text
+    )
+    assert list(map(float, found.groups())) == pytest.approx([10, 5], abs=0.001)
+    average = float(re.search(r"On average, cases rose by (\S+)%", page.text)[1])
+    assert average == pytest.approx(100 * ((cases[-1] / cases[0]) ** (1 / 59) - 1), abs=0.001)
+    assert "% a day" not in str(JoinpointRegression(np.log(data["cases"])).fit(2).summary())
 
 
 def test_a_long_summary_keeps_the_shared_terms_and_marks_each_gap():

@@ -31,10 +31,10 @@ def test_the_report_states_the_findings_and_needs_no_other_file(flow, nile_fit, 
     written = (tmp_path / "nile.html").read_text(encoding="utf-8")
     assert written == nile_fit.to_html()
     page = parse(written)
-    assert page.h1.text == "volume: 1 break, at year 1899"
+    assert page.h1.text == "volume fell by 250 (190 to 300) in 1899"
     assert page.li.text == (
-        "At year 1899 (95% interval 1897 to 1900), the fitted volume falls from "
-        f"{flow.loc[:1898].mean():,.0f} to {flow.loc[1899:].mean():.0f}. "
+        "volume fell by 250 (190 to 300) in 1899 (1897 to 1900), "
+        f"from {round(flow.loc[:1898].mean(), -1):,.0f} to {round(flow.loc[1899:].mean(), -1):.0f}. "
         "This break is established (p < 0.001)."
     )
     for part in ("that is proved", "BIC and LWZ agree", "No test of the residuals fails"):
@@ -54,7 +54,7 @@ def test_noise_is_reported_as_no_break():
 def test_the_report_says_what_was_given_and_what_is_doubtful():
     y = np.random.default_rng(0).normal(size=300).cumsum()
     text = parse(SegmentedRegression.from_trend(y).fit(breakpoints=[100]).to_html()).text
-    assert "At row 100, y jumps by" in text and "breaks were given" in text and "proved" not in text
+    assert "effect on y at row 100" in text and "breaks were given" in text and "proved" not in text
     assert "fail these tests" in text and "autocorrelated" in text
 
 
@@ -62,8 +62,8 @@ def test_the_report_says_what_was_given_and_what_is_doubtful():
 def test_a_jump_between_equal_slopes_is_not_called_a_change_of_slope():
     piece = np.arange(50) + np.random.default_rng(0).normal(size=50)
     jump, turn = (SegmentedRegression.from_trend(np.r_[piece, 99 + s * piece]).fit(2) for s in (1.001, -1))
-    assert "the slope shows no clear change" in parse(jump.to_html()).li.text
-    assert "the slope falls" in parse(turn.to_html()).li.text and "clear" not in parse(turn.to_html()).li.text
+    assert "per row, is not clear" in parse(jump.to_html()).li.text
+    assert "then falls by" in parse(turn.to_html()).li.text
 
 
 def test_a_shift_is_found_where_collinear_coefficients_hide_it():
@@ -71,22 +71,23 @@ def test_a_shift_is_found_where_collinear_coefficients_hide_it():
     x, z, noise = (np.tile(rng.normal(size=50), 2) for _ in range(3))
     data = pd.DataFrame({"x": x + 500, "z": z, "y": x + noise + np.repeat([0, 8], 50)})
     sentence = parse(SegmentedRegression.from_formula("y ~ x + z", data).fit(2).to_html()).li.text
-    assert f"same regressors rises from {data.y[:50].mean():.4g} to {data.y[50:].mean():.4g}" in sentence
-    assert "no one coefficient changes clearly" in sentence
+    assert f"from {data.y[:50].mean():.1f} to {data.y[50:].mean():.1f}" in sentence
+    assert "No regressor's coefficient changes clearly" in sentence
 
 
 @pytest.mark.slow
 def test_names_stay_text(named_fit, name):
     report, card = parse(named_fit.to_html()), parse(named_fit._repr_html_())
     assert not report.script and not card.script
-    assert report.title.text.startswith(f"{name}: 1 break") and card.b.text == name
-    assert f"the coefficient of {name} rises" in report.li.text and "of z" not in report.li.text
+    assert report.title.text.startswith(f"The coefficient of {name} for {name} rises")
+    assert card.b.text == report.title.text
+    assert f"at {name} 40" in report.li.text and "of z" not in report.li.text
     assert card.img["alt"].startswith(name) and name in [cell.text for cell in card.find_all("th")]
 
 
 def test_the_card_is_compact_and_takes_the_themes_background(staircase):
     card = parse(staircase._repr_html_())
-    shown = [int(row.td.text) for row in card.find_all("tr")[1:] if row.td.text != "..."]
+    shown = [int(row.th.text) for row in card.find_all("tr")[1:] if row.th.text != "..."]
     assert (len(shown), shown[0], shown[-1]) == (10, 0, 199)
     assert pixels(card.img)[0, -1, 3] == 0
     assert "30 of 200 segments" in parse(staircase.to_html()).text

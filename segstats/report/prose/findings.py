@@ -102,7 +102,8 @@ class Findings:
         listed_only = [each for each in self.doubted if not any(each is other for other in told)]
         texts = self._tally(sum(each.is_established for each in told))
         for each in told:
-            words = self.effects_in_words if each.is_established else self.no_effect_in_words
+            is_real = each.is_established and (bool(each.clear) or not self.is_given)
+            words = self.effects_in_words if is_real else self.no_effect_in_words
             texts.append(f"{capitalised(words(each))} {self.verdict(each)}")
         texts += self.doubts(listed_only)
         if self.course is not None and not self.established:
@@ -180,6 +181,8 @@ class Findings:
         """Word the clearest effect of an established break."""
         if found.clear:
             return self._ordered(found)[0].clause(self.units, found.place, detail)
+        if self.is_given:
+            return f"no clear effect on {self.units.name} {found.place.at()}"
         changes = f"{self.units.name} {self.units.verb('change')} {found.place.at(detail)}"
         return f"{changes}, by no clear amount"
 
@@ -219,6 +222,8 @@ class Findings:
     def verdict(self, found: Break, names_place: bool = False) -> str:
         """Say whether a break is established, with its p-value."""
         which = f"The common {self.noun} {found.place.at()}" if names_place else f"This {self.noun}"
+        if found.is_established and found.effects and not found.clear:
+            return f"Taken as a whole, though, this {self.noun} is established ({found.test})."
         if found.is_established:
             return f"{which} is established ({found.test})."
         return f"{which} is not established ({found.test}){f': {RIVALS}' if found.clear else ''}."
@@ -264,7 +269,7 @@ def _opening(clause: str) -> str:
 
 def capitalised(text: str) -> str:
     """Capitalise a sentence, unless it starts with the user's own name for something."""
-    return _opening(text) if text.startswith(("the ", "at least ", "against ")) else text
+    return _opening(text) if text.startswith(("the ", "at least ", "against ", "no clear ")) else text
 
 
 def bracket_key(paragraphs: list[str], alpha: float) -> list[str]:
