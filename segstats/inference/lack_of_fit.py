@@ -101,7 +101,9 @@ class LackOfFit:
             ssr = float(factors.ssr.sum())
             rank = int(factors.ranks.sum())
         if rank <= fit.rank or rank >= rows.n:
-            cause = "There are too few rows" if fit.k == 1 else "The segments are too short"
+            cause = "The segments are too short"
+            if fit.k == 1 or rows.n < 2 * size:
+                cause = "There are too few rows"
             raise TooFewRowsError(
                 f"{cause} to estimate OPT_k or test the lack of fit: that needs a segment of at least "
                 f"{2 * size:,} rows that can be cut into blocks."

@@ -85,7 +85,7 @@ def test_continuous_finds_a_bend_between_rows(run, tmp_path):
         found = table(run(f"f.csv {model} --continuous --table"))
         np.testing.assert_allclose(found[["breakpoint", "slope"]], [[np.nan, -1], [7.25, 1]])
     assert "Joinpoint Regression Results" in run("--continuous -k 2 --report out.html")[1]
-    assert "1 bend" in (tmp_path / "out.html").read_text(encoding="utf-8")
+    assert "This bend is established" in (tmp_path / "out.html").read_text(encoding="utf-8")
 
 
 @pytest.fixture
@@ -123,7 +123,7 @@ def test_joined_lines_take_shared_terms_either_way(run, deaths):
 
 def test_auto_finds_the_step_under_the_season(run, deaths, tmp_path):
     status, out, err = run("deaths.csv --y calm --along month --auto --report out.html")
-    assert (status, err) == (0, "") and "2014-01-01" in out and "Season, yearly" in out
+    assert (status, err) == (0, "") and "in January 2014" in " ".join(out.split()) and "Season, yearly" in out
     assert "Models compared" in (tmp_path / "out.html").read_text(encoding="utf-8")
     assert table(run("--auto --table")).start.tolist() == [1871, 1899]
 

@@ -65,7 +65,7 @@ def test_the_summary_and_the_report_lead_with_the_difference(wide):
     text = results.summary().as_text()
     assert text.index("less control") < text.index(f"{estimate:.4f}") < text.index("each group's own")
     page = results.to_html()
-    assert f"<li>&lt;b&gt;$x$: jump at 2023-01, against control, is {estimate:.4g}" in page
+    assert f"<h1>Against control, &lt;b&gt;$x$ rose by {estimate:.1f}" in page
     assert "<b>" not in page
 
 
@@ -192,7 +192,7 @@ def test_the_command_compares_groups(arms, tmp_path, capsys):
     assert main([*common, "--reference", "b", "--report", str(tmp_path / "arms.html")]) == 0
     wanted = model_of(table).fit(breakpoints=[15]).jumps(reference="b").estimate.iloc[0]
     assert f"{wanted:.4f}" in capsys.readouterr().out
-    assert "against b" in (tmp_path / "arms.html").read_text()
+    assert "Against b" in (tmp_path / "arms.html").read_text()
     assert main([*common, "--table"]) == 0
     assert capsys.readouterr().out.startswith("arm,segment,breakpoint,start")
     assert main([*common, "--pooled", "--cov-type", "cluster"]) == 0

@@ -132,7 +132,7 @@ def test_a_spare_knot_may_lie_on_either_side_of_a_clear_one():
     assert places.loc[0, "lower_open"] == places.loc[1, "upper_open"] == 1
 
 
-def test_the_repr_gives_a_breakpoint_between_months_as_a_day():
+def test_the_repr_gives_a_breakpoint_between_months_as_the_nearer():
     months = pd.date_range("2020-01-01", periods=12, freq="MS")
     found = JoinpointRegression(np.abs(np.arange(12) - 4.37), months).fit(2)
-    assert f"= {found.breakpoints[0].round('D'):%Y-%m-%d};" in repr(found)
+    assert "= 2020-05;" in repr(found)

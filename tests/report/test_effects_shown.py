@@ -67,6 +67,6 @@ def test_the_key_fits_in_half_a_figure():
     assert ax.get_legend().get_window_extent().x1 <= ax.bbox.x1
 
 
-def test_a_bend_between_months_is_shown_as_a_day():
+def test_a_bend_between_months_is_shown_as_a_month():
     y = pd.Series(np.abs(T - 30.4) + NOISE / 100, pd.date_range("2000", periods=60, freq="MS"))
-    assert ":" not in repr(JoinpointRegression(y).fit(2)).partition("breaks at")[2]
+    assert "= 2002-07;" in repr(JoinpointRegression(y).fit(2))
