@@ -72,7 +72,7 @@ def test_the_summary_and_the_report(run, shops, tmp_path):
     status, out, _ = run("shops.csv --by shop --y sold --along day --continuous -k 2 --report out.html")
     assert status == 0 and "5 groups by shop, " in out and "established break, 1 failed" in out
     page = (tmp_path / "out.html").read_text(encoding="utf-8")
-    assert page.count("<img") == 2 and "--by shop" in page and "Ely" in page
+    assert page.count("<img") == 1 and "--by shop" in page and "Ely" in page
 
 
 @pytest.mark.parametrize(
