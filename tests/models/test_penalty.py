@@ -80,7 +80,8 @@ def test_only_the_default_method_has_a_budget(family, rng, monkeypatch):
     assert quick.break_indices.tolist() == exact.break_indices.tolist()
     if family == "gaussian":
         assert 0 < quick.ssr_lower_bound < quick.ssr
-        assert f"that total below {quick.ssr_lower_bound + 500:,.8g}" in " ".join(str(quick.summary()).split())
+        bound = f"that total below {quick.ssr_lower_bound + 500:,.8g}"
+        assert bound in " ".join(str(quick.summary()).split())
 
 
 def test_k_may_pass_the_limit_in_little_memory(rng):
