@@ -1,6 +1,5 @@
 """The table of dynamic programming, which a cost may fill by a method of its own."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -23,8 +22,8 @@ class Cells(NamedTuple):
         """Return the same cells with the rows numbered from the other end."""
         n = self.hi[-1]
         top = len(self.lo) - 1
-        first = np.zeros_like(self.first)
-        last = np.zeros_like(self.last)
+        first = np.zeros(len(self.first), np.int64)
+        last = np.zeros(len(self.last), np.int64)
         first[1:] = top - self.last[:0:-1]
         last[1:] = top - self.first[:0:-1]
         return Cells(n - self.hi[::-1], n - self.lo[::-1], first, last)
@@ -32,14 +31,11 @@ class Cells(NamedTuple):
 
 def anywhere(count: int, k: int) -> tuple[Ints, Ints]:
     """Return the `Cells.first` and `Cells.last` that let each break lie in any inner cell of ``count``."""
-    first = np.ones(k, np.int64)
-    last = np.full(k, count - 2, np.int64)
-    first[0] = last[0] = 0
-    return first, last
+    first = np.array([0] + [1] * (k - 1))
+    return first, first * (count - 2)
 
 
-@dataclass(frozen=True)
-class Table:
+class Table(NamedTuple):
     """A filled table, which answers for k segments and for every smaller number."""
 
     best: Floats  # (k, cells) the least cost of j segments that end in each cell
@@ -52,7 +48,19 @@ class Table:
 
     def path(self, k: int) -> Ints:
         """Return the k + 1 cells at the edges of the best k segments."""
-        cells = [len(self.tail) - 1, int((self.best[k - 1] + self.tail).argmin())]
+        return self._traced(k, int((self.best[k - 1] + self.tail).argmin()))
+
+    def costs(self) -> list[float]:
+        """Return the `cost` of 1, 2, ..., k segments."""
+        return [float(cost) for cost in (self.best + self.tail).min(axis=1).tolist()]
+
+    def paths(self) -> list[Ints]:
+        """Return the `path` of 1, 2, ..., k segments."""
+        last_breaks = (self.best + self.tail).argmin(axis=1).tolist()
+        return [self._traced(k, cell) for k, cell in enumerate(last_breaks, 1)]
+
+    def _traced(self, k: int, last_break: int) -> Ints:
+        cells = [len(self.tail) - 1, last_break]
         for j in range(k - 1, 0, -1):
             cells.append(self.previous.item(j, cells[-1]))
         return np.array(cells[::-1])

@@ -12,12 +12,20 @@ from segstats.factors.blocks import Blocks
 from segstats.search.branch_and_bound import prove
 from segstats.search.dynamic_programming import exact_dp, select_each
 from segstats.search.fallbacks import Fallbacks
+from segstats.search.lagrangian import by_penalty
 from segstats.search.local_search import near_optima, near_optimum, weakest_gain
 from segstats.search.result import Segmentation
 
 ALWAYS_EXACT = 2000  # positions up to which the proof has no budget
 MODERATE = 1 << 16  # positions up to which the fallbacks may take as much work as an affordable table
 AFFORDABLE_TABLE = 3e8  # operations below which even a stalled proof takes only some tens of milliseconds
+
+# Levels on up to so many positions are first sought by a penalty. All the attempts together may take about
+# half as long as the full table: each is charged twice its operations.
+SHORT_LEVELS = 5000
+MOST_ATTEMPTS = 4
+ATTEMPT = 8e5
+ATTEMPT_PER_POSITION = 2000
 
 # The fixed cost of the local search is about this many operations, plus so many for each entry of a factor.
 LOCAL_SEARCH = 1.5e7
@@ -38,6 +46,11 @@ def search(
         ssr = float(blocks.ssr(np.array([0, rows.n]))[0])
         return Segmentation(np.array([0, rows.end]), ssr).proved()
     full_table = operations(*anywhere(rows.end + 1, k), rows.d, 1)
+    if rows.d == 1 and rows.end <= SHORT_LEVELS:
+        attempts = min(int(full_table / (ATTEMPT + ATTEMPT_PER_POSITION * rows.end)), MOST_ATTEMPTS)
+        found = by_penalty(blocks, k, min_size, attempts)
+        if found is not None:
+            return found
     if full_table <= LOCAL_SEARCH + LOCAL_SEARCH_PER_ENTRY * (rows.d + 1) ** 2:
         return exact_dp(LeastSquares(blocks), k, min_size)
 

@@ -63,7 +63,8 @@ def select(
 def select_each(cost: Cost, candidates: Ints, most: int, min_size: int) -> list[Segmentation]:
     """Return the best 1, 2, ..., ``most`` segments with edges among ``candidates``, from one table."""
     table = tabulate(cost, candidates, *anywhere(len(candidates), most), min_size)
-    return [trace_back(cost, candidates, table, k) for k in range(1, most + 1)]
+    optima = zip(table.paths(), table.costs(), strict=True)
+    return [Segmentation(candidates[path], total, cost.floor) for path, total in optima]
 
 
 def trace_back(cost: Cost, candidates: Ints, table: Table, k: int) -> Segmentation:
