@@ -17,7 +17,9 @@ from segstats.cli.fitting import fit
 from segstats.cli.flags import parser, validate
 from segstats.cli.reading import listing, read
 from segstats.io.writing import write_text
+from segstats.kernels.runtime import cache_folder
 from segstats.models.common.results import CommonBreakResults
+from segstats.models.precompiling import compile_everything
 from segstats.models.results import subject_of
 from segstats.report.describe import ReportContent, is_descriptive, rounded_breaks
 from segstats.report.formats import as_flags, format_labels, listed, one_line, plural
@@ -41,7 +43,7 @@ def main(arguments: list[str] | None = None) -> int:
             unset = argparse.Namespace(cov_type=None)  # so that --auto can tell whether it was given
             args = parser().parse_args(arguments, unset)
             command = shlex.join(["segstats", *arguments])
-            print(_run(args, command, cleanup), flush=True)
+            print(_compile(arguments) if args.compile else _run(args, command, cleanup), flush=True)
         except BrokenPipeError:  # the reader, such as head, has seen enough
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         except OSError as error:
@@ -59,6 +61,17 @@ def main(arguments: list[str] | None = None) -> int:
 
 def _print_message(kind: str, message: str) -> None:
     print(f"segstats: {kind}: {as_flags(one_line(message))}", file=sys.stderr)
+
+
+def _compile(arguments: list[str]) -> str:
+    """Fill the cache of compiled code, and say where it is."""
+    if len(arguments) > 1:
+        raise ValueError("--compile fits no data. Give it alone.")
+    folder = cache_folder()
+    if folder is None:
+        raise ValueError("No folder for compiled code is writable. Set NUMBA_CACHE_DIR to one that is.")
+    compile_everything(lambda kind: print(f"Compiling for {kind}", flush=True))
+    return f"The compiled code is in {folder}."
 
 
 def _run(args: argparse.Namespace, command: str, cleanup: ExitStack) -> str:

@@ -77,6 +77,9 @@ def parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="CSV, TSV, xlsx, or a Parquet file or folder; - is standard input",
     )
+    parser.add_argument(
+        "--compile", action="store_true", help="compile for every kind of fit now, so that no later fit waits"
+    )
     parser.add_argument("--version", action="version", version=f"segstats {segstats.__version__}")
     _add_model_flags(parser)
     _add_fit_flags(parser)

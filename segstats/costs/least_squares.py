@@ -33,8 +33,8 @@ class LeastSquares(Cost):
         self.rows = blocks.rows
 
     def __call__(self, starts: Ints, stops: Ints) -> Floats:
-        if len(starts) and np.array_equal(starts[1:], stops[:-1]):  # adjacent spans take one call
-            return self.blocks.ssr(self.rows.row_at(np.append(starts, stops[-1])))
+        if len(starts) and (starts[1:] == stops[:-1]).all():  # adjacent spans take one call
+            return self.blocks.ssr(self.rows.row_at(np.concatenate([starts, stops[-1:]])))
         spans = self.rows.row_at(np.column_stack([starts, stops]))
         return np.array([self.blocks.ssr(edges)[0] for edges in spans])
 

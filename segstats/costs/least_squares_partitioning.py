@@ -36,7 +36,10 @@ def parabolas(factors: Factor) -> Floats:
 
 def empty_envelope() -> Floats:
     """Return room for an envelope, whose first piece is infinite everywhere."""
-    return np.tile([0.0, 0.0, np.inf, np.inf, 0.0], (FIRST_PIECES, 1))
+    pieces = np.zeros((FIRST_PIECES, 5))
+    pieces[0, envelope.COST] = np.inf
+    pieces[0, envelope.RIGHT_END] = np.inf
+    return pieces
 
 
 class Fpop(Partitioning):

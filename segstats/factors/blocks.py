@@ -28,6 +28,7 @@ SMALLEST_SPREAD = 1e-250
 SMALLEST_FLOOR = 1e-280
 
 SAMPLED_STEPS = 64  # from one row to the next, for their median
+CLEAR_OF_ROUNDING = 1e12  # if every block's SSR is so many times the rounding error, no step is drowned
 EQUAL_VALUES = 1e-10  # a smaller relative step is a repeated value
 
 
@@ -47,7 +48,7 @@ class Blocks:
         """The rows before each block, and after the last whole one."""
         return self._tree.edges
 
-    @property
+    @cached_property
     def block_ssr(self) -> Floats:
         """The SSR of each block."""
         return Factor(self._tree.nodes[::2]).ssr
@@ -139,17 +140,17 @@ class Blocks:
     @property
     def is_representable(self) -> bool:
         """Whether the sums of squares neither overflowed nor underflowed."""
-        ends = self.rows.read(np.array([0, -1]))
         whole = self._whole
-        varies = (ends.y != ends.design.centres[-1]).any()
         with np.errstate(all="ignore"):
             if not (np.isfinite(whole.packed).all() and self._spread < LARGEST_SPREAD):
                 return False
+        faint = (whole.floors < SMALLEST_FLOOR).nonzero()[0]  # columns that are all zero, or nearly
+        if self._spread >= SMALLEST_SPREAD and len(faint) == 0:
+            return True
+        ends = self.rows.read(np.array([0, -1]))
+        varies = (ends.y != ends.design.centres[-1]).any()
         if varies and self._spread < SMALLEST_SPREAD:
             return False
-        faint = np.flatnonzero(whole.floors < SMALLEST_FLOOR)  # columns that are all zero, or nearly
-        if len(faint) == 0:
-            return True
         return not ends.design.working(ends.x, whole.origins)[:, faint].any()
 
     @property
@@ -167,6 +168,9 @@ class Blocks:
     @cached_property
     def drowns_detail(self) -> bool:
         """Whether a few huge responses make rounding errors larger than the usual step from row to row."""
+        count = len(self.block_ssr)
+        if count > 2 and np.count_nonzero(self.block_ssr > CLEAR_OF_ROUNDING * self.perfect_ssr) == count:
+            return False
         at = np.arange(1, self.rows.n, max(1, self.rows.n // SAMPLED_STEPS))
         is_out_of_core = self.rows.reach < np.inf and (len(self.edges) > 8 or self.rows.reach < self.rows.n)
         if is_out_of_core:  # the rows at the blocks' edges are at hand

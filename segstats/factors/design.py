@@ -63,4 +63,4 @@ class Design:
         if self.constant:
             centring[0, 1:] = -self.centres[1:-1]
             centring[0] /= self.constant
-        return centring[np.argsort(self.order)]
+        return centring[self.order.argsort()]

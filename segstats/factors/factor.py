@@ -44,6 +44,23 @@ class Factor:
                 rank += 1
         return cls(packed[None])
 
+    @classmethod
+    def of_partial_change(cls, segments: "Factor", pooled: "Factor", own: int) -> "Factor":
+        """Return, as one span, the factor of k segments that share all but their first ``own`` columns.
+
+        Its columns are each segment's own in turn, and then the shared ones. The rows for those come from the
+        ``pooled`` tails of the segments, and the other rows from the segments' factors as they stand.
+        """
+        first_shared = len(segments) * own
+        width = first_shared + segments.d + 1 - own
+        places = np.arange(first_shared).reshape(-1, own)
+        packed = np.zeros((width + 1, width))
+        packed[places[:, :, None], places[:, None, :]] = segments.packed[:, :own, :own]
+        packed[places, first_shared:] = segments.packed[:, :own, own:]
+        packed[-1, places] = segments.floors[:, :own]
+        packed[first_shared:, first_shared:] = pooled.packed[own:, own:]
+        return cls(packed[None])
+
     def __len__(self) -> int:
         return len(self.packed)
 

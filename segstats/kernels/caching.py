@@ -26,6 +26,11 @@ def folder_digest() -> str:
     return hashlib.sha256(b"".join(sources)).hexdigest()[:DIGEST_LENGTH]
 
 
+def has_kernel(folder: Path, name: str) -> bool:
+    """Say whether a cache folder holds some compiled form of this kernel."""
+    return any(folder.glob(f"*.{name}_{folder_digest()}-*.nbc"))
+
+
 @cache
 def remove_stale_files(folder: Path) -> None:
     """Delete from a cache folder the kernels of other digests, but for the most recently compiled.

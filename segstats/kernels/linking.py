@@ -7,6 +7,8 @@ To admit a version, add it there and run the tests.
 * The options ``_nrt`` and ``no_cfunc_wrapper`` drop reference counting and a wrapper that nothing calls.
 * numba optimises every function and makes machine code of it, and then does both again inside each caller.
   Doing so once, for the outermost kernel, saves about a third of the first run.
+* Some of numba's passes look for closures and array expressions, which no kernel has, and are left out.
+* numba compares its compiler's options field by field at every call that it types. Here that is one step.
 """
 
 from functools import cache
@@ -15,6 +17,7 @@ from typing import Any, ClassVar
 import numba
 
 TESTED = ("0.68",)  # major and minor versions
+UNUSED_PASSES = ("inline_closure_likes", "nopython_rewrites", "with_lifting", "inline_inlinables")
 
 
 def is_tested() -> bool:
@@ -36,16 +39,50 @@ def inner_options() -> dict[str, object]:
     return outer_options() | {"pipeline_class": _linking_pipeline()}
 
 
+def compiler() -> type:
+    """Return the compiler for a kernel that Python calls."""
+    from numba.core.compiler import Compiler
+
+    return _lean_compiler() if is_tested() else Compiler
+
+
+@cache
+def _lean_compiler() -> type:
+    from numba.core.compiler import Compiler, Flags
+
+    class QuickFlags(Flags):
+        def __hash__(self) -> int:
+            return len(self._values)
+
+        def __eq__(self, other: object) -> bool:
+            return isinstance(other, QuickFlags) and bool(self._values == other._values)
+
+    class Lean(Compiler):
+        def define_pipelines(self) -> Any:
+            pipelines = super().define_pipelines()
+            for each in pipelines:
+                each.passes = [entry for entry in each.passes if entry[0].name() not in UNUSED_PASSES]
+            return pipelines
+
+        def compile_extra(self, function: Any) -> Any:
+            self.state.flags = QuickFlags(self.state.flags)
+            return super().compile_extra(function)
+
+    return Lean
+
+
 @cache
 def _linking_pipeline() -> type:
     """Return the compiler that stops there. Its base classes are looked up only on a tested version."""
     from numba.core.codegen import JITCodeLibrary
-    from numba.core.compiler import Compiler
 
     class Unfinished(JITCodeLibrary):
         """A code library that keeps its LLVM module for the callers, and neither optimises nor emits it."""
 
         _for_linking: Any = None  # an LLVM module
+
+        def _optimize_functions(self, module: Any) -> None:
+            module.data_layout = self._codegen._data_layout
 
         def _optimize_final_module(self) -> None:
             self._for_linking = self._final_module.clone()
@@ -61,7 +98,7 @@ def _linking_pipeline() -> type:
         def _get_module_for_linking(self) -> object:
             return self._for_linking or super()._get_module_for_linking()
 
-    class Pipeline(Compiler):
+    class Pipeline(_lean_compiler()):  # type: ignore[misc]
         """numba asks again for each kind of caller, but a kernel's own options settle what it becomes."""
 
         _done: ClassVar[dict[object, Any]] = {}

@@ -1,9 +1,11 @@
 """How kernels are compiled and run, and how their work is counted."""
 
+import gc
 import math
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, wraps
 from pathlib import Path
@@ -11,12 +13,11 @@ from typing import Any, ParamSpec, TypeVar
 
 import numba
 import numpy as np
-from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.extending import overload
 from numpy.typing import NDArray
 
 from segstats.arrays import Floats
-from segstats.kernels import caching, linking
+from segstats.kernels import ahead, caching, linking
 
 P = ParamSpec("P")
 Job = TypeVar("Job")
@@ -24,7 +25,10 @@ Answer = TypeVar("Answer")
 Scalar = TypeVar("Scalar", bound=np.generic)
 
 LINE_FLOATS = 8  # in one cache line of 64 bytes
+ALIGNED_FLOATS = 2048  # in a smaller array, aligning takes longer than it saves
 COMPILING = "segstats is compiling for this kind of fit. That takes some seconds, and is kept for next time."
+
+DISPATCHERS: dict[str, Any] = {}  # numba's own object for each kernel of `ahead.AHEAD`
 
 
 def kernel(*fastmath: str, inline: bool = False) -> Callable[[Callable[P, Answer]], Callable[P, Answer]]:
@@ -48,8 +52,15 @@ def kernel(*fastmath: str, inline: bool = False) -> Callable[[Callable[P, Answer
         except RuntimeError:  # no cache folder is writable
             compiled = compiler(**outer)(function)
 
+        name = function.__name__
+        is_ahead = name in ahead.AHEAD
+        if is_ahead:
+            DISPATCHERS[name] = compiled
+
         @wraps(function)
         def entry(*arguments: P.args, **keywords: P.kwargs) -> Answer:
+            if is_ahead and (second := ahead.CURRENT.get()) is not None:
+                second.wait_for(name)
             return compiled(*arguments, **keywords)
 
         # Called from another kernel, it needs no wrapper for Python and no cache, and compiles far sooner.
@@ -67,26 +78,55 @@ def _pipeline(before_compiling: Callable[[], None]) -> type:
     numba's event listeners would serve too, but they are global, and hear the code of every other package.
     """
 
-    class Pipeline(CompilerBase):
-        def define_pipelines(self) -> list[object]:
+    class Pipeline(linking.compiler()):  # type: ignore[misc]
+        def compile_extra(self, function: Any) -> Any:
             before_compiling()
-            return [DefaultPassBuilder.define_nopython_pipeline(self.state)]
+            with without_collecting():
+                return super().compile_extra(function)
 
     return Pipeline
 
 
+@contextmanager
+def without_collecting() -> Iterator[None]:
+    """Pause Python's garbage collector, which would go over the compiler's many objects again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def _prepare(dispatcher: Any) -> None:
-    """Before a kernel is compiled, say so, and clear away old cache files. A warm start does neither."""
+    """Before a kernel is compiled, say so, clear away old cache files, and put a second core to work.
+
+    A warm start does none of these.
+    """
     _announce()
     folder = dispatcher.stats.cache_path
-    if folder is not None and dispatcher.py_func.__module__.startswith("segstats.kernels."):
-        caching.remove_stale_files(Path(folder))
+    if folder is None or not dispatcher.py_func.__module__.startswith("segstats.kernels."):
+        return
+    caching.remove_stale_files(Path(folder))
+    second = ahead.CURRENT.get()
+    if second is not None and _threads() > 1:
+        others = [name for name in ahead.AHEAD if name != dispatcher.py_func.__name__]
+        second.start([name for name in others if not caching.has_kernel(Path(folder), name)])
+
+
+def cache_folder() -> str | None:
+    """Return the folder in which compiled kernels are kept, or None if no folder is writable."""
+    folder: str | None = DISPATCHERS["sweep"].stats.cache_path
+    return folder
 
 
 @cache
 def _announce() -> None:
     """Say once that kernels are being compiled, if a person is there to wait for them."""
-    if "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty()):
+    if "ipykernel" in sys.modules:  # Jupyter would show standard error in a red box
+        print(COMPILING, flush=True)
+    elif sys.stderr is not None and sys.stderr.isatty():
         print(COMPILING, file=sys.stderr, flush=True)
 
 
@@ -112,6 +152,8 @@ def aligned(*shape: int) -> Floats:
     lines = (shape[-1] + LINE_FLOATS - 1) // LINE_FLOATS | 1  # an odd count spreads the rows over the cache
     shape = (*shape[:-1], lines * LINE_FLOATS)
     size = math.prod(shape)
+    if size < ALIGNED_FLOATS:
+        return np.zeros(shape)
     flat = np.zeros(size + LINE_FLOATS)
     address = flat.__array_interface__["data"][0]
     start = -address // flat.itemsize % LINE_FLOATS

@@ -15,6 +15,7 @@ from segstats.data.from_arrays import from_arrays
 from segstats.data.grouping import is_wide
 from segstats.data.input_warnings import said_once
 from segstats.data.inputs import Column
+from segstats.kernels.ahead import compiling_ahead
 from segstats.models.calls import call_text
 from segstats.models.common.automatic import auto_fit_common
 from segstats.models.joinpoint.model import JoinpointRegression
@@ -33,6 +34,7 @@ TIED_SCORES = 1e-6  # One line is the same fit in two models. Of scores this clo
 
 
 @said_once()
+@compiling_ahead()
 def auto_fit(
     endog: Column,
     along: Column | None = None,

@@ -3,6 +3,7 @@
 import inspect
 import sys
 from collections.abc import Callable, Mapping
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -25,12 +26,19 @@ def call_text(name: str, *arguments: str, **keywords: object) -> str:
 def fit_call_text(fit: Callable[..., object], arguments: Mapping[str, object]) -> str:
     """Write a call of ``fit`` as text, without ``progress`` or the arguments left at their defaults."""
     shown = {}
-    for name, parameter in inspect.signature(fit).parameters.items():
+    for name, default in _defaults(getattr(fit, "__func__", fit)).items():
         value = arguments[name]
-        is_default = isinstance(value, str | bool) and value == parameter.default
+        is_default = value is None or (isinstance(value, str | bool) and value == default)
         if name != "progress" and not is_default:
             shown[name] = value
     return call_text("fit", **shown)
+
+
+@cache
+def _defaults(method: Callable[..., object]) -> dict[str, object]:
+    """Return a method's defaults by name. Reading a signature takes as long as a small fit does."""
+    parameters = inspect.signature(method).parameters
+    return {name: parameter.default for name, parameter in parameters.items() if name != "self"}
 
 
 def _value_text(value: object) -> str:

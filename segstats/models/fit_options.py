@@ -62,8 +62,10 @@ def read_options(
     if breakpoints is not None:
         breakpoints = read_breakpoints(axis, breakpoints, k, between_rows)
     choice = read_choice(max_k, arguments["min_size"], criterion, arguments["progress"])
-    settled = replace(choice, k=k, breakpoints=breakpoints, method=method, errors=errors, call=call)
-    return replace(settled, min_change=_read_min_change(arguments))
+    min_change = _read_min_change(arguments)
+    return replace(
+        choice, k=k, breakpoints=breakpoints, method=method, min_change=min_change, errors=errors, call=call
+    )
 
 
 def _read_min_change(arguments: Mapping[str, Any]) -> float | None:

@@ -13,6 +13,7 @@ import numpy as np
 from segstats.arrays import Floats, Ints
 from segstats.factors.blocks import Blocks
 from segstats.factors.window import Window
+from segstats.search.cover import distinct
 from segstats.structures.fit import Fit
 
 MOST_EVEN_CELLS = 400
@@ -90,11 +91,11 @@ def graded_positions(blocks: Blocks, fits: Sequence[Fit], start: int, stop: int)
     for is_joined in (False, True):
         rows = [fit.edges[1:-1] for fit in fits if fit.is_joined == is_joined]
         if rows:
-            breaks = np.unique(np.concatenate(rows))
+            breaks = distinct(*rows)
             breaks = source.position_at(breaks[(start < breaks) & (breaks < stop)])
             offsets = np.zeros(1, np.int64) if is_joined else np.concatenate([-steps, [0], steps])
             parts.append((breaks[:, None] + offsets).ravel())
-    return np.unique(np.clip(np.concatenate(parts), first, last))
+    return distinct(np.minimum(np.maximum(np.concatenate(parts), first), last))
 
 
 def _equivalent_rows(blocks: Blocks, edges: Ints) -> tuple[Floats, Floats, Floats]:

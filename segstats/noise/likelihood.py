@@ -40,13 +40,13 @@ def grid(length: float) -> Floats:
 
 def refined(processes: Floats) -> Floats:
     """Return these processes of the `grid`, and their neighbours on one that is three times as fine."""
-    factors = GRID_STEP ** (np.array([-1, 0, 1]) / 3)
+    factors = [GRID_STEP ** (power / 3) for power in (-1, 0, 1)]
     near = []
     for phi, shock, white in processes.tolist():
         if not shock:
             near.append([phi, shock, white])
             continue
-        shocks = shock * factors**2 if white else [shock]
+        shocks = [shock * factor**2 for factor in factors] if white else [shock]
         near.extend([1 - (1 - phi) * factor, each, white] for factor in factors for each in shocks)
     return np.array(near)
 
@@ -54,8 +54,14 @@ def refined(processes: Floats) -> Floats:
 class Filtered(NamedTuple):
     """Columns of cell means after the Kalman filter of each of g processes."""
 
-    innovations: Floats  # (g or 1, m, p) standardised
-    squares: Floats  # (g, p) their sums of squares
+    innovations: Floats  # (g, m, p) standardised
+    log_determinants: Floats  # (g,)
+
+
+class Squares(NamedTuple):
+    """As `Filtered`, with only the innovations' sums of squares."""
+
+    squares: Floats  # (g, p)
     log_determinants: Floats  # (g,)
 
 
@@ -75,23 +81,48 @@ def filtered(
     *,
     variances: Floats | float = 1.0,
     white_variances: Floats | float = 1.0,
-    keeps_all: bool = False,
 ) -> Filtered:
     """Whiten the columns of ``values`` (m, p), which are scaled as the first of `Cells.rows` is.
 
-    ``variances`` multiply all of a cell's noise, and ``white_variances`` its white part too. Only the
-    innovations of the last process are returned, unless it ``keeps_all``.
+    ``variances`` multiply all of a cell's noise, and ``white_variances`` its white part too.
     """
+    table = _cell_table(cells, variances, white_variances)
+    count = len(processes)
+    found = Filtered(np.empty((count, *values.shape)), np.zeros(count))
+    states = np.zeros((count, values.shape[1]))
+    kalman.whiten(np.array(values, order="C"), table, np.array(processes), states, *found)
+    return found
+
+
+def filtered_squares(
+    cells: Spacing,
+    values: Floats,
+    processes: Floats,
+    *,
+    variances: Floats | float = 1.0,
+    white_variances: Floats | float = 1.0,
+) -> Squares:
+    """Do `filtered` for a grid of processes, and keep only what their likelihoods need."""
+    table = _cell_table(cells, variances, white_variances)
+    count = len(processes)
+    width = values.shape[1]
+    lengths = np.sort(cells.lengths)
+    lengths = lengths[np.append(True, lengths[1:] != lengths[:-1])]
+    sums = np.zeros((width + 1, count))
+    scratch = np.zeros((len(lengths), 6, count)), np.zeros((width + 4, count))
+    kinds = lengths.searchsorted(cells.lengths)
+    kalman.sum_squares(np.array(values, order="C"), table, kinds, processes.T.copy(), *scratch, sums)
+    return Squares(sums[:-1].T, sums[-1])
+
+
+def _cell_table(cells: Spacing, variances: Floats | float, white_variances: Floats | float) -> Floats:
+    """Return the cells as the kernels take them."""
     table = np.empty((len(cells), 4))
     table[:, 0] = cells.lengths
     table[:, 1] = np.sqrt(cells.counts * (cells.lengths.sum() / cells.counts.sum()))
     table[:, 2] = variances
     table[:, 3] = variances * white_variances
-    values = np.array(values, order="C")
-    innovations = np.empty((len(processes) if keeps_all else 1, *values.shape))
-    sums = np.empty((len(processes), values.shape[1] + 1))
-    kalman.whiten(values, table, np.array(processes), np.empty(values.shape[1]), innovations, sums)
-    return Filtered(innovations, sums[:, :-1], sums[:, -1])
+    return table
 
 
 def tie_variances(cells: Cells, residuals: Floats) -> Floats | float:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from segstats.arrays import Floats
+from segstats.kernels import kalman
 from segstats.noise import likelihood
 from segstats.noise.cells import Cells
 
@@ -81,7 +82,7 @@ class _UntiedCells(Cells):
 
 def innovations(values: Floats, lengths: Floats, processes: Floats) -> likelihood.Filtered:
     """Filter (m, p) sums over cells of these ``lengths``, each divided by the root of its length."""
-    return likelihood.filtered(_UntiedCells(lengths), values, processes, keeps_all=True)
+    return likelihood.filtered(_UntiedCells(lengths), values, processes)
 
 
 def mean_variances(processes: Floats, lengths: Floats) -> Floats:
@@ -96,8 +97,6 @@ def mean_variances(processes: Floats, lengths: Floats) -> Floats:
 
 def recursion(values: Floats, factors: Floats) -> Floats:
     """Return (m, p) sums in which row i is that of ``values`` plus ``factors[i]`` times the sum before."""
-    from scipy.linalg.lapack import dtbtrs
-
-    band = np.ones((2, len(values)), order="F")
-    band[1, :-1] = -factors[1:]
-    return np.asarray(dtbtrs(band, values, uplo="L", diag="U")[0])
+    sums = np.array(values, float, order="C")
+    kalman.recur(sums.reshape(len(sums), -1), np.array(factors, float))
+    return sums

@@ -125,7 +125,7 @@ class RestrictedLikelihood:
             information = products[:, :, :width] * (1 + RIDGE * np.eye(width))
             cross = products[:, :, width:]
             explained = (cross * np.linalg.solve(information, cross)).sum(axis=(1, 2))
-            total = white.squares[:, width:].sum(axis=1)
+            total = np.square(white.innovations[:, :, width:]).sum(axis=(1, 2))
             squares += np.maximum(total - explained, RIDGE * total)
             of_design = np.linalg.slogdet(information)[1]
             determinants += residuals.shape[1] * (white.log_determinants + of_design)

@@ -1,10 +1,10 @@
 """The best k levels of a short series, by Lagrangian relaxation of the number of segments.
 
-A segmentation that minimises ``SSR + penalty * (k - 1)`` has the least SSR among those with its own k. For one
-coefficient, that penalised optimum takes linear time, whereas the table over k takes quadratic time. So a few
-penalties are tried, in the hope that one gives exactly k segments. Once some have given too many and some too
-few, the next is that at which those two tie, as in CROPS (Haynes, Eckley and Fearnhead 2017). No penalty gives
-a k whose SSR lies above the lower convex hull of the others', and the attempt then fails.
+A segmentation that minimises ``SSR + penalty * (k - 1)`` has the least SSR among those with its own k. For
+one coefficient, that penalised optimum takes linear time, whereas the table over k takes quadratic time. So a
+few penalties are tried, in the hope that one gives exactly k segments. Once some have given too many and some
+too few, the next is that at which those two tie, as in CROPS (Haynes, Eckley and Fearnhead 2017). No penalty
+gives a k whose SSR lies above the lower convex hull of the others', and the attempt then fails.
 """
 
 import math

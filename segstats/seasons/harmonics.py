@@ -19,7 +19,8 @@ from scipy.special import chdtrc
 
 from segstats.arrays import Floats, Ints
 from segstats.data.axis import Axis
-from segstats.seasons.clocks import scattered
+from segstats.noise.process import recursion
+from segstats.seasons.clocks import quantile, scattered
 from segstats.seasons.cycles import Cycle, Harmonics, Period, Season, lay_out
 from segstats.seasons.sampling import representative_values
 
@@ -150,8 +151,9 @@ def _gram(design: Floats, times: Floats, weights: Floats) -> Floats:
     gaps = np.diff(times)
     # A link is the precision of the level's step between two rows, which falls with the time between them.
     links = 1 / np.clip(gaps / np.median(gaps[gaps > 0]), 1e-3, 1e4)
+    differences = np.diff(design, axis=0)
     for _ in range(3):
-        trials = [(*_reml(design, weights, stiffness * links), stiffness) for stiffness in STIFFNESSES]
+        trials = [(*_reml(differences, weights, stiffness * links), stiffness) for stiffness in STIFFNESSES]
         _, gram, stiffness = min(trials, key=lambda trial: trial[0])
         residuals = design[:, -1] - design[:, :-1] @ np.linalg.solve(gram[:-1, :-1], gram[:-1, -1])
         jumps = _jumps(residuals, weights, max(stiffness, 3.0) * links, gaps > 0)
@@ -161,26 +163,31 @@ def _gram(design: Floats, times: Floats, weights: Floats) -> Floats:
     return gram
 
 
-def _smoothed_level(values: Floats, weights: Floats, links: Floats) -> tuple[Floats, float]:
-    """Return the m that minimises Σ weight (value - m)² + Σ link (Δm)², and the log determinant."""
+def _smoothed_level(values: Floats, weights: Floats, links: Floats) -> Floats:
+    """Return the m that minimises Σ weight (value - m)² + Σ link (Δm)²."""
     diagonal = weights.copy()
     diagonal[1:] += links
     diagonal[:-1] += links
-    pivots, _, level, _ = lapack.dptsv(diagonal, -links, weights[:, None] * values)
-    return level, float(np.log(pivots).sum() - np.log(links).sum())
+    return np.asarray(lapack.dptsv(diagonal, -links, weights * values)[2])
 
 
-def _reml(design: Floats, weights: Floats, links: Floats) -> tuple[float, Floats]:
-    """Return the REML deviance of this local level model, and the design's GLS cross-products under it."""
-    level, log_determinant = _smoothed_level(design, weights, links)
-    gram = design.T @ (weights[:, None] * (design - level))
-    gram = (gram + gram.T) / 2
+def _reml(differences: Floats, weights: Floats, links: Floats) -> tuple[float, Floats]:
+    """Return the REML deviance of this local level model, and the design's GLS cross-products under it.
+
+    The ``differences`` of the design's rows are free of the level, and have a tridiagonal covariance LDL'.
+    """
+    variances = 1 / weights
+    pivots, below, _ = lapack.dpttrf(1 / links + variances[1:] + variances[:-1], -variances[1:-1])
+    innovations = recursion(differences, np.append(0.0, -below))
+    innovations *= (1 / np.sqrt(pivots))[:, None]
+    gram = innovations.T @ innovations
+    log_determinant = float(np.log(pivots).sum())
     gram += np.diag(1e-10 * np.abs(gram.diagonal()) + 1e-14)  # an exact fit must leave some noise
-    is_cut = links < 1e-5 * np.median(links)
+    is_cut = links < 1e-5 * quantile(links, 0.5)
     log_determinant += np.log(links[is_cut]).sum()  # a jump's size is free, whatever the stiffness
     log_others = np.linalg.slogdet(gram[:-1, :-1])[1]
     log_all = np.linalg.slogdet(gram)[1]
-    free = max(len(design) - len(gram) - int(is_cut.sum()), 1)
+    free = max(len(weights) - len(gram) - int(is_cut.sum()), 1)
     return float(free * (log_all - log_others) + log_determinant + log_others), gram
 
 
@@ -191,7 +198,7 @@ def _jumps(residuals: Floats, weights: Floats, links: Floats, is_open: np.ndarra
     jumps: list[int] = []
     before = np.inf
     while len(jumps) <= min(MOST_JUMPS, n // 12):
-        pulls = weights * (residuals - _smoothed_level(residuals[:, None], weights, links)[0][:, 0])
+        pulls = weights * (residuals - _smoothed_level(residuals, weights, links))
         cost = float(pulls @ residuals)
         if cost >= before * np.exp(-(8 + 2 * np.log(n)) / n) or cost < 1e-18:
             break

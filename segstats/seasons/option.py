@@ -31,7 +31,7 @@ def with_season(data: Dataset, option: SeasonOption | SeasonalBasis) -> Dataset:
         for name in season.names:
             if name in data.x_names:
                 raise ValueError(f"The column {name} has the name of one of the season's terms. Rename it.")
-    return replace(data, season=season)
+    return data if season is data.season else replace(data, season=season)
 
 
 def settle(

@@ -188,7 +188,7 @@ def _whitened(design: Floats, response: Floats, width: int) -> Floats:
     rows = _Rows(len(response))
     residuals = response - design[:, :width] @ _regress(design[:, :width], response).coefficients
     processes = likelihood.grid(len(rows))
-    trials = likelihood.filtered(rows, residuals[:, None], processes)
+    trials = likelihood.filtered_squares(rows, residuals[:, None], processes)
     scores = likelihood.scale_deviance(trials.squares[:, 0], len(rows), 1e-300) + trials.log_determinants
     columns = np.column_stack([design, response])
     return np.asarray(likelihood.filtered(rows, columns, processes[[scores.argmin()]]).innovations[0])

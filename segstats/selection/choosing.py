@@ -74,7 +74,7 @@ def _choose_by_default(structure: Structure[F], max_k: int | None) -> Choice[F]:
     """Look beyond the first path by a penalised search if the structure has one, and else by widening."""
     path = _path(structure, min(max_k or WIDENING[0], structure.room((max_k or WIDENING[0]) + 1)), [])
     can_jump = not path.fits[0].is_joined
-    if can_jump and isinstance(structure, PenalisedStructure) and _is_cut_short(path):
+    if can_jump and _is_cut_short(path) and isinstance(structure, PenalisedStructure):
         found = many_breaks(structure, path)
         if found is not None and max_k is None:
             return Choice(found[0], path, found[1])
@@ -90,7 +90,8 @@ def _choose_by_default(structure: Structure[F], max_k: int | None) -> Choice[F]:
     fit, verdicts = default_fit(path)
     choice = Choice(fit, path, verdicts)
     _warn_at_limit(choice, max_k)
-    if can_jump and not isinstance(structure, PenalisedStructure) and fit.k < len(path.fits):
+    may_hide = can_jump and fit.k < len(path.fits) and _is_cut_short(path)
+    if may_hide and not isinstance(structure, PenalisedStructure):
         _warn_if_hidden(path, max_k)
     return choice
 

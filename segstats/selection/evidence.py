@@ -30,7 +30,7 @@ def deviances(fits: Sequence[Fit]) -> Floats:
     )
     ties = likelihood.tie_variances(cells, residuals[int(np.argmin([fit.ssr for fit in fits]))])
     means = np.column_stack([each[:, 0] for each in residuals])
-    white = likelihood.filtered(cells, means, processes, white_variances=ties)
+    white = likelihood.filtered_squares(cells, means, processes, white_variances=ties)
     within = np.array([np.square(each[:, 1:]).sum() for each in residuals])
     price = constants.TIE_PRICE
     if cells.is_complete:

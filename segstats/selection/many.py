@@ -16,7 +16,7 @@ from segstats.noise.dispersion import least_dispersion
 from segstats.selection import prices
 from segstats.selection.path import Path
 from segstats.selection.rule import with_breaks
-from segstats.selection.verdicts import Verdicts, judge, share_established
+from segstats.selection.verdicts import GroupedVerdicts, Verdicts
 from segstats.structures.structure import F, PenalisedStructure
 
 MOSTLY = 0.5  # the share of established breaks at which a proposal is taken
@@ -71,9 +71,10 @@ def many_breaks(structure: PenalisedStructure[F], path: Path[F]) -> tuple[F, Ver
         if fit is not None:
             if fit.k < fewest:
                 break
-            share = share_established(fit, structure.min_size)
+            tests = GroupedVerdicts(fit, structure.min_size)
+            share = tests.share_established()
             if share >= MOSTLY:
-                return _established_part(structure, fit, penalty, fewest)
+                return _established_part(structure, fit, tests.verdicts(), penalty, fewest)
             if not (share or has_many):
                 break
         penalty *= PENALTY_STEP
@@ -117,10 +118,9 @@ def _proposal(structure: PenalisedStructure[F], penalty: float) -> F | None:
 
 
 def _established_part(
-    structure: PenalisedStructure[F], fit: F, penalty: float, fewest: int
+    structure: PenalisedStructure[F], fit: F, verdicts: Verdicts, penalty: float, fewest: int
 ) -> tuple[F, Verdicts] | None:
     """Drop the breaks that are not established, unless fewer than ``fewest`` would be left."""
-    verdicts = judge(fit, structure.min_size)
     kept = verdicts.is_established
     if kept.sum() < fewest:
         return None

@@ -16,7 +16,7 @@ from segstats.factors.blocks import Blocks
 from segstats.noise.cells import Cells, graded_positions
 from segstats.noise.dispersion import counts_of, is_counted, least_dispersion
 from segstats.selection import constants, prices
-from segstats.selection.rivals import Rivals
+from segstats.selection.rivals import Rivals, without_each
 from segstats.structures.fit import Fit
 from segstats.structures.glm.fit import fit_glm
 from segstats.structures.pure import PureChangeFit
@@ -52,17 +52,38 @@ def judge_some(fit: Fit, min_size: int, breaks: Ints) -> Verdicts:
     return Verdicts(*found)
 
 
-def share_established(fit: Fit, min_size: int) -> float:
-    """Estimate the share of the breaks that are established, from a few groups of them."""
-    groups = _groups(fit)
-    chosen = np.unique(np.linspace(0, len(groups) - 1, SAMPLED_GROUPS).round().astype(int))
-    return float(_judge(fit, min_size, [groups[i] for i in chosen]).is_established.mean())
+class GroupedVerdicts:
+    """The verdicts on very many breaks. No group of them is judged before it is needed, or twice."""
+
+    def __init__(self, fit: Fit, min_size: int) -> None:
+        self._fit = fit
+        self._min_size = min_size
+        self._groups = _groups(fit)
+        self._known: dict[range, Verdicts] = {}
+
+    def share_established(self) -> float:
+        """Estimate the share of the breaks that are established, from a few groups of them."""
+        chosen = np.unique(np.linspace(0, len(self._groups) - 1, SAMPLED_GROUPS).round().astype(int))
+        return float(self._of([self._groups[i] for i in chosen]).is_established.mean())
+
+    def verdicts(self) -> Verdicts:
+        """Do `judge`."""
+        return self._of(self._groups)
+
+    def _of(self, groups: list[range]) -> Verdicts:
+        new = [group for group in groups if group not in self._known]
+        found = np.array(_judge(self._fit, self._min_size, new))
+        ends = np.cumsum([len(group) for group in new], dtype=int)
+        for group, end in zip(new, ends, strict=True):
+            self._known[group] = Verdicts(*found[:, end - len(group) : end])
+        return Verdicts(*np.concatenate([self._known[group] for group in groups], axis=1))
 
 
 def _groups(fit: Fit) -> list[range]:
     """Return runs of successive breaks, which count from 0, that are few enough to judge together."""
-    size = np.clip(MOST_COLUMNS // prices.added_columns(fit), 1, MOST_BREAKS)
-    starts = np.linspace(0, fit.k - 1, math.ceil((fit.k - 1) / size) + 1).round().astype(int)
+    size = min(max(MOST_COLUMNS // prices.added_columns(fit), 1), MOST_BREAKS)
+    count = math.ceil((fit.k - 1) / size)
+    starts = [round(group * ((fit.k - 1) / max(count, 1))) for group in range(count + 1)]
     return [range(start, stop) for start, stop in pairwise(starts)]
 
 
@@ -133,12 +154,13 @@ def _best_subset(rivals: Rivals, totals: Floats) -> tuple[Bools, Floats]:
 
 def _toggled_scores(rivals: Rivals, kept: Bools, terms: int, totals: Floats) -> Floats:
     """Return the penalised score with each break dropped from those ``kept``, or added to them."""
-    inside = np.flatnonzero(kept).tolist()
-    outside = np.flatnonzero(~kept).tolist()
+    inside = kept.nonzero()[0]
+    outside = (~kept).nonzero()[0]
     scores = np.empty(len(kept))
-    if inside:
-        fewer = [[i for i in inside if i != j] for j in inside]
-        scores[inside] = rivals.scores(fewer, terms) + totals[len(inside) - 1]
-    if outside:
-        scores[outside] = rivals.scores([[*inside, j] for j in outside], terms) + totals[len(inside) + 1]
+    if len(inside):
+        scores[inside] = rivals.scores(without_each(inside), terms) + totals[len(inside) - 1]
+    if len(outside):
+        is_in = kept | (np.arange(len(kept)) == outside[:, None])
+        more = is_in.nonzero()[1].reshape(len(outside), -1)
+        scores[outside] = rivals.scores(more, terms) + totals[len(inside) + 1]
     return scores

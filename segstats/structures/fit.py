@@ -1,7 +1,6 @@
 """The numerical fit: a piecewise function fitted to the rows, whatever its structure."""
 
 from abc import ABC, abstractmethod
-from copy import copy
 from typing import Self
 
 import numpy as np
@@ -42,7 +41,8 @@ class Fit(ABC):
 
     def with_result(self, found: Segmentation) -> Self:
         """Return this fit with what the search that ``found`` its breaks proved about them."""
-        fit = copy(self)
+        fit = object.__new__(type(self))  # a shallow copy, in a tenth of the time that `copy` takes
+        vars(fit).update(vars(self))
         fit._result = found
         return fit
 

@@ -94,7 +94,7 @@ class Linear:
     def identified(self) -> Bools:
         """Whether the data determine each of the user's coefficients."""
         identified = np.ones(self._pivots.shape, bool)
-        for block in np.flatnonzero(self.ranks < self.width):
+        for block in (self.ranks < self.width).nonzero()[0]:
             identified[block] = self.estimable(int(block), self.transform)
         return identified.ravel()
 

@@ -37,7 +37,7 @@ class PureChangeFit(Fit):
 
     @cached_property
     def coefficients(self) -> Floats:  # type: ignore[override]
-        return self.linear.coefficients
+        return self._factors.coefficients()
 
     @cached_property
     def linear(self) -> Linear:

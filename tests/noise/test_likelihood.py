@@ -22,7 +22,10 @@ def test_the_kalman_filter_gives_the_normal_likelihood_of_cell_means(rng, length
     blocks = subject_of(SegmentedRegression.from_trend(rng.normal(size=n), degree=0).fit(1)).fit.blocks
     cells = Cells(blocks, positions)
     values = cells.rows[:, 0]
-    found = likelihood.filtered(cells, values, PROCESSES, keeps_all=True)
+    found = likelihood.filtered(cells, values, PROCESSES)
+    sums = likelihood.filtered_squares(cells, values, PROCESSES)
+    assert_allclose(sums.squares, np.square(found.innovations).sum(axis=1))
+    assert_allclose(sums.log_determinants, found.log_determinants, atol=1e-9)
 
     scaled_means = (np.repeat(np.eye(len(lengths)), lengths, axis=1).T / np.sqrt(lengths)).T
     for g, (phi, shock, white) in enumerate(PROCESSES):

@@ -112,8 +112,7 @@ def read_method(method: str | Greedy | Bucket, data: Dataset) -> tuple[str, Gree
         name = type(method).__name__.lower()
     else:
         name = choice(method, "method", METHODS)
-        defaults: dict[str, Greedy | Bucket] = {"greedy": Greedy(), "bucket": Bucket()}
-        merging = defaults.get(name)
+        merging = DEFAULT_MERGING.get(name)
     if merging is not None and shared_names(data):
         raise ValueError(
             f"method={name!r} merges segments that are fitted apart, so it cannot hold "
@@ -167,3 +166,6 @@ class Merged(PureChange):
 def _require_bool(postprocess: object) -> None:
     if postprocess not in (True, False):
         raise TypeError(f"postprocess must be True or False, not {postprocess!r}.")
+
+
+DEFAULT_MERGING: dict[str, Greedy | Bucket] = {"greedy": Greedy(), "bucket": Bucket()}

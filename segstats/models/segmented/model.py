@@ -368,6 +368,8 @@ class SegmentedRegression(Model[SegmentedResults]):
             variances.check_arguments(arguments, method)
         penalty = read_penalty(arguments, self._data, method)
         options = self._common_options(arguments, method, between_rows=False)
+        if merging is None and penalty is None:
+            return options
         return replace(options, merging=merging, penalty=penalty)
 
     @property
@@ -380,7 +382,8 @@ class SegmentedRegression(Model[SegmentedResults]):
         if options.merging is not None:
             return Merged(blocks, min_size, options.merging)
         if self._q:
-            return PartialChange(blocks, min_size, self._q, options.method)
+            is_for_default = options.k is None and options.criterion == "auto"
+            return PartialChange(blocks, min_size, self._q, options.method, is_for_default)
         return PureChange(blocks, min_size, options.method)
 
     def _min_size(self, options: FitOptions) -> int:

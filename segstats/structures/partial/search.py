@@ -13,7 +13,7 @@ import numpy as np
 from segstats.arrays import Ints
 from segstats.costs.least_squares import LeastSquares
 from segstats.search.cover import distinct
-from segstats.search.default import search_each
+from segstats.search.default import ALWAYS_EXACT, search_each
 from segstats.search.dynamic_programming import exact_dp
 from segstats.search.local_search import near_optimum
 from segstats.search.result import Segmentation
@@ -107,6 +107,11 @@ class PartialSearch:
             if idle == len(moves):
                 break
         return best
+
+    @property
+    def is_path_settled(self) -> bool:
+        """Whether `each` places the breaks exactly, for shared coefficients that hardly depend on them."""
+        return self._rows.end <= ALWAYS_EXACT and not self._is_confounded
 
     @cached_property
     def _even(self) -> Ints:

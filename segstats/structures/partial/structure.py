@@ -10,6 +10,7 @@ from segstats.costs.deviance import SCORED_ROWS
 from segstats.costs.families import Family
 from segstats.costs.irls import Scorer
 from segstats.factors.blocks import Blocks
+from segstats.factors.factor import Factor
 from segstats.search.coupled import SharedDevianceSearch
 from segstats.search.result import Segmentation
 from segstats.structures.linear import Linear
@@ -91,6 +92,9 @@ class PartialChangeFit(PureChangeFit):
 
     @cached_property
     def linear(self) -> Linear:
+        if not self.shared[0]:
+            whole = Factor.of_partial_change(self._factors, self._pooling.pool(self._factors), self._own)
+            return Linear(whole, self.edges[[0, -1]], self._transform, self._expand)
         rows = self._rows.reshape(-1, self._rows.shape[2])
         design = self._expand(rows[:, :-1], np.repeat(np.arange(self.k), self._rows.shape[1]))
         return Linear.coupled(design, rows[:, -1].copy(), self.blocks.rows.n, self._transform, self._expand)
@@ -111,14 +115,21 @@ class PartialChangeFit(PureChangeFit):
 
 
 class PartialChange:
-    """The `Structure` whose last q regressors do not break. ``method`` is "auto", "exact" or "dp"."""
+    """The `Structure` whose last q regressors do not break. ``method`` is "auto", "exact" or "dp".
 
-    def __init__(self, blocks: Blocks, min_size: int, q: int, method: str = "auto") -> None:
+    If it ``is_for_default``, fits that are only compared are refined less. The default rule asks far more of a
+    break than such moves can gain.
+    """
+
+    def __init__(
+        self, blocks: Blocks, min_size: int, q: int, method: str = "auto", is_for_default: bool = False
+    ) -> None:
         self.blocks = blocks
         self.min_size = min_size
         self.q = q
         self.method = method
         self.is_cheap = blocks.rows.n <= CHEAP
+        self._is_for_default = is_for_default
         self._pooling = Pooling(blocks, q)
         self._search = PartialSearch(self._pooling, min_size)
 
@@ -139,6 +150,8 @@ class PartialChange:
 
     def refine(self, fit: PureChangeFit) -> PureChangeFit:
         if fit.is_optimal:
+            return fit
+        if self._is_for_default and self._search.is_path_settled:
             return fit
         return self.at(self._search.refine(unproved(fit)))
 
