@@ -117,8 +117,8 @@ class PartialChangeFit(PureChangeFit):
 class PartialChange:
     """The `Structure` whose last q regressors do not break. ``method`` is "auto", "exact" or "dp".
 
-    If it ``is_for_default``, fits that are only compared are refined less. The default rule asks far more of a
-    break than such moves can gain.
+    If it ``is_for_default``, fits that are only compared are refined less. The default rule asks far more of
+    a break than such moves can gain.
     """
 
     def __init__(
