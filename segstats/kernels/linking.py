@@ -51,11 +51,14 @@ def _lean_compiler() -> type:
     from numba.core.compiler import Compiler, Flags
 
     class QuickFlags(Flags):
+        def given(self) -> dict[str, object]:
+            return dict(self._values)
+
         def __hash__(self) -> int:
             return len(self._values)
 
         def __eq__(self, other: object) -> bool:
-            return isinstance(other, QuickFlags) and bool(self._values == other._values)
+            return isinstance(other, QuickFlags) and self.given() == other.given()
 
     class Lean(Compiler):
         def define_pipelines(self) -> Any:
@@ -82,7 +85,7 @@ def _linking_pipeline() -> type:
         _for_linking: Any = None  # an LLVM module
 
         def _optimize_functions(self, module: Any) -> None:
-            module.data_layout = self._codegen._data_layout
+            module.data_layout = self._final_module.data_layout
 
         def _optimize_final_module(self) -> None:
             self._for_linking = self._final_module.clone()
