@@ -41,7 +41,7 @@ contents = {
         ],
     },
     "docs/user-guide": {
-        "First steps": ["installing", "data", "results", "coming-from"],
+        "First steps": ["installing", "data", "results", "reports", "coming-from"],
         "Models": [
             "jumps",
             "joined-lines",
@@ -71,6 +71,7 @@ contents = {
             "reference/results",
             "reference/common-breaks",
             "reference/many-series",
+            "reference/journal",
             "reference/merging",
             "reference/simulate",
             "limits",

@@ -7,6 +7,7 @@ from segstats.models.groups.fitting import fit_groups
 from segstats.models.groups.results import GroupResults
 from segstats.models.joinpoint.model import JoinpointRegression
 from segstats.models.joinpoint.results import JoinpointResults
+from segstats.models.journal import journal_table
 from segstats.models.segmented.methods import Bucket, Greedy
 from segstats.models.segmented.model import SegmentedRegression
 from segstats.models.segmented.results import SegmentedResults
@@ -23,6 +24,7 @@ __all__ = [
     "SegmentedResults",
     "auto_fit",
     "fit_groups",
+    "journal_table",
     "load",
     "read_table",
     "simulate",

@@ -1,0 +1,1 @@
+"""The table for a journal: its rows, and their layout as text, LaTeX and HTML."""
