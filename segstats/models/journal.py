@@ -23,7 +23,6 @@ from segstats.report.effects.lines import NotLinesError
 from segstats.report.groups import name_of
 from segstats.report.journal import rows
 from segstats.report.journal.rows import WHOLE, Listing, Pieces, Row
-from segstats.report.prose.units import Units
 from segstats.warning import warn
 
 if TYPE_CHECKING:
@@ -155,7 +154,6 @@ def _of_common(fitted: LabelledCommon, reference: Hashable | None, alpha: float)
     found = rows.of_breaks(places, fitted.data.axis.name, fitted.verdicts, is_given, has_interval)
     found += [
         Row(WHOLE, "Groups", f"{len(labels):,}{', pooled' if fitted.groups.pooled else ''}"),
-        Row(WHOLE, "Response", Units.of(fitted.members[0]).name),
         Row(WHOLE, "Observations", f"{fitted.data.axis.size:,}"),
         rows.errors(fitted.cov_type),
     ]

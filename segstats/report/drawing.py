@@ -21,8 +21,8 @@ from segstats.report.canvas import Sheet
 from segstats.report.curve import continued, trace
 from segstats.report.cycles import Cycle, cycles
 from segstats.report.describe import ReportContent, is_descriptive, only_describes, with_sound_errors
+from segstats.report.effects import growth
 from segstats.report.effects.given import degenerate
-from segstats.report.effects.growth import LOG_CALL, known_base
 from segstats.report.look import Look
 from segstats.report.scales import Scale, observed
 from segstats.report.subject import UNSEARCHED, ReportSource
@@ -53,7 +53,7 @@ class Drawing:
         self._fit = subject.fit
         self._rows = subject.fit.blocks.rows
         self._scale = Scale.of(subject)
-        self._response, self._shown = unlogged(subject) if own_scale else (self._scale.mean, np.asarray)
+        self._response, self._shown = _unlogged(subject) if own_scale else (self._scale.mean, np.asarray)
         self._ruler = canvas.Ruler(subject.axis)
         self._replaced = None if self._subject is subject else subject.covariance.kind
 
@@ -293,10 +293,9 @@ class Drawing:
         return images.tiles(self._draw_diagnostics, 4, caption)
 
 
-def unlogged(subject: ReportSource) -> tuple[str, Callable[[Floats], Floats]]:
+def _unlogged(subject: ReportSource) -> tuple[str, Callable[[Floats], Floats]]:
     """Return the name of a response whose logarithm the formula takes, and the inverse of that logarithm."""
-    call = LOG_CALL.fullmatch(subject.response)
-    base = known_base(subject)
-    if call is None or base is None or not subject.family.is_least_squares or subject.data.rate_name:
+    base = growth.known_base(subject)
+    if base is None or not subject.family.is_least_squares or subject.data.rate_name:
         return Scale.of(subject).mean, np.asarray
-    return call[2], np.expm1 if call[1] == "1p" else partial(np.power, base)
+    return growth.unlogged(subject.response), partial(np.power, base)

@@ -24,6 +24,8 @@ LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "]": "{]}",
     "*": "{*}",
     "`": r"\textasciigrave{}",
+    "−": "$-$",
+    "∞": r"$\infty$",
 }
 # What pdfLaTeX sets with no package: these signs, Latin letters with these accents, and Greek.
 LATEX_SIGNS = "ßæÆøØœŒłŁ°µ²³€£¥§±×–—‘’“”"

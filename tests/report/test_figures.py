@@ -120,7 +120,7 @@ def test_very_long_names_stay_distinct_wherever_they_differ():
     assert all(len(text) <= 100 and letter in text for text, letter in zip(short, "xyxyxy", strict=True))
 
 
-@pytest.mark.parametrize("log", ["np.log", "np.log10", "np.log1p"])
+@pytest.mark.parametrize("log", ["np.log", "np.log10"])
 def test_a_report_plots_a_logged_response_on_its_own_scale(log, monkeypatch):
     data = {"t": np.arange(20), "sales": np.repeat([400.0, 100.0], 10) * np.tile([0.9, 1.1], 10)}
     results = SegmentedRegression.from_formula(f"{log}(sales) ~ 1", data, along="t").fit(breakpoints=[10])

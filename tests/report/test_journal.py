@@ -68,7 +68,9 @@ def test_a_plateau_has_its_level_and_its_held_slope():
     assert_allclose(numbers(results, "Segment 2", "Level at start")[0], results.predict(along=[80.0]))
     limits = results.breakpoint_conf_int().loc[0, ["breakpoint", "lower", "upper"]].to_numpy(float)
     assert_allclose(numbers(results, "Break 1", "Location, temp"), limits, atol=0.5)
-    assert journal_table(results).to_frame().loc[("Segment 2", "Slope, per unit of temp"), "interval"] == "held"
+    assert (
+        journal_table(results).to_frame().loc[("Segment 2", "Slope, per unit of temp"), "interval"] == "held"
+    )
 
 
 def test_groups_lead_with_the_effect_against_the_control():
@@ -76,7 +78,9 @@ def test_groups_lead_with_the_effect_against_the_control():
     against = f"{TRUSTS[0]} against control"
     groups = journal_table(results).to_frame().index.unique("group").tolist()
     assert groups == ["", against, "control", TRUSTS[0]]
-    assert_allclose(numbers(results, against, "Break 1", "Jump"), results.jumps(reference="control")[LIMITS].iloc[0])
+    assert_allclose(
+        numbers(results, against, "Break 1", "Jump"), results.jumps(reference="control")[LIMITS].iloc[0]
+    )
     ols = sm.OLS(20 + noise(1), DESIGN).fit()
     assert_allclose(numbers(results, "control", "Break 1", "Jump"), expected(ols, 2))
     assert_allclose(numbers(results, "control", "Segment 1", "Level at start"), expected(ols, 0))
@@ -85,7 +89,9 @@ def test_groups_lead_with_the_effect_against_the_control():
 def test_many_series_have_each_groups_own_rows_and_name_the_failures():
     data = pd.DataFrame({"g": ["a"] * 1 + ["b"] * 71, "y": 5 * AFTER + noise()})
     with pytest.warns(UserWarning, match="1 failed"):
-        groups = segstats.fit_groups(data, "g", lambda g: SegmentedRegression.from_trend(g.y, degree=0).fit(2))
+        groups = segstats.fit_groups(
+            data, "g", lambda g: SegmentedRegression.from_trend(g.y, degree=0).fit(2)
+        )
     table = journal_table(groups).to_frame()
     assert table.loc[("a", "Whole series", "Fit"), "estimate"] == "failed"
     pd.testing.assert_frame_equal(table.loc["b"], journal_table(groups["b"]).to_frame())
@@ -139,7 +145,9 @@ def public_tables(results):
 
 
 def test_pandas_own_latex_compiles_for_every_public_table(tmp_path):
-    data = pd.DataFrame({"g": T % 2, "year": T // 2 + 1980, "rate": np.exp(0.02 * abs(T - 40) + noise() / 50)})
+    data = pd.DataFrame(
+        {"g": T % 2, "year": T // 2 + 1980, "rate": np.exp(0.02 * abs(T - 40) + noise() / 50)}
+    )
     model = segstats.JoinpointRegression.from_rates
     fits = [
         KINDS["counts"](),

@@ -172,7 +172,7 @@ def test_degenerate_fits_still_draw(y, options):
         figure = getattr(results, plot)()
         figure.canvas.draw()
         assert np.isfinite([ax.get_ylim() for ax in figure.axes]).all()
-    assert "nan" not in re.sub(r'src="[^"]*"', "", results.to_html() + results._repr_html_())
+    assert "nan" not in re.sub(r'src(set)?="[^"]*"', "", results.to_html() + results._repr_html_())
 
 
 def test_200_segments_are_200_pieces(staircase):

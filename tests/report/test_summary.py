@@ -90,13 +90,13 @@ def test_names_stay_text_in_latex():
     assert escape_latex(r"\x<a--b>Δé") == r"\textbackslash{}x\textless{}a-{}-b\textgreater{}$\Delta$é"
 
 
-def compile_latex(body, folder):
+def compile_latex(body, folder, preamble=""):
     if not shutil.which("pdflatex") and not os.environ.get("CI"):
         warnings.warn(
             "The LaTeX summary was not compiled: install pdflatex (texlive-latex-base).", stacklevel=1
         )
         pytest.skip("needs pdflatex")
-    source = f"\\documentclass{{article}}\\begin{{document}}\n{body}\n\\end{{document}}\n"
+    source = f"\\documentclass{{article}}{preamble}\\begin{{document}}\n{body}\n\\end{{document}}\n"
     (folder / "summary.tex").write_text(source, encoding="utf-8")
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "summary.tex"]
     run = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")

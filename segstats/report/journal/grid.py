@@ -10,7 +10,7 @@ from segstats.report.tables import NO_MATH
 PAGE_ROWS = 40  # A table with more lines than this may need several pages.
 LINE = 72  # characters across a page of LaTeX's article class, in small print
 COLUMN_GAP = 3  # characters
-LEAST_COLUMN = 8  # characters
+LEAST_FIRST_COLUMN = 18  # characters
 INDENT = 2  # characters, before the name of a quantity
 LATEX_LABEL = re.compile(r"[\w:.-]+", re.ASCII)
 
@@ -47,15 +47,19 @@ def as_latex(grid: Grid, caption: str | None, label: str | None) -> str:
 
     widths = _widths(grid)
     columns = "".join(_column(width, is_first=i == 0) for i, width in enumerate(widths))
-    head = [r"\toprule", _latex_line(list(map(escape_latex, grid.headers))), r"\midrule"]
+    head = [r"\toprule", _latex_line(list(map(_breakable, grid.headers))), r"\midrule"]
     body = []
     for block in grid.blocks:
-        span = "l" if len(block.heading) < LINE / 2 else rf"p{{{min(sum(widths), LINE) / LINE - 0.05:.2f}\linewidth}}"
+        span = (
+            "l"
+            if len(block.heading) < LINE / 2
+            else rf"p{{{min(sum(widths), LINE) / LINE - 0.05:.2f}\linewidth}}"
+        )
         body += [r"\addlinespace"] if body else []
-        body.append(rf"\multicolumn{{{len(widths)}}}{{{span}}}{{\itshape {escape_latex(block.heading)}}} \\*")
+        body.append(rf"\multicolumn{{{len(widths)}}}{{{span}}}{{\itshape {_breakable(block.heading)}}} \\*")
         for name, *cells in block.lines:
             values = [escape_latex(_with_minus(cell)) for cell in cells]
-            body.append(_latex_line([rf"\quad {escape_latex(name)}", *values]))
+            body.append(_latex_line([rf"\quad {_breakable(name)}", *values]))
     note = rf"\par\smallskip{{\footnotesize\raggedright\noindent {escape_latex(grid.note)}\par}}"
 
     if sum(len(block.lines) + 1 for block in grid.blocks) > PAGE_ROWS:
@@ -81,10 +85,20 @@ def _widths(grid: Grid) -> list[float]:
     lines = [grid.headers, *(line for block in grid.blocks for line in block.lines)]
     widths = [float(max(map(len, column)) + COLUMN_GAP) for column in zip(*lines, strict=True)]
     widths[0] += INDENT
+    least = [LEAST_FIRST_COLUMN]
+    for column in list(zip(*lines[1:], strict=True))[1:]:  # A number or a date cannot be broken.
+        least.append(max(len(word) for cell in column for word in cell.split(" ")) + COLUMN_GAP)
     limit = max(widths)
-    while sum(min(width, limit) for width in widths) > LINE and limit > LEAST_COLUMN:
+    narrowed = widths
+    while sum(narrowed) > LINE and limit > 0:
         limit -= 1
-    return [min(width, limit) for width in widths]
+        narrowed = [min(width, max(limit, floor)) for width, floor in zip(widths, least, strict=True)]
+    return narrowed
+
+
+def _breakable(name: str) -> str:
+    """Escape a name, and let a line end at any underscore in it."""
+    return escape_latex(name).replace(r"\_", r"\_\allowbreak{}")
 
 
 def _column(width: float, is_first: bool) -> str:
@@ -103,14 +117,19 @@ def as_html(grid: Grid, caption: str | None, colour: str = "#000") -> str:
         return f'<{tag}{columns} style="padding:2px 8px;vertical-align:top;{style}">{escape(text)}</{tag}>'
 
     ruled = f"border-top:{rule};border-bottom:{rule};text-align:right"
-    lines = [f"<thead><tr>{''.join(cell('th', text, ruled) for text in grid.headers)}</tr></thead>", "<tbody>"]
+    lines = [
+        f"<thead><tr>{''.join(cell('th', text, ruled) for text in grid.headers)}</tr></thead>",
+        "<tbody>",
+    ]
     for block in grid.blocks:
         lines.append(f"<tr>{cell('td', block.heading, 'text-align:left;font-style:italic', count)}</tr>")
         for name, *values in block.lines:
             cells = [cell("td", name, "text-align:left;padding-left:20px")]
             cells += [cell("td", _with_minus(value), "text-align:right") for value in values]
             lines.append(f"<tr>{''.join(cells)}</tr>")
-    lines.append(f"<tr>{cell('td', grid.note, f'text-align:left;font-size:9pt;border-top:{rule}', count)}</tr>")
+    lines.append(
+        f"<tr>{cell('td', grid.note, f'text-align:left;font-size:9pt;border-top:{rule}', count)}</tr>"
+    )
     if caption is not None:
         lines.insert(0, f'<caption style="text-align:left">{escape(one_line(caption))}</caption>')
     opening = f'<table class="{NO_MATH}" style="border-collapse:collapse;font-size:10pt;max-width:6.5in">'

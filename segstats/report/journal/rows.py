@@ -24,6 +24,12 @@ from segstats.report.subject import ReportSource
 from segstats.selection.verdicts import Verdicts
 
 NOT_FINITE = "not finite"
+# The first word of each quantity, in the order in which a part lists them. Any others come last.
+ORDER = (
+    *("Location", "Established", "Jump", "Rate", "Odds", "Change", "Ratio", "Total", "Average"),
+    *("Span", "Observations", "Level", "Slope", "Trend", "Coefficient", "Outliers", "Rows", "Groups"),
+    *("Season", "Family", "Deviance", "R²"),
+)
 
 
 class Part(NamedTuple):
@@ -54,6 +60,12 @@ class Row(NamedTuple):
     pvalue: float = math.nan
     values: tuple[object, ...] = (math.nan,) * 3
     group: str = ""
+
+
+def rank(quantity: str) -> int:
+    """Return a quantity's place within its part."""
+    word = re.split("[ ,]", quantity)[0]
+    return ORDER.index(word) if word in ORDER else len(ORDER)
 
 
 class Listing(NamedTuple):
@@ -134,7 +146,9 @@ def of_breaks(
     is_open = places.reindex(columns=["lower_open", "upper_open"], fill_value=0).to_numpy(bool)
     rows = []
     for j, at in enumerate(texts[0]):
-        row = Row(Part.at_break(j), f"Location, {axis}", at, values=(places["breakpoint"].iloc[j], *[np.nan] * 2))
+        row = Row(
+            Part.at_break(j), f"Location, {axis}", at, values=(places["breakpoint"].iloc[j], *[np.nan] * 2)
+        )
         if is_given:
             row = row._replace(interval="given")
         elif len(names) > 1 and has_interval[j]:
@@ -315,9 +329,11 @@ def average(percents: pd.Series, units: Units) -> Row:
 def _facts(fit: ReportContent) -> list[Row]:
     subject = fit.subject
     count = partial(_number, WHOLE)
-    rows = [Row(WHOLE, "Response", Units.of(subject).name), count("Observations", fit.nobs, f"{fit.nobs:,}")]
+    rows = [count("Observations", fit.nobs, f"{fit.nobs:,}")]
     if subject.outliers is not None:
-        rows.append(count("Outliers set aside", len(subject.outliers.rows), f"{len(subject.outliers.rows):,}"))
+        rows.append(
+            count("Outliers set aside", len(subject.outliers.rows), f"{len(subject.outliers.rows):,}")
+        )
     if subject.dropped:
         rows.append(count("Rows with missing values", subject.dropped, f"{subject.dropped:,}"))
     if fit.cycles:
@@ -339,7 +355,7 @@ def notes(pieces: Pieces) -> list[str]:
     """Return what a reader needs to interpret the rows of these pieces."""
     subject = pieces.subject
     units = Units.of(subject)
-    found = []
+    found = [f"The response is {units.name}."]
     if subject.fit.k > 1 and not pieces.is_given:
         found.append(
             "A break is established if its test, which allows for the search, has p < 0.05. The search "
@@ -351,7 +367,7 @@ def notes(pieces: Pieces) -> list[str]:
         found.append("Levels are clear of the season.")
     if pieces.levels is not None and not subject.is_one_curve:
         found.append("Levels are at the means of the other regressors.")
-    if pieces.levels is not None and units.level_unit:
+    if pieces.levels is not None and Scale.of(subject).mean not in (units.name, subject.response):
         found.append(f"Levels are of {Scale.of(subject).mean}.")
     if pieces.levels is None and pieces.jumps is not None and not subject.is_one_curve:
         found.append("A jump is taken at the regressors of the break's own rows.")

@@ -8,9 +8,9 @@ from itertools import groupby
 import pandas as pd
 
 from segstats.io.writing import write_text
-from segstats.report.formats import format_level, one_line
+from segstats.report.formats import format_level, listed, one_line
 from segstats.report.journal.grid import Block, Grid, as_html, as_latex
-from segstats.report.journal.rows import Listing, Part, Row
+from segstats.report.journal.rows import Listing, Part, Row, rank
 from segstats.report.tables import WIDTH
 
 LEAST_PVALUE = 0.001  # that is shown
@@ -39,14 +39,17 @@ class JournalTable:
         }
         keys = list(dict.fromkeys(key for rows in self._columns.values() for key in rows))
         groups = {group: place for place, group in enumerate(dict.fromkeys(key[0] for key in keys))}
-        self._keys: list[Key] = sorted(keys, key=lambda key: (groups[key[0]], key[1]))
+        self._keys: list[Key] = sorted(keys, key=lambda key: (groups[key[0]], key[1], rank(key[2])))
 
-        notes = [note for listing in fits.values() for note in listing.notes]
+        notes = []
+        for note in dict.fromkeys(note for listing in fits.values() for note in listing.notes):
+            names = [name for name, listing in fits.items() if note in listing.notes]
+            notes.append(note if len(names) == len(fits) else f"{listed(names)}: {note}")
         if is_comparison:
             notes.insert(0, f"Parentheses hold {self._level} confidence intervals.")
         if any("*" in row.interval for listing in fits.values() for row in listing.rows):
             notes.append("* The data set no limit on this side, up to their end or the next break.")
-        self._note = " ".join(dict.fromkeys(notes))
+        self._note = " ".join(notes)
 
     def to_frame(self, rounded: bool = True) -> pd.DataFrame:
         """Return the table as a DataFrame.
@@ -126,7 +129,9 @@ class JournalTable:
         """
         return _written(as_latex(self._grid(), caption, label), path)
 
-    def to_html(self, path: str | os.PathLike[str] | None = None, *, caption: str | None = None) -> str | None:
+    def to_html(
+        self, path: str | os.PathLike[str] | None = None, *, caption: str | None = None
+    ) -> str | None:
         """Write the table as HTML with inline styles. Word opens the file, or takes it pasted from a browser.
 
         Parameters
