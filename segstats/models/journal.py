@@ -68,8 +68,8 @@ def journal_table(
     Location, year     1899  1897 to 1900
     Established         yes                <0.001
     Jump               -250  -300 to -190
-    >>> table = segstats.journal_table({"Searched": model.fit(2), "At the dam": model.fit(breakpoints=[1902])})
-    >>> table.to_frame().loc[("Break 1", "Jump")].tolist()
+    >>> fits = {"Searched": model.fit(2), "At the dam": model.fit(breakpoints=[1902])}
+    >>> segstats.journal_table(fits).to_frame().loc[("Break 1", "Jump")].tolist()
     ['-250 (-300 to -190)', '-220 (-280 to -160)']
     """
     from segstats.report.journal.table import JournalTable  # which imports statsmodels
@@ -84,7 +84,7 @@ def journal_table(
     for each in fits.values():
         if not isinstance(each, AnyResults):
             raise TypeError(
-                f"journal_table takes the results of a fit, or a dict of them by name, not {type(each).__name__}."
+                f"journal_table takes results, or a dict of them by name, not {type(each).__name__}."
             )
     if reference is not None and not any(isinstance(each, CommonBreakResults) for each in fits.values()):
         raise ValueError("reference names a group, so it needs a fit with groups=. Leave it out.")
@@ -138,7 +138,7 @@ def _of_many(groups: GroupResults, alpha: float) -> Listing:
 
 
 def _of_common(fitted: LabelledCommon, reference: Hashable | None, alpha: float) -> Listing:
-    """Return the common breaks, then the changes against any ``reference``, and then each group's own rows."""
+    """Return the common breaks, the changes against any ``reference``, and then each group's own rows."""
     if reference is None:
         reference = default_reference(fitted)
     base = None if reference is None else fitted.number_of(reference)

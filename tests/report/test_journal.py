@@ -17,7 +17,7 @@ from tests.report.test_summary import compile_latex
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:The residuals refute")]
 
 LIMITS = ["estimate", "lower", "upper"]
-PACKAGES = r"\usepackage{array, booktabs, longtable, multirow}"
+PACKAGES = r"\usepackage{array, booktabs, longtable}"
 DESIGN = np.column_stack([np.ones(len(T)), T, AFTER, AFTER * (T - 40)])  # of an interrupted time series
 
 
@@ -109,7 +109,8 @@ def test_fits_side_by_side_keep_their_own_numbers(nile_fit):
     table = journal_table(fits)
     parts = table.to_frame().index.unique("part").tolist()
     assert parts == ["Segment 1", "Break 1", "Segment 2", "Break 2", "Segment 3", "Whole series"]
-    assert table.to_frame().loc[("Break 2", "Established")].tolist() == ["", "no"]
+    verdicts = [["", "yes" if each else "no"] for each in fits["Three"].is_established]
+    assert table.to_frame().xs("Established", level="quantity").to_numpy().tolist() == verdicts
     for name, results in fits.items():
         levels = table.to_frame(rounded=False)[name].xs("Level", level="quantity").dropna(how="all")
         assert_allclose(levels[["lower", "upper"]].to_numpy(float), results.conf_int())
@@ -139,7 +140,10 @@ def public_tables(results):
     )
     for name in filter(lambda name: hasattr(results, name), names.split()):
         member = getattr(results, name)
-        table = member() if callable(member) else member
+        try:
+            table = member() if callable(member) else member
+        except ValueError:  # This kind of fit does not offer it.
+            continue
         if isinstance(table, pd.DataFrame):
             yield table.head()
 
@@ -155,8 +159,10 @@ def test_pandas_own_latex_compiles_for_every_public_table(tmp_path):
         model(data.rate, data.year, groups=data.g).fit(2),
         segstats.fit_groups(data, "g", lambda g: model(g.rate, g.year).fit(2)),
     ]
-    body = [fits[0].percent_change().to_latex(), journal_table(fits[0]).to_frame().to_latex()]
-    body += [table.to_latex(escape=True) for results in fits for table in public_tables(results)]
+    body = [fits[0].percent_change().to_latex(), journal_table(fits[0]).to_frame().to_latex(multirow=False)]
+    body += [
+        table.to_latex(escape=True, multirow=False) for results in fits for table in public_tables(results)
+    ]
     assert len(body) > 30
     compile_latex("\n\n".join(body), tmp_path, PACKAGES)
 

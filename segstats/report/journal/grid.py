@@ -46,7 +46,10 @@ def as_latex(grid: Grid, caption: str | None, label: str | None) -> str:
         title += rf"\label{{{label}}}"
 
     widths = _widths(grid)
-    columns = "".join(_column(width, is_first=i == 0) for i, width in enumerate(widths))
+    columns = "l" + "r" * (len(widths) - 1)
+    if sum(widths) > LINE:
+        widths = _narrowed(grid, widths)
+        columns = "".join(_column(width, is_first=i == 0) for i, width in enumerate(widths))
     head = [r"\toprule", _latex_line(list(map(_breakable, grid.headers))), r"\midrule"]
     body = []
     for block in grid.blocks:
@@ -81,12 +84,18 @@ def _latex_line(cells: list[str]) -> str:
 
 
 def _widths(grid: Grid) -> list[float]:
-    """Return each column's width in characters. Where they overfill a page, the widest are narrowed."""
+    """Return each column's width in characters."""
     lines = [grid.headers, *(line for block in grid.blocks for line in block.lines)]
     widths = [float(max(map(len, column)) + COLUMN_GAP) for column in zip(*lines, strict=True)]
     widths[0] += INDENT
+    return widths
+
+
+def _narrowed(grid: Grid, widths: list[float]) -> list[float]:
+    """Narrow the widest columns until the table fits across a page."""
+    lines = [line for block in grid.blocks for line in block.lines]
     least = [LEAST_FIRST_COLUMN]
-    for column in list(zip(*lines[1:], strict=True))[1:]:  # A number or a date cannot be broken.
+    for column in list(zip(*lines, strict=True))[1:]:  # A number or a date cannot be broken.
         least.append(max(len(word) for cell in column for word in cell.split(" ")) + COLUMN_GAP)
     limit = max(widths)
     narrowed = widths

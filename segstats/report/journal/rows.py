@@ -77,9 +77,9 @@ class Listing(NamedTuple):
 
 @dataclass(frozen=True)
 class Pieces:
-    """The estimates of one series, on the scale of the link. A table is None if the pieces have no such thing.
+    """The estimates of one series, on the scale of the link.
 
-    Each has the columns ``estimate``, ``lower``, ``upper`` and ``pvalue``.
+    Each table has ``estimate``, ``lower``, ``upper`` and ``pvalue``, or is None if the pieces lack it.
     """
 
     subject: ReportSource

@@ -27,7 +27,7 @@ class JournalTable:
     >>> import segstats
     >>> results = segstats.SegmentedRegression.from_trend([1, 2, 3, 11, 12, 13], degree=0).fit(2)
     >>> segstats.journal_table(results).to_frame().loc[("Break 1", "Jump"), "interval"]
-    '7.7 to 12.3'
+    '8 to 12'
     """
 
     def __init__(self, fits: dict[str, Listing], alpha: float, is_comparison: bool) -> None:
@@ -69,7 +69,8 @@ class JournalTable:
         --------
         >>> import segstats
         >>> results = segstats.SegmentedRegression.from_trend([1, 2, 3, 11, 12, 14], degree=0).fit(2)
-        >>> segstats.journal_table(results).to_frame(rounded=False).loc[("Break 1", "Jump"), "estimate"]
+        >>> numbers = segstats.journal_table(results).to_frame(rounded=False)
+        >>> float(numbers.loc[("Break 1", "Jump"), "estimate"])
         10.333...
         """
         names = [(group, part.name, quantity) for group, part, quantity in self._keys]
@@ -124,7 +125,7 @@ class JournalTable:
         % Needs \usepackage{array, booktabs}
         \begin{table}
         ...
-        \quad Jump & 10.0 & 7.7 to 12.3 &  \\
+        \quad Jump & 10 & 8 to 12 &  \\
         ...
         """
         return _written(as_latex(self._grid(), caption, label), path)
@@ -149,7 +150,7 @@ class JournalTable:
         --------
         >>> import segstats
         >>> results = segstats.SegmentedRegression.from_trend([1, 2, 3, 11, 12, 13], degree=0).fit(2)
-        >>> "7.7 to 12.3" in segstats.journal_table(results).to_html()
+        >>> "8 to 12" in segstats.journal_table(results).to_html()
         True
         """
         return _written(as_html(self._grid(), caption), path)
