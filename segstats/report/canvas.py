@@ -131,9 +131,9 @@ def label(ax: Axes, x: str | None = None, y: str | None = None, title: str | Non
         if text is not None:
             _write(setter, text, "small" if is_narrow else "medium")
     _wrap_labels(ax, room)
-    formatter = ax.yaxis.get_major_formatter()
-    if y is not None and isinstance(formatter, ScalarFormatter):
-        formatter.set_powerlimits(PLAIN_POWERS)
+    for formatter in (ax.xaxis.get_major_formatter(), ax.yaxis.get_major_formatter()):
+        if isinstance(formatter, ScalarFormatter):
+            formatter.set_powerlimits(PLAIN_POWERS)
     if is_narrow:
         ax.tick_params(labelsize="small")
         for axis in (ax.xaxis, ax.yaxis):
@@ -178,6 +178,11 @@ def _families(text: str) -> list[str]:
 def legend(ax: Axes) -> None:
     """Put the legend in a strip cleared for it at the top, where it hides no data."""
     room = _room(ax)
+    if not isinstance(ax.figure.figure.get_layout_engine(), FittedLayout | QuickLayout | None):
+        # The user's layout will not fit the legend again, so allow now for wide ticks and a wrapped name.
+        beside = ax.yaxis.get_tightbbox()
+        if beside is not None:
+            room[0] -= max(beside.width / ax.figure.dpi + 0.15 - MARGIN, 0)
     _fit_legend(ax, _new_legend(ax, 1, room[0]), room)
 
 

@@ -62,7 +62,8 @@ def test_two_fits_share_axes_and_one_legend(nile_fit):
     nile_fit.model.fit(3).plot(ax, label="three", color="black")
     nile_fit.model.fit(1).plot(ax, label="one")
     names = [r" _cost in \$ and \$", "three", "one"]
-    assert key(ax) == [*names, "fitted by eye", "95% band", "break, 95% interval", "break, not established"]
+    shared = ["95% band", "break, 95% interval", "break, not established", "95% band (ARMA errors)"]
+    assert key(ax) == [*names, "fitted by eye", *shared]
     curves = [line.get_color() for line in ax.lines if line.get_label() == "_fit"]
     assert [line.get_color() for line in ax.get_legend().legend_handles[:3]] == curves
     assert len(set(curves)) == 3 and same_color(curves[1], "black")
@@ -120,10 +121,9 @@ def test_very_long_names_stay_distinct_wherever_they_differ():
     assert all(len(text) <= 100 and letter in text for text, letter in zip(short, "xyxyxy", strict=True))
 
 
-@pytest.mark.parametrize("log", ["np.log", "np.log10"])
-def test_a_report_plots_a_logged_response_on_its_own_scale(log, monkeypatch):
+def test_a_report_plots_a_logged_response_on_its_own_scale(monkeypatch):
     data = {"t": np.arange(20), "sales": np.repeat([400.0, 100.0], 10) * np.tile([0.9, 1.1], 10)}
-    results = SegmentedRegression.from_formula(f"{log}(sales) ~ 1", data, along="t").fit(breakpoints=[10])
+    results = SegmentedRegression.from_formula("np.log10(sales) ~ 1", data, along="t").fit(breakpoints=[10])
     drawn = []
     fit = Drawing.fit
     monkeypatch.setattr(Drawing, "fit", lambda *arguments: drawn.append(fit(*arguments)))

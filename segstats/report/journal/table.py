@@ -84,9 +84,10 @@ class JournalTable:
             cells = [self._lines(key)[0][1:] for key in self._keys]
             return pd.DataFrame(cells, index, ["estimate", "interval", "p-value"])
 
+        blank = [math.nan] * 4
         tables = {}
         for name, rows in self._columns.items():
-            values = [[*rows[key].values, rows[key].pvalue] if key in rows else [] for key in self._keys]
+            values = [[*rows[key].values, rows[key].pvalue] if key in rows else blank for key in self._keys]
             tables[name] = pd.DataFrame(values, index, ["estimate", "lower", "upper", "pvalue"])
         table = pd.concat(tables, axis=1) if self._is_comparison else next(iter(tables.values()))
         return table.dropna(how="all")
