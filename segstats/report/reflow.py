@@ -30,7 +30,7 @@ STYLE = f"""
 """
 STACKED = """
 @container (width < NEEDEDch) {
-  table.needs-NEEDED, .needs-NEEDED > * { display: block; width: 100% }
+  table.needs-NEEDED, .needs-NEEDED > * { display: block; width: auto }
   .needs-NEEDED > thead, .needs-NEEDED td:empty { display: none }
   .needs-NEEDED tr { display: grid; grid-template-columns: var(--columns); padding: .3em 0 }
   table.needs-NEEDED tbody tr > * { text-align: left; min-width: 0; overflow-wrap: anywhere }

@@ -23,6 +23,7 @@ PHONE = {"width": 390, "height": 844}
 A4 = {"width": 680, "height": 1009}  # inside margins of 15 mm
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-quic", "--disable-gpu"]
 ADDRESS_END = 200  # characters, which tell the pictures apart
+LAID_OUT_ALIKE = ("logged", "plateau", "pooled")  # Their pages have no part that another kind's lacks.
 SMALLEST_TEXT = {}  # of each picture, as a share of its width
 PICTURE_FAULTS = {}
 
@@ -76,7 +77,7 @@ def lost_in_print(tab):
     return [number for number in numbers if number not in printed]
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind not in LAID_OUT_ALIKE])
 def test_nothing_is_cut_off_or_too_small(tab, kind):
     assert faults(tab, report(kind), PHONE) == []
     assert faults(tab, report(kind), DESKTOP) == []
@@ -99,8 +100,8 @@ def test_the_view_in_a_notebook_fits_too(tab, kind):
     ("old", "new", "fault"),
     [
         ("@container", "@never", "overflows: <table>"),
-        ("</style>", "td { max-width: 2ch; overflow: hidden }</style>", "overflows: <td>"),
-        ("</style>", "td { max-width: 2ch }</style>", "broken across lines"),
+        ("</style>", "td { max-width: 2ch !important; white-space: nowrap }</style>", "overflows: <td>"),
+        ("</style>", "td { max-width: 2ch !important }</style>", "broken across lines"),
         ("</style>", "figcaption { font-size: 6px }</style>", "too small: <figcaption>"),
         ("<source", "<unused", "too small: text of"),
     ],
