@@ -10,11 +10,10 @@ import pandas as pd
 from segstats.data import options
 from segstats.inference.effects.contrasts import Contrast
 from segstats.inference.groups.estimates import concatenated
-from segstats.models.common import comparing, effects
-from segstats.models.common.findings import rounded_breaks
+from segstats.models.common import effects
 from segstats.models.common.labelled import LabelledCommon
 from segstats.models.common.results import CommonBreakResults
-from segstats.models.common.views import default_reference
+from segstats.models.common.views import default_reference, shown_breaks
 from segstats.models.groups.results import GroupResults
 from segstats.models.results import Results
 from segstats.report.describe import ReportContent
@@ -146,11 +145,8 @@ def _of_common(fitted: LabelledCommon, reference: Hashable | None, alpha: float)
         _warn_of_errors("")
     labels = fitted.groups.labels
     is_given = fitted.search.method == "fixed"
-    limits = None
-    if fitted.k > 1 and not is_given and comparing.has_break_intervals(fitted):
-        limits = comparing.break_table(fitted, alpha)
     has_interval = fitted.verdicts.is_established | (fitted.search.criterion != "auto")
-    places = rounded_breaks(fitted, limits)
+    places = shown_breaks(fitted, alpha)
     found = rows.of_breaks(places, fitted.data.axis.name, fitted.verdicts, is_given, has_interval)
     found += [
         Row(WHOLE, "Groups", f"{len(labels):,}{', pooled' if fitted.groups.pooled else ''}"),

@@ -66,7 +66,7 @@ def account(
     remarks = [_overview(fitted), *_remarks(fitted, reference)]
     if max(map(len, [coefficients, *tables.values()])) > MOST_ROWS:
         remarks.append(f"A table shows only its first {MOST_ROWS} rows. params and jumps() have them all.")
-    breaks = _breaks(fitted, alpha)
+    breaks = shown_breaks(fitted, alpha)
     found = findings(fitted, breaks, reference, is_control, alpha)
     spelt = as_flags if command else str
     return Account(
@@ -187,7 +187,7 @@ def _break_table(fitted: LabelledCommon, breaks: pd.DataFrame, alpha: float) -> 
     return pd.DataFrame(columns, [f"{j} | {j + 1}" for j in range(fitted.k - 1)])
 
 
-def _breaks(fitted: LabelledCommon, alpha: float) -> pd.DataFrame:
+def shown_breaks(fitted: LabelledCommon, alpha: float) -> pd.DataFrame:
     """Return the breakpoints, with their intervals where those mean something."""
     is_searched = fitted.k > 1 and fitted.search.method != "fixed"
     if is_searched and not fitted.search.is_descriptive:
