@@ -54,21 +54,21 @@ class Regressions(Cost):
 
     def __init__(self, scorer: Scorer) -> None:
         self.rows = scorer.rows
-        self._scorer = scorer
+        self.scorer = scorer
         self._map = np.eye(scorer.rows.d, scorer.rows.d + 1)[None, None]  # every coefficient is free
 
     @property
     def is_sure(self) -> bool:
-        return self._scorer.is_sure
+        return self.scorer.is_sure
 
     def __call__(self, starts: Ints, stops: Ints) -> Floats:
-        return self._scorer(np.column_stack([starts, stops]), self._map)[0]
+        return self.scorer(np.column_stack([starts, stops]), self._map)[0]
 
     def rounding(self, total: float) -> float:
         return IRLS_ERROR + RELATIVE_ERROR * total
 
     def work(self, count: float, rows: float) -> float:
-        return (rows + 4 * count) * self._scorer.row_work
+        return (rows + 4 * count) * self.scorer.row_work
 
 
 def deviance_cost(counts: Blocks, family: Family) -> Levels | Regressions:

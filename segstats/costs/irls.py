@@ -18,7 +18,9 @@ from segstats.costs.families import Family
 from segstats.factors.blocks import Blocks
 from segstats.factors.window import Window
 from segstats.kernels import irls as compiled
+from segstats.kernels.deviance_bounds import Workspace, bound_spans
 from segstats.kernels.runtime import frozen
+from segstats.kernels.span_table import Spans
 
 MAX_HALVINGS = 40  # by then a step is a trillionth of its length
 STALLED_FALL = 1e-8  # a predicted fall in deviance this small is given up once a halved step gains nothing
@@ -105,6 +107,7 @@ class Scorer:
         self.is_sure = True  # whether every fit so far has converged, without which nothing is proved
         # A row costs an exponential and a Givens update. A straight line, with d = 2, makes this 1.
         self.row_work = 0.7 + (self.rows.d + 1) ** 2 / 30
+        self.is_line = self.rows.d == 2 and bool(self.rows.design.constant)
         table = self.rows.read(slice(None))
         sizes = sizes_of(table)
         self._rows = compiled.Rows(
@@ -114,6 +117,7 @@ class Scorer:
             start=frozen(family.start(table.y, sizes)),
             saturated=frozen(family.saturated_loss(table.y)),
             degree=1 if is_joined else self.rows.degree,
+            is_line=self.is_line,
             is_binomial=family.is_proportion,
         )
 
@@ -142,6 +146,24 @@ class Scorer:
                 self.is_sure = False
         self.blocks.meter.span_costs += count
         return deviances, parameters
+
+    def bound(self, lo: Ints, hi: Ints, spans: Spans, min_size: int, tolerance: float, budget: float) -> float:
+        """Fill ``spans.costs`` with lower bounds on the deviance, each within about ``tolerance`` of it.
+
+        A break in cell c has from ``lo[c]`` to ``hi[c]`` rows before it.
+        Return the rows visited. Once they exceed ``budget`` it stops, and the bounds are incomplete.
+        """
+        d = self.rows.d
+        scratch = _scratch(d, d)
+        workspace = Workspace(np.eye(d, d + 1)[None], np.zeros(2, np.int64), *np.zeros((3, d)))
+        done = 0
+        visited = 0
+        while done < len(lo) and visited <= budget:
+            limits = min_size, tolerance, int(SLICE / self.row_work)
+            done, more = bound_spans(self._rows, lo, hi, spans, done, *limits, scratch, workspace)
+            visited += more
+        self.blocks.meter.span_costs += len(spans.costs)
+        return visited
 
 
 def _scratch(d: int, p: int) -> compiled.Scratch:

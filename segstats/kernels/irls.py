@@ -22,6 +22,8 @@ COLD_STEPS = 400  # the most passes from the family's starting values, halved st
 LARGEST_LOG = 300.0  # as in `costs.families`
 PIVOT_FLOOR = 1e-23  # a pivot below this share of its column's sum of squares is rounding error
 RELATIVE_ROUNDING = 1e-14  # the error of a long sum, as a share of the sizes of its terms
+FEWEST_ROWS_FOR_SUMS = 4  # on fewer rows, Givens updates are as quick as a line's sums
+MOST_CANCELLATION = 1e4  # a line's sums are refused if centring them would lose more than four digits
 
 
 class Rows(NamedTuple):
@@ -33,6 +35,7 @@ class Rows(NamedTuple):
     start: Floats  # (n,) the family's starting values for the linear predictor
     saturated: Floats  # (n,) the family's saturated loss
     degree: int  # columns 1 to ``degree`` are powers of column 1, about each segment's first row
+    is_line: bool  # whether the columns are a column of ones and one other
     is_binomial: bool
 
 
@@ -57,7 +60,7 @@ def _update(factor: Floats, row: Floats, weight: float) -> None:
 
 
 @kernel(inline=True)
-def _clear(factor: Floats) -> None:
+def clear(factor: Floats) -> None:
     for i in range(factor.shape[0]):
         for j in range(factor.shape[1]):
             factor[i, j] = 0.0
@@ -82,6 +85,95 @@ def _moments(eta: float, y: float, is_binomial: bool) -> tuple[float, float, flo
     return np.log1p(odds) + rarer * abs(eta), error, chance * (1 - chance)
 
 
+@kernel(inline=True)
+def _weight(size: float, error: float, variance: float) -> float:
+    """Return a row's working weight, with a floor that keeps its working response finite."""
+    return max(size * max(variance, 1e-10 * abs(error)), 1e-30)
+
+
+@kernel(inline=True)
+def load_row(rows: Rows, origin: int, r: int, out: Floats) -> None:
+    """Write the d columns of row r into ``out``, with a polynomial's powers about the row ``origin``."""
+    for i in range(rows.x.shape[1]):
+        out[i] = rows.x[r, i]
+        if 0 < i <= rows.degree:
+            out[i] = out[i - 1] * (rows.x[r, 1] - rows.x[origin, 1])
+
+
+@kernel()
+def _add_line(rows: Rows, origin: int, start: int, stop: int, s: Scratch) -> tuple[float, float]:
+    """Do `add_rows` for a straight line, from five sums. If those would lose digits, add nothing.
+
+    The bound on rounding is then negative.
+    """
+    zero = rows.x[origin, 1] if rows.degree else 0.0
+    intercept = s.coefficients[0]
+    slope = s.coefficients[1]
+    first = rows.x[start, 1]
+    deviance = magnitude = 0.0
+    total = sum_x = squares = score = products = 0.0
+    for r in range(np.uint64(start), np.uint64(stop)):
+        size = rows.sizes[r]
+        rise = slope * (rows.x[r, 1] - zero)
+        loss, error, variance = _moments(intercept + rise, rows.y[r], rows.is_binomial)
+        deviance += 2 * size * (loss - rows.saturated[r])
+        magnitude += size * (abs(loss) + variance + abs(error) * (abs(intercept) + abs(rise)))
+        weight = _weight(size, error, variance)
+        x = rows.x[r, 1] - first
+        total += weight
+        sum_x += weight * x
+        squares += weight * x * x
+        score += size * error
+        products += size * error * x
+    mean_x = sum_x / total
+    centred_squares = squares - mean_x * sum_x
+    if not MOST_CANCELLATION * centred_squares > squares:
+        return 0.0, -1.0
+    # Two rows stand in for them all: their mean, and their slope.
+    s.row[0] = 1.0
+    s.row[1] = first - zero + mean_x
+    s.row[2] = score / total
+    _update(s.piece, s.row, total)
+    s.row[0] = 0.0
+    s.row[1] = 1.0
+    s.row[2] = (products - mean_x * score) / centred_squares
+    _update(s.piece, s.row, centred_squares)
+    return deviance, RELATIVE_ROUNDING * magnitude
+
+
+@kernel(inline=True)
+def add_rows(
+    rows: Rows, origin: int, start: int, stop: int, from_start: bool, s: Scratch
+) -> tuple[float, float]:
+    """Add rows ``start:stop`` to ``s.piece``, the working regression for a step from ``s.coefficients``.
+
+    Return their deviance there, and a bound on its rounding error. If ``from_start``, the deviance is
+    expanded about the family's starting values instead. The segment begins at the row ``origin``.
+    """
+    if rows.is_line and not from_start and stop - start >= FEWEST_ROWS_FOR_SUMS:
+        deviance, rounding = _add_line(rows, origin, start, stop, s)
+        if rounding >= 0:
+            return deviance, rounding
+    d = len(s.coefficients)
+    deviance = 0.0
+    magnitude = 0.0
+    for r in range(start, stop):
+        load_row(rows, origin, r, s.row)
+        eta = 0.0
+        eta_magnitude = 0.0
+        for i in range(d):
+            eta += s.row[i] * s.coefficients[i]
+            eta_magnitude += abs(s.row[i] * s.coefficients[i])
+        about = rows.start[r] if from_start else eta
+        loss, error, variance = _moments(about, rows.y[r], rows.is_binomial)
+        deviance += 2 * rows.sizes[r] * (loss - rows.saturated[r])
+        magnitude += rows.sizes[r] * (abs(loss) + variance + abs(error) * eta_magnitude)
+        weight = _weight(rows.sizes[r], error, variance)
+        s.row[d] = about - eta + rows.sizes[r] * error / weight
+        _update(s.piece, s.row, weight)
+    return deviance, RELATIVE_ROUNDING * magnitude
+
+
 @kernel()
 def _factorise(rows: Rows, edges: Ints, maps: Floats, from_start: bool, s: Scratch) -> tuple[float, float]:
     """Put in ``s.whole`` the working regression for a step from ``s.parameters``.
@@ -92,31 +184,18 @@ def _factorise(rows: Rows, edges: Ints, maps: Floats, from_start: bool, s: Scrat
     d = len(s.coefficients)
     p = len(s.step)
     deviance = 0.0
-    magnitude = 0.0
-    _clear(s.whole)
+    rounding = 0.0
+    clear(s.whole)
     for segment in range(len(edges) - 1):
-        _clear(s.piece)
+        clear(s.piece)
         for i in range(d):
             s.coefficients[i] = 0.0
             for j in range(p + 1):
                 s.coefficients[i] += maps[segment, i, j] * s.parameters[j]
-        for r in range(edges[segment], edges[segment + 1]):
-            eta = 0.0
-            eta_magnitude = 0.0
-            for i in range(d):
-                s.row[i] = rows.x[r, i]
-                if 0 < i <= rows.degree:
-                    s.row[i] = s.row[i - 1] * (rows.x[r, 1] - rows.x[edges[segment], 1])
-                eta += s.row[i] * s.coefficients[i]
-                eta_magnitude += abs(s.row[i] * s.coefficients[i])
-            about = rows.start[r] if from_start else eta
-            loss, error, variance = _moments(about, rows.y[r], rows.is_binomial)
-            deviance += 2 * rows.sizes[r] * (loss - rows.saturated[r])
-            magnitude += rows.sizes[r] * (abs(loss) + variance + abs(error) * eta_magnitude)
-            # A floor on the weight keeps the working response finite.
-            weight = max(rows.sizes[r] * max(variance, 1e-10 * abs(error)), 1e-30)
-            s.row[d] = about - eta + rows.sizes[r] * error / weight
-            _update(s.piece, s.row, weight)
+        first = edges[segment]
+        own_deviance, own_rounding = add_rows(rows, first, first, edges[segment + 1], from_start, s)
+        deviance += own_deviance
+        rounding += own_rounding
         # The d rows of the segment's factor stand in for all of its own, and are mapped to the parameters.
         for i in range(d):
             for j in range(p):
@@ -125,17 +204,17 @@ def _factorise(rows: Rows, edges: Ints, maps: Floats, from_start: bool, s: Scrat
                     s.row[j] += s.piece[i, h] * maps[segment, h, j]
             s.row[p] = s.piece[i, d]
             _update(s.whole, s.row, s.piece[i, i])
-    return deviance, RELATIVE_ROUNDING * magnitude
+    return deviance, rounding
 
 
 @kernel(inline=True)
-def _newton_step(s: Scratch) -> float:
-    """Solve ``s.whole`` for ``s.step``, and return the fall in deviance that the step predicts."""
-    p = len(s.step)
-    back_substitute(s.whole, 0, s.step)
+def newton_step(factor: Floats, step: Floats) -> float:
+    """Solve a working regression for ``step``, and return the fall in deviance that the step predicts."""
+    p = len(step)
+    back_substitute(factor, 0, step)
     predicted_fall = 0.0
     for i in range(p - 1, -1, -1):
-        predicted_fall += s.whole[i, i] * s.whole[i, p] ** 2
+        predicted_fall += factor[i, i] * factor[i, p] ** 2
     return predicted_fall
 
 
@@ -146,7 +225,7 @@ def _take_step(s: Scratch) -> None:
 
 
 @kernel()
-def _fit_one(rows: Rows, edges: Ints, maps: Floats, is_cold: bool, s: Scratch) -> tuple[float, int]:
+def fit_one(rows: Rows, edges: Ints, maps: Floats, is_cold: bool, s: Scratch) -> tuple[float, int]:
     """Return a candidate's deviance and the passes that it took, which are 0 if it did not converge."""
     p = len(s.step)
     lowest = np.inf
@@ -165,7 +244,7 @@ def _fit_one(rows: Rows, edges: Ints, maps: Floats, is_cold: bool, s: Scratch) -
                 s.step[j] /= 2
                 s.parameters[j] -= s.step[j]
             continue
-        predicted_fall = _newton_step(s)
+        predicted_fall = newton_step(s.whole, s.step)
         if not from_start:
             lowest = deviance
             if predicted_fall <= TOLERANCE + rounding:
@@ -189,11 +268,11 @@ def fit_all(rows: Rows, edges: Ints, maps: Floats, deviances: Floats, parameters
         own_maps = maps[c % len(maps)]
         # A fit that took long is near infinity, which is no place to start from.
         if 0 < passes <= WARM_STEPS:
-            deviances[c], passes = _fit_one(rows, edges[c], own_maps, False, s)
+            deviances[c], passes = fit_one(rows, edges[c], own_maps, False, s)
         else:
             passes = 0
         if passes == 0:
-            deviances[c], passes = _fit_one(rows, edges[c], own_maps, True, s)
+            deviances[c], passes = fit_one(rows, edges[c], own_maps, True, s)
         if passes == 0:
             failures += 1
         for j in range(len(s.step)):

@@ -7,7 +7,7 @@ turn is removed and inserted again where it lowers the deviance most.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from operator import attrgetter
 
@@ -54,13 +54,13 @@ class CoupledSearch(ABC):
         return found
 
     def best(
-        self, k: int, starts: Callable[[], list[Segmentation]], effort: float, must_prove: bool
+        self, k: int, starts: Callable[[], Iterable[Segmentation]], effort: float, must_prove: bool
     ) -> Segmentation | None:
         """Enumerate if that is affordable. Otherwise search locally or, if ``must_prove``, return None."""
         found = self.exactly(k, effort * BUDGET)
         if found is not None or must_prove:
             return found
-        local_optima = map(self.descend, starts() + self._greedy_start(k))
+        local_optima = map(self.descend, [*starts(), *self._greedy_start(k)])
         return min(local_optima, key=attrgetter("cost"))
 
     def path(

@@ -5,7 +5,7 @@ candidates, coordinate descent moves the breaks off the pool, and branch and bou
 Work is counted in the unit of `Cost.work`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 
 import numpy as np
@@ -51,7 +51,7 @@ class SeparableSearch:
             seeds = [*seeds, self.descend(seeds[-1])]
         return select_each(self.cost, self._pool(most, seeds), most, self.min_size)
 
-    def best(self, k: int, seeds: Sequence[Segmentation], budget: float = BUDGET) -> Segmentation:
+    def best(self, k: int, seeds: Iterable[Segmentation], budget: float = BUDGET) -> Segmentation:
         """Return the optimum or, once the ``budget`` is spent, the best segmentation known and a bound.
 
         The cost must be monotone.
@@ -61,7 +61,7 @@ class SeparableSearch:
         end = self.rows.end
         local_search = partial(self._improved, k)
         width = max(1, end // max(FIRST_CELLS, 3 * k))
-        frontier = Frontier(MaskedCover.everywhere(end, k), local_search(seeds), width, budget)
+        frontier = Frontier(MaskedCover.everywhere(end, k), local_search(list(seeds)), width, budget)
         return branch_and_bound(MonotoneBounds(self.cost, self.min_size, local_search), frontier)
 
     def descend(self, start: Segmentation) -> Segmentation:

@@ -9,7 +9,7 @@ import numpy as np
 
 from segstats.arrays import Floats, Ints
 from segstats.costs.cost import Cost
-from segstats.costs.deviance import SCORED_ROWS, deviance_cost
+from segstats.costs.deviance import SCORED_ROWS, Regressions, deviance_cost
 from segstats.costs.families import Family
 from segstats.costs.least_squares import LeastSquares
 from segstats.factors.blocks import Blocks
@@ -17,6 +17,7 @@ from segstats.search import default
 from segstats.search.dynamic_programming import exact_dp
 from segstats.search.local_search import refine
 from segstats.search.penalised import penalised
+from segstats.search.regressions import RegressionSearch
 from segstats.search.result import Segmentation
 from segstats.search.separable import SeparableSearch
 from segstats.structures.fit import Fit
@@ -104,7 +105,10 @@ class PureChange:
         is_level = rows.d == 1 and rows.design.constant
         if rows.n > SCORED_ROWS and not is_level:
             return None
-        return SeparableSearch(deviance_cost(blocks, family), self.min_size)
+        cost = deviance_cost(blocks, family)
+        if isinstance(cost, Regressions):
+            return RegressionSearch(cost, self.min_size)
+        return SeparableSearch(cost, self.min_size)
 
     def at(self, found: Segmentation) -> PureChangeFit:
         return PureChangeFit(self.blocks, self.blocks.rows.row_at(found.edges)).with_result(found)

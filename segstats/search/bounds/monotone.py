@@ -68,13 +68,8 @@ class MonotoneBounds(Strategy[MaskedCover]):
         return before[1:] + after[:0:-1]
 
     def improved(self, frontier: Frontier[MaskedCover], cells: MaskedCover, bounds: Floats) -> Segmentation:
-        """Search again from the cells with the lowest bounds, if those are far from the incumbent."""
-        best = frontier.best
-        lowest = np.concatenate([[0], bounds.argmin(axis=1), [-1]])
-        if (np.abs(cells.start[lowest] - best.edges) <= 2 * frontier.width).all():
-            return best
-        seeds = [best, Segmentation(cells.start[lowest]), Segmentation(cells.stop[lowest] - 1)]
-        return self._local_search(seeds)
+        seeds = seeds_from_bounds(frontier, cells, bounds)
+        return self._local_search(seeds) if seeds else frontier.best
 
     def _work(self, cover: MaskedCover, counts: Floats) -> float:
         """Return the work to evaluate each span that may be a segment, with ``counts`` places to a cell."""
@@ -86,6 +81,17 @@ class MonotoneBounds(Strategy[MaskedCover]):
         lengths = np.maximum(middles - middles[:, None], (last - first) / 3)  # the mean rows in a span
         count = spans.sum() * (1 + len(cover.allowed) / STEPS_PER_SPAN)
         return self.cost.work(count, (spans * lengths).sum())
+
+
+def seeds_from_bounds(
+    frontier: Frontier[MaskedCover], cells: MaskedCover, bounds: Floats
+) -> list[Segmentation]:
+    """Return seeds for a local search in the cells of lowest bound, or none if the incumbent is near them."""
+    best = frontier.best
+    lowest = np.concatenate([[0], bounds.argmin(axis=1), [-1]])
+    if (np.abs(cells.start[lowest] - best.edges) <= 2 * frontier.width).all():
+        return []
+    return [best, Segmentation(cells.start[lowest]), Segmentation(cells.stop[lowest] - 1)]
 
 
 def _segments(cover: MaskedCover) -> Bools:

@@ -19,7 +19,7 @@ class DevianceSearch(Protocol):
     grows_path: bool  # whether each result of `path` adds a break to the one before, so that they fit alike
 
     def best(
-        self, k: int, starts: Callable[[], list[Segmentation]], effort: float, must_prove: bool
+        self, k: int, starts: Callable[[], Iterable[Segmentation]], effort: float, must_prove: bool
     ) -> Segmentation | None:
         """Return the best k segments that ``effort`` times the usual work finds.
 
@@ -56,7 +56,7 @@ class SeparableAdapter:
         self._search = search
 
     def best(
-        self, k: int, starts: Callable[[], list[Segmentation]], effort: float, must_prove: bool
+        self, k: int, starts: Callable[[], Iterable[Segmentation]], effort: float, must_prove: bool
     ) -> Segmentation:
         optima = self._search.all_exactly(k, TABLE_BUDGET)
         if optima:

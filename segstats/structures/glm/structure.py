@@ -5,7 +5,7 @@ searches on the working response of IRLS (the *pilots*) give starting points, an
 deviance finishes them. With very many rows, only the pilots' winners are fitted by IRLS.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from operator import attrgetter
 from typing import Any, cast
@@ -170,14 +170,17 @@ class GlmStructure:
             raise self._cannot_prove(k)
         return fit
 
-    def _starts(self, k: int, start: GlmFit | None) -> list[Segmentation]:
-        """Return starting points with k segments: the caller's, and then the pilots'."""
+    def _starts(self, k: int, start: GlmFit | None) -> Iterator[Segmentation]:
+        """Yield starting points with k segments, as they are needed: the caller's, and then the pilots'."""
         rows = self.blocks.rows
-        starts = [] if start is None else [_as_start(start)]
+        if start is not None:
+            yield _as_start(start)
         if self._method == "dp":  # a pilot would waste a whole table on the working response
-            return [*starts, Segmentation(rows.pack(self.min_size, k))]
-        pilots = self._pilots if rows.n <= SCORED_ROWS else [self._pilot]
-        return starts + [_as_start(pilot.best(k)) for pilot in pilots]
+            yield Segmentation(rows.pack(self.min_size, k))
+            return
+        yield _as_start(self._pilot.best(k))
+        if rows.n <= SCORED_ROWS:
+            yield _as_start(self._pilots[1].best(k))
 
     def _improve(self, fit: GlmFit, propose: Callable[[LeastSquaresStructure[Any], Fit], Fit]) -> GlmFit:
         """Search the fit's own working response for better breaks, for as long as the deviance falls."""
