@@ -110,14 +110,15 @@ class Scorer:
         self.is_line = self.rows.d == 2 and bool(self.rows.design.constant)
         table = self.rows.read(slice(None))
         sizes = sizes_of(table)
+        x = table.design.working(table.x, table.x[0, 0])
         self._rows = compiled.Rows(
-            x=frozen(table.design.working(table.x, table.x[0, 0])),
+            x=frozen(x),
             y=frozen(table.y),
             sizes=frozen(sizes),
             start=frozen(family.start(table.y, sizes)),
             saturated=frozen(family.saturated_loss(table.y)),
+            line=frozen(x[:, 1] if self.is_line else np.zeros(0)),
             degree=1 if is_joined else self.rows.degree,
-            is_line=self.is_line,
             is_binomial=family.is_proportion,
         )
 
@@ -147,7 +148,9 @@ class Scorer:
         self.blocks.meter.span_costs += count
         return deviances, parameters
 
-    def bound(self, lo: Ints, hi: Ints, spans: Spans, min_size: int, tolerance: float, budget: float) -> float:
+    def bound(
+        self, lo: Ints, hi: Ints, spans: Spans, min_size: int, tolerance: float, budget: float
+    ) -> float:
         """Fill ``spans.costs`` with lower bounds on the deviance, each within about ``tolerance`` of it.
 
         A break in cell c has from ``lo[c]`` to ``hi[c]`` rows before it.

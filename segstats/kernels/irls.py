@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from segstats.arrays import Floats, Ints
+from segstats.kernels.elementary import exp, log1p
 from segstats.kernels.givens import add_row, back_substitute
 from segstats.kernels.runtime import kernel
 
@@ -22,7 +23,7 @@ COLD_STEPS = 400  # the most passes from the family's starting values, halved st
 LARGEST_LOG = 300.0  # as in `costs.families`
 PIVOT_FLOOR = 1e-23  # a pivot below this share of its column's sum of squares is rounding error
 RELATIVE_ROUNDING = 1e-14  # the error of a long sum, as a share of the sizes of its terms
-FEWEST_ROWS_FOR_SUMS = 4  # on fewer rows, Givens updates are as quick as a line's sums
+FEWEST_ROWS_FOR_SUMS = 3  # on fewer rows, Givens updates are as quick as a line's sums
 MOST_CANCELLATION = 1e4  # a line's sums are refused if centring them would lose more than four digits
 
 
@@ -34,8 +35,8 @@ class Rows(NamedTuple):
     sizes: Floats  # (n,) exposures or trials
     start: Floats  # (n,) the family's starting values for the linear predictor
     saturated: Floats  # (n,) the family's saturated loss
+    line: Floats  # (n,) column 1, if the only other is a column of ones; otherwise empty
     degree: int  # columns 1 to ``degree`` are powers of column 1, about each segment's first row
-    is_line: bool  # whether the columns are a column of ones and one other
     is_binomial: bool
 
 
@@ -71,10 +72,10 @@ def _moments(eta: float, y: float, is_binomial: bool) -> tuple[float, float, flo
     """Return the loss cumulant(eta) - y eta, y minus its mean, and the variance, for a size of 1."""
     if not is_binomial:
         clipped = min(eta, LARGEST_LOG)
-        mean = np.exp(clipped)
+        mean = exp(clipped)
         return mean - y * clipped, y - mean, mean
     # A probability near 1 loses its digits, so everything is computed for the rarer outcome.
-    odds = np.exp(-abs(eta))
+    odds = exp(-abs(eta))
     chance = odds / (1 + odds)
     if eta > 0:
         rarer = 1 - y
@@ -82,7 +83,7 @@ def _moments(eta: float, y: float, is_binomial: bool) -> tuple[float, float, flo
     else:
         rarer = y
         error = rarer - chance
-    return np.log1p(odds) + rarer * abs(eta), error, chance * (1 - chance)
+    return log1p(odds) + rarer * abs(eta), error, chance * (1 - chance)
 
 
 @kernel(inline=True)
@@ -100,45 +101,73 @@ def load_row(rows: Rows, origin: int, r: int, out: Floats) -> None:
             out[i] = out[i - 1] * (rows.x[r, 1] - rows.x[origin, 1])
 
 
-@kernel()
-def _add_line(rows: Rows, origin: int, start: int, stop: int, s: Scratch) -> tuple[float, float]:
-    """Do `add_rows` for a straight line, from five sums. If those would lose digits, add nothing.
+@kernel(inline=True)
+def line_terms(
+    rows: Rows, r: np.uint64, zero: float, centre: float, intercept: float, slope: float, is_binomial: bool
+) -> tuple[float, float, float, float, float]:
+    """Return row r's part in the fit of a straight line whose intercept is at ``zero``.
 
-    The bound on rounding is then negative.
+    That is its x less ``centre``, its working weight, its count less the mean, its deviance, and a bound on
+    the rounding error of that.
     """
-    zero = rows.x[origin, 1] if rows.degree else 0.0
-    intercept = s.coefficients[0]
-    slope = s.coefficients[1]
-    first = rows.x[start, 1]
-    deviance = magnitude = 0.0
-    total = sum_x = squares = score = products = 0.0
+    size = rows.sizes[r]
+    x = rows.line[r] - zero
+    rise = slope * x
+    loss, error, variance = _moments(intercept + rise, rows.y[r], is_binomial)
+    weight = _weight(size, error, variance)
+    deviance = 2 * size * (loss - rows.saturated[r])
+    magnitude = size * (abs(loss) + variance + abs(error) * (abs(intercept) + abs(rise)))
+    return x - centre, weight, size * error, deviance, RELATIVE_ROUNDING * magnitude
+
+
+@kernel("reassoc", inline=True)
+def _line_sums(
+    rows: Rows, start: int, stop: int, zero: float, centre: float, coefficients: Floats, is_binomial: bool
+) -> tuple[float, float, float, float, float, float, float]:
+    """Sum `line_terms`: w, w x and w x² for weights w, e and e x for residuals e, deviance and rounding."""
+    intercept = coefficients[0]
+    slope = coefficients[1]
+    total = sum_x = squares = score = products = deviance = rounding = 0.0
     for r in range(np.uint64(start), np.uint64(stop)):
-        size = rows.sizes[r]
-        rise = slope * (rows.x[r, 1] - zero)
-        loss, error, variance = _moments(intercept + rise, rows.y[r], rows.is_binomial)
-        deviance += 2 * size * (loss - rows.saturated[r])
-        magnitude += size * (abs(loss) + variance + abs(error) * (abs(intercept) + abs(rise)))
-        weight = _weight(size, error, variance)
-        x = rows.x[r, 1] - first
+        terms = line_terms(rows, r, zero, centre, intercept, slope, is_binomial)
+        x, weight, error, own_deviance, own_rounding = terms
         total += weight
         sum_x += weight * x
         squares += weight * x * x
-        score += size * error
-        products += size * error * x
+        score += error
+        products += error * x
+        deviance += own_deviance
+        rounding += own_rounding
+    return total, sum_x, squares, score, products, deviance, rounding
+
+
+@kernel()
+def _add_line(rows: Rows, origin: int, start: int, stop: int, s: Scratch) -> tuple[float, float]:
+    """Do `add_rows` for a straight line, from `_line_sums`. If those would lose digits, add nothing.
+
+    The bound on rounding is then negative.
+    """
+    zero = rows.line[origin] if rows.degree else 0.0
+    first = rows.line[start] - zero
+    if rows.is_binomial:  # each family gets a loop of its own, with no branch in it
+        sums = _line_sums(rows, start, stop, zero, first, s.coefficients, True)
+    else:
+        sums = _line_sums(rows, start, stop, zero, first, s.coefficients, False)
+    total, sum_x, squares, score, products, deviance, rounding = sums
     mean_x = sum_x / total
     centred_squares = squares - mean_x * sum_x
     if not MOST_CANCELLATION * centred_squares > squares:
         return 0.0, -1.0
     # Two rows stand in for them all: their mean, and their slope.
     s.row[0] = 1.0
-    s.row[1] = first - zero + mean_x
+    s.row[1] = first + mean_x
     s.row[2] = score / total
     _update(s.piece, s.row, total)
     s.row[0] = 0.0
     s.row[1] = 1.0
     s.row[2] = (products - mean_x * score) / centred_squares
     _update(s.piece, s.row, centred_squares)
-    return deviance, RELATIVE_ROUNDING * magnitude
+    return deviance, rounding
 
 
 @kernel(inline=True)
@@ -150,7 +179,7 @@ def add_rows(
     Return their deviance there, and a bound on its rounding error. If ``from_start``, the deviance is
     expanded about the family's starting values instead. The segment begins at the row ``origin``.
     """
-    if rows.is_line and not from_start and stop - start >= FEWEST_ROWS_FOR_SUMS:
+    if len(rows.line) and not from_start and stop - start >= FEWEST_ROWS_FOR_SUMS:
         deviance, rounding = _add_line(rows, origin, start, stop, s)
         if rounding >= 0:
             return deviance, rounding

@@ -16,12 +16,12 @@ class Spans(NamedTuple):
     costs: Floats  # (spans,)
 
 
-@kernel()
+@kernel("nnan", "nsz", "reassoc")
 def fill_tables(spans: Spans, allowed: Bools, before: Floats, after: Floats) -> None:
     """Find the least cost of j segments that end in each cell, and of j segments that start in it.
 
     ``before`` and ``after`` (k + 1, cells) come with row 0 filled, and are infinite elsewhere.
-    Segment j of the k may start where ``allowed[j]`` holds.
+    Segment j of the k may start where ``allowed[j]`` holds. No cost may be NaN.
     """
     k = len(before) - 1
     for j in range(k):
@@ -31,14 +31,12 @@ def fill_tables(spans: Spans, allowed: Bools, before: Floats, after: Floats) -> 
                 so_far = before[j, a]
                 ends = before[j + 1, spans.nearest[a] :]
                 for b in range(len(costs)):
-                    total = so_far + costs[b]
-                    ends[b] = total if total < ends[b] else ends[b]
+                    ends[b] = min(ends[b], so_far + costs[b])
             if allowed[k - 1 - j, a]:
                 rest = after[j, spans.nearest[a] :]
                 least = np.inf
                 for b in range(len(costs)):
-                    if costs[b] + rest[b] < least:
-                        least = costs[b] + rest[b]
+                    least = min(least, costs[b] + rest[b])
                 after[j + 1, a] = least
 
 

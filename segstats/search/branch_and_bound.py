@@ -10,7 +10,8 @@ There is one loop, and a `Strategy` for each problem:
 
 - `bounds.least_squares`, for separate least-squares regressions;
 - `bounds.adaptive`, for one coefficient on data that are rough in places;
-- `bounds.monotone`, for any monotone `Cost`, such as a deviance;
+- `bounds.monotone`, for any monotone `Cost`, such as the deviance of a level;
+- `bounds.deviance`, for separate Poisson or binomial regressions;
 - `structures.partial.enumeration`, for segments that share coefficients;
 - `out_of_core.block_pruning`, for blocks of rows that have not been read.
 """

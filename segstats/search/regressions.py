@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from segstats.costs.deviance import Regressions
-from segstats.search.bounds.deviance import TOLERANCE, ZOOM, DevianceBounds, SpanTable, table_work
+from segstats.search.bounds.deviance import ZOOM, DevianceBounds, SpanTable, table_work
 from segstats.search.branch_and_bound import branch_and_bound
 from segstats.search.cover import MaskedCover
 from segstats.search.dynamic_programming import certified
@@ -16,7 +16,9 @@ from segstats.search.separable import BUDGET, SeparableSearch
 from segstats.search.strategy import Frontier
 
 FIRST_CELLS = 12  # at least, in the first round of branch and bound, or two for each segment if that is more
-SURE_SHARE = 1 / 4  # if bounding every span takes no more than this share of the budget, a proof is expected
+PATH_TOLERANCE = 0.1  # of each span's bound, where one table serves every k
+BOUNDS_SHARE = 1 / 3  # of a budget; that bounds far more spans than the whole of it would fit
+SURE_SHARE = 1 / 6  # if bounding every span takes no more than this share of the budget, a proof is expected
 
 
 class RegressionSearch(SeparableSearch):
@@ -31,7 +33,7 @@ class RegressionSearch(SeparableSearch):
         positions = np.arange(count)
         cells = MaskedCover(positions, positions + 1, np.ones((most + 1, count), bool))
         table = SpanTable(self.cost, cells, positions, np.full(count, count))
-        table.bound(self.min_size, TOLERANCE / 2, np.inf)
+        table.bound(self.min_size, PATH_TOLERANCE, np.inf)
         table.fit(table.survivors([table.priced(k) for k in range(1, most + 1)]))
         return [certified(self.cost, table.least(k)) for k in range(1, most + 1)]
 
@@ -52,8 +54,8 @@ class RegressionSearch(SeparableSearch):
         found = self._prove(DevianceBounds(self.cost, self.min_size), start, budget)
         if found.is_optimal:
             return found
-        better = local_search([found, *first, *seeds])
-        return better._replace(lower_bound=min(found.lower_bound, better.cost))
+        # Where most spans have an infinite estimate, their bounds cost more than their fits.
+        return super().best(k, [found, *first, *seeds], budget)
 
     def _prove(self, strategy: DevianceBounds, start: Segmentation, budget: float) -> Segmentation:
         k = len(start.edges) - 1
@@ -61,4 +63,5 @@ class RegressionSearch(SeparableSearch):
         width = 1
         while ZOOM * width * max(FIRST_CELLS, 2 * k) <= end:
             width *= ZOOM
-        return branch_and_bound(strategy, Frontier(MaskedCover.everywhere(end, k), start, width, budget))
+        frontier = Frontier(MaskedCover.everywhere(end, k), start, width, BOUNDS_SHARE * budget)
+        return branch_and_bound(strategy, frontier)

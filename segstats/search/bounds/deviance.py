@@ -21,9 +21,10 @@ from segstats.search.strategy import Frontier, Plan, Strategy
 LocalSearch = Callable[[Sequence[Segmentation]], Segmentation]
 
 ZOOM = 4  # by how much the cells shrink each round
-TOLERANCE = 0.25  # of a span's bound, as a share of the deviance that leaving out one cell loses anyway
+TOLERANCE = 0.5  # of a span's bound, as a share of the deviance that leaving out one cell loses anyway
 MOST_SPANS = 3e7  # in one round, at nine bytes each
-VISIT_WORK = 0.1  # of reading a row at an anchor, in the unit of `Cost.work` for a straight line
+VISIT_WORK = 0.15  # of reading a row at an anchor, in the unit of `Cost.work` for a straight line
+GENERAL_VISIT = 3  # how many times that much it is without the shortcut for a line
 SPAN_WORK = 0.5  # of one span's bound, and its steps of dynamic programming
 USUAL_VISITS = 3  # to each row from each start, with the changes of anchor
 
@@ -57,7 +58,8 @@ class SpanTable:
         """Replace the bounds by the deviances of the spans ``alive``, and drop the other spans."""
         self._spans.costs.fill(np.inf)
         starts, stops = self.ends(alive)
-        self._spans.costs[alive] = evaluate(self._cost, self.cells.start[starts], self.cells.start[stops])
+        deviances = evaluate(self._cost, self.cells.start[starts], self.cells.start[stops])
+        self._spans.costs[alive] = np.where(np.isnan(deviances), np.inf, deviances)  # where a fit failed
         self._solve()
 
     def through(self) -> Floats:
@@ -110,8 +112,8 @@ class SpanTable:
 
 
 def visit_work(cost: Regressions) -> float:
-    """Return the work of reading one row at an anchor. A line has a shortcut that other designs lack."""
-    return VISIT_WORK * cost.scorer.row_work * (1 if cost.scorer.is_line else 3)
+    """Return the work of reading one row at an anchor."""
+    return VISIT_WORK * cost.scorer.row_work * (1 if cost.scorer.is_line else GENERAL_VISIT)
 
 
 def table_work(cost: Regressions, spans: float, rows: float) -> float:

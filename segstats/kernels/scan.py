@@ -1,0 +1,89 @@
+"""The runs of residuals whose mean is furthest from zero: a scan statistic over all lengths, in linear time.
+
+A run of m residuals with sum S would lower the SSR by about S²/m as a segment of its own. The residuals are
+summed in pairs again and again, and at each scale every run of two or three such sums is tried, much as in
+Arias-Castro, Donoho and Huo (2005), "Near-optimal detection of geometric objects by fast multiscale methods".
+The few runs that come near the best have their ends moved row by row.
+"""
+
+import numpy as np
+
+from segstats.arrays import Floats, Ints
+from segstats.kernels.runtime import kernel
+
+CAPTURED = 0.7  # the share of a run's gain that some run of whole sums nearly always has
+TILE = 64  # sums that are tested at once, by vector instructions
+
+
+@kernel(inline=True)
+def _best_end(residuals: Floats, fixed: int, direction: int, shortest: int, longest: int) -> tuple[int, float]:
+    """Return the other end of the best run that extends from ``fixed`` in ``direction``, and its gain."""
+    best_length = 0
+    best_gain = 0.0
+    total = 0.0
+    room = len(residuals) - fixed if direction > 0 else fixed
+    row = fixed if direction > 0 else fixed - 1
+    for length in range(1, min(longest, room) + 1):
+        total += residuals[row]
+        row += direction
+        if length >= shortest and total * total > best_gain * length:
+            best_length = length
+            best_gain = total * total / length
+    return fixed + direction * best_length, best_gain
+
+
+@kernel(inline=True)
+def _keep(residuals: Floats, start: int, stop: int, min_size: int, ends: Ints, gains: Floats) -> float:
+    """Move the ends of a run, and keep it in place of a worse one. Return the least gain that is kept."""
+    longest = 2 * max(stop - start, min_size)
+    stop, gain = _best_end(residuals, start, 1, min_size, longest)
+    start, gain = _best_end(residuals, stop, -1, min_size, longest)
+    stop, gain = _best_end(residuals, start, 1, min_size, longest)
+    slot = 0
+    for i in range(len(gains)):
+        if ends[i, 0] < stop and start < ends[i, 1]:  # of two runs that overlap, one is enough
+            slot = i
+            break
+        if gains[i] < gains[slot]:
+            slot = i
+    if gain > gains[slot]:
+        ends[slot, 0] = start
+        ends[slot, 1] = stop
+        gains[slot] = gain
+    least = gains[0]
+    for i in range(len(gains)):
+        least = min(least, gains[i])
+    return float(least)
+
+
+@kernel()
+def scan_runs(residuals: Floats, min_size: int, floor: float, ends: Ints, gains: Floats, sums: Floats) -> None:
+    """Find some runs of at least ``min_size`` residuals with the largest gains, if those reach ``floor``.
+
+    ``ends`` (runs, 2) and ``gains`` (runs,) start as zeros. ``sums`` is scratch, as long as ``residuals``.
+    """
+    level = residuals
+    unit = 1  # the rows in each sum of the level
+    bar = CAPTURED * floor
+    while len(level) >= 3:
+        if 4 * unit >= min_size:
+            for tile in range(0, len(level) - 2, TILE):
+                first = np.uint64(tile)
+                count = np.uint64(min(TILE, len(level) - 2 - tile))
+                hits = 0
+                for i in range(first, first + count):
+                    two = level[i] + level[i + np.uint64(1)]
+                    three = two + level[i + np.uint64(2)]
+                    hits += (two * two > 2 * unit * bar) | (three * three > 3 * unit * bar)
+                for at in range(tile, tile + int(np.int64(count)) if hits else tile):
+                    two = level[at] + level[at + 1]
+                    three = two + level[at + 2]
+                    if max(two * two / 2, three * three / 3) > unit * bar:
+                        least = _keep(residuals, at * unit, (at + 3) * unit, min_size, ends, gains)
+                        bar = CAPTURED * max(floor, least)
+        half = len(level) // 2
+        for i in range(np.uint64(half)):
+            sums[i] = level[i + i] + level[i + i + np.uint64(1)]
+        level = sums[:half]
+        sums = sums[half:]
+        unit *= 2

@@ -1,0 +1,87 @@
+"""Good places for superfluous breaks, which the data do not need and which therefore fit noise.
+
+Two such breaks gain most around a short run of rows, about 2 log n noise variances, and one gains most near
+another break. Merging finds neither, since it starts from intervals of many rows, and branch and bound cannot
+prune its way to them. So both are looked for directly, in one more pass over the rows.
+"""
+
+import math
+
+import numpy as np
+
+from segstats.arrays import Floats, Ints
+from segstats.costs.least_squares import LeastSquares
+from segstats.factors.blocks import Blocks
+from segstats.factors.window import Window
+from segstats.kernels.scan import scan_runs
+from segstats.search.cover import distinct
+from segstats.search.dynamic_programming import select
+from segstats.search.local_search import refine, surroundings, weakest_gain
+from segstats.search.merging import largest
+from segstats.search.result import Segmentation
+
+NOISE_GAIN = 4  # times log n noise variances: more than any run of noise gains
+SHORTFALL = 7  # noise variances below 2 log n, down to which runs are of interest; dozens gain that much
+MOST_RUNS = 32
+CHUNK_WIDTH = 8  # as the floats for each row of a fold, it keeps a chunk's residuals in the cache
+GROWTH = 1.12  # of the distance from a break, from one place tried for another break to the next
+MOST_PLACES = 4096  # tried for a single break, over all the segments
+
+
+def relocate_weak_breaks(blocks: Blocks, found: Segmentation, min_size: int) -> Segmentation:
+    """Return ``found``, or better segments if some break gains no more than noise could elsewhere."""
+    rows = blocks.rows
+    variance = found.cost / rows.n
+    is_in_memory = rows.reach == np.inf
+    if not is_in_memory or weakest_gain(blocks, found) >= NOISE_GAIN * math.log(rows.n) * variance:
+        return found
+    k = len(found.edges) - 1
+    pool = distinct(surroundings(blocks, found.edges, min_size), _splits(blocks, found, min_size))
+    if k > 2 and rows.design.constant:
+        floor = (2 * math.log(rows.n) - SHORTFALL) * variance
+        pool = distinct(pool, _runs(blocks, found, min_size, floor))
+    better = select(LeastSquares(blocks), pool, k, min_size)
+    if better.cost >= found.cost - blocks.rounding(found.cost):
+        return found
+    # A new break is within a step of the grid from its best place, and no further from its neighbour.
+    is_new = ~np.isin(better.edges[1:-1], found.edges)
+    lengths = np.diff(better.edges)
+    distances = np.minimum(lengths[:-1], lengths[1:])[is_new]
+    return refine(blocks, better, min_size, (GROWTH - 1) * distances.max(initial=0))
+
+
+def _runs(blocks: Blocks, found: Segmentation, min_size: int, floor: float) -> Ints:
+    """Return the ends of the runs of residuals that would gain most as levels of their own."""
+    rows = blocks.rows
+    edges = rows.row_at(found.edges)
+    factors = blocks.factors(edges)
+    origins = factors.origins
+    coefficients = factors.coefficients()
+    count = min(len(edges), MOST_RUNS)
+
+    def scan(chunk: Window) -> list[tuple[Ints, Floats]]:
+        residuals = chunk.residuals(edges, origins, coefficients)
+        ends = np.zeros((count, 2), np.int64)
+        gains = np.zeros(count)
+        scan_runs(residuals, min_size, floor, ends, gains, np.empty(len(residuals)))
+        return [(ends[gains > 0] + chunk.start, gains[gains > 0])]
+
+    ends, gains = map(np.concatenate, zip(*rows.fold(scan, width=CHUNK_WIDTH), strict=True))
+    return rows.position_at(ends[largest(gains, count)].ravel())
+
+
+def _splits(blocks: Blocks, found: Segmentation, min_size: int) -> Ints:
+    """Return the best place for one more break in each half of each segment, on a grid fine at its ends."""
+    rows = blocks.rows
+    edges = rows.row_at(found.edges)
+    halves = np.diff(edges)[:, None] // 2
+    ratio = max(halves.max() / min_size, 1.0)
+    count = min(math.log(ratio, GROWTH), MOST_PLACES / (2 * len(halves)))
+    distances = np.minimum((min_size * ratio ** np.linspace(0, 1, int(count) + 2)).astype(np.int64), halves)
+    places = rows.row_at(rows.position_at(np.stack([edges[:-1, None] + distances, edges[1:, None] - distances])))
+    grid = distinct(places.ravel(), edges)
+    before, after = blocks.running_ssr(grid, grid.searchsorted(edges))
+    split_ssr = np.concatenate([[np.inf], before[:-1] + after[1:], [np.inf]])
+    split_ssr[grid.searchsorted(edges)] = np.inf
+    best = split_ssr[grid.searchsorted(places)].argmin(axis=2)
+    return rows.position_at(np.take_along_axis(places, best[..., None], axis=2).ravel())
