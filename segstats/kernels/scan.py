@@ -12,19 +12,21 @@ from segstats.arrays import Floats, Ints
 from segstats.kernels.runtime import kernel
 
 CAPTURED = 0.7  # the share of a run's gain that some run of whole sums nearly always has
-TILE = 64  # sums that are tested at once, by vector instructions
+TILE = 128  # sums that are tested at once, by vector instructions
 
 
 @kernel(inline=True)
-def _best_end(residuals: Floats, fixed: int, direction: int, shortest: int, longest: int) -> tuple[int, float]:
+def _best_end(
+    values: Floats, mean: float, fixed: int, direction: int, shortest: int, longest: int
+) -> tuple[int, float]:
     """Return the other end of the best run that extends from ``fixed`` in ``direction``, and its gain."""
     best_length = 0
     best_gain = 0.0
     total = 0.0
-    room = len(residuals) - fixed if direction > 0 else fixed
+    room = len(values) - fixed if direction > 0 else fixed
     row = fixed if direction > 0 else fixed - 1
     for length in range(1, min(longest, room) + 1):
-        total += residuals[row]
+        total += values[row] - mean
         row += direction
         if length >= shortest and total * total > best_gain * length:
             best_length = length
@@ -33,12 +35,14 @@ def _best_end(residuals: Floats, fixed: int, direction: int, shortest: int, long
 
 
 @kernel(inline=True)
-def _keep(residuals: Floats, start: int, stop: int, min_size: int, ends: Ints, gains: Floats) -> float:
+def _keep(
+    values: Floats, mean: float, start: int, stop: int, min_size: int, ends: Ints, gains: Floats
+) -> float:
     """Move the ends of a run, and keep it in place of a worse one. Return the least gain that is kept."""
     longest = 2 * max(stop - start, min_size)
-    stop, gain = _best_end(residuals, start, 1, min_size, longest)
-    start, gain = _best_end(residuals, stop, -1, min_size, longest)
-    stop, gain = _best_end(residuals, start, 1, min_size, longest)
+    stop, gain = _best_end(values, mean, start, 1, min_size, longest)
+    start, gain = _best_end(values, mean, stop, -1, min_size, longest)
+    stop, gain = _best_end(values, mean, start, 1, min_size, longest)
     slot = 0
     for i in range(len(gains)):
         if ends[i, 0] < stop and start < ends[i, 1]:  # of two runs that overlap, one is enough
@@ -57,12 +61,16 @@ def _keep(residuals: Floats, start: int, stop: int, min_size: int, ends: Ints, g
 
 
 @kernel()
-def scan_runs(residuals: Floats, min_size: int, floor: float, ends: Ints, gains: Floats, sums: Floats) -> None:
+def scan_runs(
+    values: Floats, mean: float, min_size: int, floor: float, ends: Ints, gains: Floats, sums: Floats
+) -> None:
     """Find some runs of at least ``min_size`` residuals with the largest gains, if those reach ``floor``.
 
-    ``ends`` (runs, 2) and ``gains`` (runs,) start as zeros. ``sums`` is scratch, as long as ``residuals``.
+    The residuals are ``values - mean``. ``ends`` (runs, 2) and ``gains`` (runs,) start as zeros. ``sums`` is
+    scratch, as long as ``values``.
     """
-    level = residuals
+    level = values
+    centre = mean  # of the level's entries
     unit = 1  # the rows in each sum of the level
     bar = CAPTURED * floor
     while len(level) >= 3:
@@ -72,18 +80,19 @@ def scan_runs(residuals: Floats, min_size: int, floor: float, ends: Ints, gains:
                 count = np.uint64(min(TILE, len(level) - 2 - tile))
                 hits = 0
                 for i in range(first, first + count):
-                    two = level[i] + level[i + np.uint64(1)]
-                    three = two + level[i + np.uint64(2)]
+                    two = level[i] + level[i + np.uint64(1)] - 2 * centre
+                    three = two + level[i + np.uint64(2)] - centre
                     hits += (two * two > 2 * unit * bar) | (three * three > 3 * unit * bar)
                 for at in range(tile, tile + int(np.int64(count)) if hits else tile):
-                    two = level[at] + level[at + 1]
-                    three = two + level[at + 2]
+                    two = level[at] + level[at + 1] - 2 * centre
+                    three = two + level[at + 2] - centre
                     if max(two * two / 2, three * three / 3) > unit * bar:
-                        least = _keep(residuals, at * unit, (at + 3) * unit, min_size, ends, gains)
+                        least = _keep(values, mean, at * unit, (at + 3) * unit, min_size, ends, gains)
                         bar = CAPTURED * max(floor, least)
         half = len(level) // 2
         for i in range(np.uint64(half)):
-            sums[i] = level[i + i] + level[i + i + np.uint64(1)]
+            sums[i] = level[i + i] + level[i + i + np.uint64(1)] - 2 * centre
         level = sums[:half]
         sums = sums[half:]
+        centre = 0.0
         unit *= 2

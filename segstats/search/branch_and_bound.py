@@ -58,6 +58,9 @@ def branch_and_bound(strategy: Strategy[C], frontier: Frontier[C]) -> Segmentati
         frontier.width = strategy.next_width(frontier, len(bounds) + 1)
         if strategy.meter is not None:
             strategy.meter.rounds += 1
+        frontier.rounds -= 1
+        if frontier.rounds == 0:
+            break
         found = strategy.tighten(frontier)
         if found is not None:
             return found
@@ -92,11 +95,14 @@ def prove(
     budget: float,
     cells: int | None = None,
     shortcut: Fallback | None = None,
+    rounds: float = np.inf,
 ) -> Segmentation:
     """Run `branch_and_bound` for least squares from the incumbent ``best``, for ``budget`` operations.
 
     The first round has about ``cells`` cells. ``shortcut`` is offered each round's cover, and may end it.
+    There are at most ``rounds`` rounds.
     """
     k = len(best.edges) - 1
     frontier = Frontier(Cover.everywhere(blocks.rows.end, k), best, first_width(blocks, k, cells), budget)
+    frontier.rounds = rounds
     return branch_and_bound(LeastSquaresBounds(blocks, min_size, shortcut), frontier)

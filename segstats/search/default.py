@@ -13,8 +13,9 @@ from segstats.search.branch_and_bound import prove
 from segstats.search.dynamic_programming import exact_dp, select_each
 from segstats.search.fallbacks import Fallbacks
 from segstats.search.lagrangian import by_penalty
-from segstats.search.local_search import near_optima, near_optimum, weakest_gain
+from segstats.search.local_search import completed, near_optima, read_off, weakest_gain
 from segstats.search.result import Segmentation
+from segstats.search.superfluous import has_weak_break, levels_with_spare_breaks, relocate_weak_breaks
 
 ALWAYS_EXACT = 2000  # positions up to which the proof has no budget
 MODERATE = 1 << 16  # positions up to which the fallbacks may take as much work as an affordable table
@@ -54,7 +55,13 @@ def search(
     if full_table <= LOCAL_SEARCH + LOCAL_SEARCH_PER_ENTRY * (rows.d + 1) ** 2:
         return exact_dp(LeastSquares(blocks), k, min_size)
 
-    best = near_optimum(blocks, k, min_size)[0]
+    reading = read_off(blocks, k, min_size)
+    if rows.end > MODERATE and not exact and start is None:
+        spare = levels_with_spare_breaks(blocks, reading, min_size)
+        if spare is not None:  # no cell can be pruned, and one round gives a lower bound
+            return prove(blocks, spare, min_size, BUDGET, rounds=1)
+
+    best = completed(blocks, k, min_size, reading)[0]
     if start is not None and start.cost < best.cost:
         best = start
     is_unlimited = exact or rows.end <= ALWAYS_EXACT or full_table <= AFFORDABLE_TABLE
@@ -64,7 +71,10 @@ def search(
     found = prove(blocks, best, min_size, budget, shortcut=fallbacks)
     if found.is_optimal:
         return found
-    return fallbacks.last_try() or found
+    found = fallbacks.last_try() or found
+    if not found.is_optimal and has_weak_break(blocks, found):
+        return relocate_weak_breaks(blocks, found, min_size)
+    return found
 
 
 def search_each(blocks: Blocks, most: int, min_size: int, exact: bool) -> list[Segmentation]:

@@ -5,6 +5,8 @@ refined together, by dynamic programming over ever finer grids around them. Noth
 result is the incumbent from which branch and bound starts.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from segstats.arrays import Ints
@@ -27,6 +29,14 @@ ROUGH_CUTS = 64  # intervals into which a block that fits badly is cut
 EVIDENT_BLOCKS = 64  # for each segment; with fewer, the tree is too coarse to read the breaks off
 CLEAR_GAIN = 24  # noise variances, plus two for each regressor, that a clear break saves
 FEW_SEGMENTS = 8  # up to which each k has its own breaks refined
+
+
+class Reading(NamedTuple):
+    """The best breaks at the edges of some nodes of the tree of QR factors."""
+
+    found: Segmentation
+    pool: Ints  # those edges
+    is_clear: bool  # whether each break saves far more SSR than any other break could
 
 
 def candidates(blocks: Blocks, k: int, min_size: int) -> Ints:
@@ -88,7 +98,7 @@ def improve(blocks: Blocks, found: Segmentation, pool: Ints, min_size: int) -> S
     breaks = np.arange(1, k)
     for _ in range(PASSES):
         edges = found.edges
-        wider = distinct(pool, _surroundings(blocks, edges, min_size))
+        wider = distinct(pool, surroundings(blocks, edges, min_size))
         lowest = edges[np.maximum(breaks - DRIFT, 0)]
         highest = edges[np.minimum(breaks + DRIFT, k)]
         ranges = _ranges(wider, np.maximum(lowest, 1), np.minimum(highest, end - 1))
@@ -101,7 +111,17 @@ def improve(blocks: Blocks, found: Segmentation, pool: Ints, min_size: int) -> S
 
 def near_optimum(blocks: Blocks, k: int, min_size: int) -> tuple[Segmentation, Ints]:
     """Return a good segmentation into k > 1 segments, and the candidates that it was drawn from."""
-    return _evident(blocks, k, min_size) or _searched(blocks, k, min_size)
+    return completed(blocks, k, min_size, read_off(blocks, k, min_size))
+
+
+def completed(blocks: Blocks, k: int, min_size: int, reading: Reading | None) -> tuple[Segmentation, Ints]:
+    """Do `near_optimum`, given what `read_off` has found."""
+    if reading is None or not reading.is_clear:
+        return _searched(blocks, k, min_size)
+    found, pool, _ = reading
+    at = pool.searchsorted(found.edges[1:-1])
+    gap = np.minimum(pool[at + 1] - pool[at], pool[at] - pool[at - 1]).max()
+    return refine(blocks, found, min_size, 4 * gap), pool
 
 
 def _searched(blocks: Blocks, k: int, min_size: int) -> tuple[Segmentation, Ints]:
@@ -110,8 +130,8 @@ def _searched(blocks: Blocks, k: int, min_size: int) -> tuple[Segmentation, Ints
     return improve(blocks, found, pool, min_size), pool
 
 
-def _evident(blocks: Blocks, k: int, min_size: int) -> tuple[Segmentation, Ints] | None:
-    """Read the breaks off the tree of QR factors, if each saves far more SSR than any other break could."""
+def read_off(blocks: Blocks, k: int, min_size: int) -> Reading | None:
+    """Choose the breaks among the nodes of the tree of QR factors, if halving enough of those saves much."""
     rows = blocks.rows
     edges = blocks.edges
     count = len(blocks.block_ssr)
@@ -137,11 +157,8 @@ def _evident(blocks: Blocks, k: int, min_size: int) -> tuple[Segmentation, Ints]
     # Another break could take the SSR that noise does not explain, or a burst inside one block.
     lack_of_fit = max(found.cost - variance * (rows.n - k * rows.d), 0.0)
     margin = 3 * variance * np.sqrt(2 * count * rows.d)  # three standard errors of the lack of fit
-    if weakest_gain(blocks, found) <= 2 * (lack_of_fit + margin + blocks.block_ssr.max()):
-        return None
-    at = pool.searchsorted(found.edges[1:-1])
-    gap = np.minimum(pool[at + 1] - pool[at], pool[at] - pool[at - 1]).max()
-    return refine(blocks, found, min_size, 4 * gap), pool
+    is_clear = weakest_gain(blocks, found) > 2 * (lack_of_fit + margin + blocks.block_ssr.max())
+    return Reading(found, pool, bool(is_clear))
 
 
 def weakest_gain(blocks: Blocks, found: Segmentation) -> float:
@@ -167,7 +184,7 @@ def near_optima(blocks: Blocks, most: int, min_size: int) -> list[Segmentation]:
     return select_each(LeastSquares(blocks), distinct(pool, *moved), most, min_size)
 
 
-def _surroundings(blocks: Blocks, edges: Ints, min_size: int) -> Ints:
+def surroundings(blocks: Blocks, edges: Ints, min_size: int) -> Ints:
     """Return the edges, and positions a few multiples of ``min_size`` rows to either side of them."""
     rows = blocks.rows
     offsets = np.array([min_size, 4 * min_size, 16 * min_size])

@@ -26,6 +26,7 @@ class Frontier(Generic[C]):
     width: int  # the positions in a cell of the next round
     budget: float  # the work left, in the strategy's own unit
     lower_bound: float = 0.0
+    rounds: float = np.inf  # the most rounds still to come
 
 
 @dataclass

@@ -13,28 +13,47 @@ from segstats.arrays import Floats, Ints
 from segstats.costs.least_squares import LeastSquares
 from segstats.factors.blocks import Blocks
 from segstats.factors.window import Window
+from segstats.kernels.runtime import frozen
 from segstats.kernels.scan import scan_runs
 from segstats.search.cover import distinct
 from segstats.search.dynamic_programming import select
-from segstats.search.local_search import refine, surroundings, weakest_gain
+from segstats.search.local_search import Reading, refine, surroundings, weakest_gain
 from segstats.search.merging import largest
 from segstats.search.result import Segmentation
 
 NOISE_GAIN = 4  # times log n noise variances: more than any run of noise gains
 SHORTFALL = 7  # noise variances below 2 log n, down to which runs are of interest; dozens gain that much
 MOST_RUNS = 32
-CHUNK_WIDTH = 8  # as the floats for each row of a fold, it keeps a chunk's residuals in the cache
+CHUNK_WIDTH = 2  # the floats that the scan allocates for each row
 GROWTH = 1.12  # of the distance from a break, from one place tried for another break to the next
 MOST_PLACES = 4096  # tried for a single break, over all the segments
 
 
+def has_weak_break(blocks: Blocks, found: Segmentation) -> bool:
+    """Say whether some break gains no more than noise could elsewhere, and the rows can be scanned."""
+    rows = blocks.rows
+    is_in_memory = rows.reach == np.inf
+    return is_in_memory and weakest_gain(blocks, found) < NOISE_GAIN * math.log(rows.n) * found.cost / rows.n
+
+
+def levels_with_spare_breaks(blocks: Blocks, reading: Reading | None, min_size: int) -> Segmentation | None:
+    """Return good levels if the ``reading`` has a weak break, and otherwise None.
+
+    No clear break can then have been left out, and the scan finds the faint ones, so merging is not needed.
+    """
+    rows = blocks.rows
+    if reading is None or reading.is_clear or rows.d > 1 or not rows.design.constant:
+        return None
+    found = refine(blocks, reading.found, min_size)
+    if not has_weak_break(blocks, found):
+        return None
+    return relocate_weak_breaks(blocks, found, min_size)
+
+
 def relocate_weak_breaks(blocks: Blocks, found: Segmentation, min_size: int) -> Segmentation:
-    """Return ``found``, or better segments if some break gains no more than noise could elsewhere."""
+    """Return ``found``, or better segments in which its weak breaks have moved to where noise pays more."""
     rows = blocks.rows
     variance = found.cost / rows.n
-    is_in_memory = rows.reach == np.inf
-    if not is_in_memory or weakest_gain(blocks, found) >= NOISE_GAIN * math.log(rows.n) * variance:
-        return found
     k = len(found.edges) - 1
     pool = distinct(surroundings(blocks, found.edges, min_size), _splits(blocks, found, min_size))
     if k > 2 and rows.design.constant:
@@ -47,7 +66,8 @@ def relocate_weak_breaks(blocks: Blocks, found: Segmentation, min_size: int) -> 
     is_new = ~np.isin(better.edges[1:-1], found.edges)
     lengths = np.diff(better.edges)
     distances = np.minimum(lengths[:-1], lengths[1:])[is_new]
-    return refine(blocks, better, min_size, (GROWTH - 1) * distances.max(initial=0))
+    better = refine(blocks, better, min_size, (GROWTH - 1) * distances.max(initial=0))
+    return better._replace(lower_bound=min(found.lower_bound, better.cost))
 
 
 def _runs(blocks: Blocks, found: Segmentation, min_size: int, floor: float) -> Ints:
@@ -60,14 +80,25 @@ def _runs(blocks: Blocks, found: Segmentation, min_size: int, floor: float) -> I
     count = min(len(edges), MOST_RUNS)
 
     def scan(chunk: Window) -> list[tuple[Ints, Floats]]:
-        residuals = chunk.residuals(edges, origins, coefficients)
-        ends = np.zeros((count, 2), np.int64)
-        gains = np.zeros(count)
-        scan_runs(residuals, min_size, floor, ends, gains, np.empty(len(residuals)))
-        return [(ends[gains > 0] + chunk.start, gains[gains > 0])]
+        if rows.d == 1 and chunk.weights is None:  # a level's residuals need not be stored
+            values = frozen(chunk.y)
+            means = coefficients[:, 0] + rows.design.centres[-1]
+        else:
+            values = frozen(chunk.residuals(edges, origins, coefficients))
+            means = np.zeros(len(coefficients))
+        pieces = chunk.pieces(edges)
+        scratch = np.empty(max(part.stop - part.start for _, part in pieces))
+        runs = []
+        for j, part in pieces:
+            ends = np.zeros((count, 2), np.int64)
+            gains = np.zeros(count)
+            scan_runs(values[part], means[j], min_size, floor, ends, gains, scratch)
+            runs.append((ends + (chunk.start + part.start), gains))
+        return runs
 
     ends, gains = map(np.concatenate, zip(*rows.fold(scan, width=CHUNK_WIDTH), strict=True))
-    return rows.position_at(ends[largest(gains, count)].ravel())
+    best = largest(gains, count)
+    return rows.position_at(ends[best[gains[best] > 0]].ravel())
 
 
 def _splits(blocks: Blocks, found: Segmentation, min_size: int) -> Ints:
@@ -78,7 +109,9 @@ def _splits(blocks: Blocks, found: Segmentation, min_size: int) -> Ints:
     ratio = max(halves.max() / min_size, 1.0)
     count = min(math.log(ratio, GROWTH), MOST_PLACES / (2 * len(halves)))
     distances = np.minimum((min_size * ratio ** np.linspace(0, 1, int(count) + 2)).astype(np.int64), halves)
-    places = rows.row_at(rows.position_at(np.stack([edges[:-1, None] + distances, edges[1:, None] - distances])))
+    places = rows.row_at(
+        rows.position_at(np.stack([edges[:-1, None] + distances, edges[1:, None] - distances]))
+    )
     grid = distinct(places.ravel(), edges)
     before, after = blocks.running_ssr(grid, grid.searchsorted(edges))
     split_ssr = np.concatenate([[np.inf], before[:-1] + after[1:], [np.inf]])
