@@ -60,6 +60,17 @@ def _keep(
     return float(least)
 
 
+@kernel(inline=True)
+def _count_hits(entries: Floats, centre: float, bar: float) -> int:
+    """Count the places from which two or three centred entries have a squared sum above ``bar`` for each."""
+    hits = 0
+    for i in range(len(entries) - 2):
+        two = entries[i] + entries[i + 1] - 2 * centre
+        three = two + entries[i + 2] - centre
+        hits += (two * two > 2 * bar) | (three * three > 3 * bar)
+    return hits
+
+
 @kernel()
 def scan_runs(
     values: Floats, mean: float, min_size: int, floor: float, ends: Ints, gains: Floats, sums: Floats
@@ -71,27 +82,22 @@ def scan_runs(
     """
     level = values
     centre = mean  # of the level's entries
-    unit = 1  # the rows in each sum of the level
+    unit = 1  # the rows in each entry
     bar = CAPTURED * floor
     while len(level) >= 3:
         if 4 * unit >= min_size:
-            for tile in range(0, len(level) - 2, TILE):
-                first = np.uint64(tile)
-                count = np.uint64(min(TILE, len(level) - 2 - tile))
-                hits = 0
-                for i in range(first, first + count):
-                    two = level[i] + level[i + np.uint64(1)] - 2 * centre
-                    three = two + level[i + np.uint64(2)] - centre
-                    hits += (two * two > 2 * unit * bar) | (three * three > 3 * unit * bar)
-                for at in range(tile, tile + int(np.int64(count)) if hits else tile):
-                    two = level[at] + level[at + 1] - 2 * centre
-                    three = two + level[at + 2] - centre
-                    if max(two * two / 2, three * three / 3) > unit * bar:
-                        least = _keep(values, mean, at * unit, (at + 3) * unit, min_size, ends, gains)
+            for first in range(0, len(level) - 2, TILE):
+                tile = level[first : first + TILE + 2]
+                if not _count_hits(tile, centre, unit * bar):
+                    continue
+                for i in range(len(tile) - 2):
+                    if _count_hits(tile[i : i + 3], centre, unit * bar):
+                        start = (first + i) * unit
+                        least = _keep(values, mean, start, start + 3 * unit, min_size, ends, gains)
                         bar = CAPTURED * max(floor, least)
         half = len(level) // 2
-        for i in range(np.uint64(half)):
-            sums[i] = level[i + i] + level[i + i + np.uint64(1)] - 2 * centre
+        for i in range(half):
+            sums[i] = level[2 * i] + level[2 * i + 1] - 2 * centre
         level = sums[:half]
         sums = sums[half:]
         centre = 0.0
