@@ -1,6 +1,6 @@
 """Values of the axis at the resolution of the data: a break in monthly data is a month."""
 
-from contextlib import suppress
+import re
 from dataclasses import dataclass
 from typing import Self
 
@@ -19,6 +19,7 @@ SHORT_STEP = 0.95  # Rows that are so large a share of a unit apart, on average,
 YEARS = (1000, 2200)  # Whole numbers within these are shown as years would be.
 SPAN_SHARE = 0.05  # A place with no interval is shown as if it had one this far on either side.
 SPARE_DECIMALS = 2  # An observed value with no more than so many unsupported decimals is shown whole.
+ISO_DATE = re.compile(r"(\d+)-(\d\d)(?:-(\d\d)(?: (.+))?)?")
 MONTHS = (
     *("January", "February", "March", "April", "May", "June"),
     *("July", "August", "September", "October", "November", "December"),
@@ -136,29 +137,36 @@ def _calendar_period(dates: pd.DatetimeIndex, step: pd.Timedelta) -> str | None:
 
 def in_words(values: pd.Index) -> list[str]:
     """Write values of the axis as a sentence would: "February 1983", "1983 Q1" or "3 May 2021"."""
-    texts = format_labels(values)
-    if isinstance(values, pd.PeriodIndex) and values.freqstr.startswith("Q"):
-        return [text.replace("Q", " Q") for text in texts]
+    code = values.freqstr if isinstance(values, pd.PeriodIndex) else ""
+    if code.startswith("W"):
+        return [f"the week of {day}" for day in in_words(period_starts(values))]
+    if code.startswith("Q"):
+        return [text.replace("Q", " Q") for text in format_labels(values)]
+    if isinstance(values, pd.DatetimeIndex) and (values.microsecond.any() or values.nanosecond.any()):
+        return [_spelt(str(value)) for value in values]
     if isinstance(values, pd.PeriodIndex | pd.DatetimeIndex):
-        return list(map(_spelt, texts))
+        return list(map(_spelt, format_labels(values)))
     if isinstance(values, pd.TimedeltaIndex):
-        return [text.removesuffix(" 00:00:00") for text in texts]
-    return texts
+        return [text.removesuffix(" 00:00:00") for text in format_labels(values)]
+    return format_labels(values)
 
 
 def preposition(values: pd.Index) -> str:
-    """Return "in" for months and longer periods, "on" for days, and otherwise "at"."""
+    """Return "in" for weeks and longer periods, "on" for days and their times, and otherwise "at"."""
     if not isinstance(values, pd.PeriodIndex | pd.DatetimeIndex) or values.empty:
         return "at"
-    text = format_labels(values)[0]
-    if ":" in text:
-        return "at"
-    return "on" if text.count("-") == 2 else "in"
+    return "on" if re.match(r"\d\d? [A-Z]", in_words(values)[0]) else "in"
 
 
 def _spelt(text: str) -> str:
-    """Spell out a month or a day that is in ISO 8601, and leave any other text alone."""
-    with suppress(ValueError):
-        year, month, *day = map(int, text.split("-"))
-        return " ".join([*map(str, day), MONTHS[month - 1], str(year)])
-    return text
+    """Spell out a month, a day or a time that is in ISO 8601, and leave any other text alone."""
+    found = ISO_DATE.fullmatch(text)
+    if found is None:
+        return text
+    year, month, day, time = found.groups()
+    words = f"{MONTHS[int(month) - 1]} {int(year)}"
+    if day:
+        words = f"{int(day)} {words}"
+    if time:
+        words += " at " + re.sub(r"^(\d\d:\d\d):00(?!\.)", r"\1", time)
+    return words

@@ -286,6 +286,18 @@ def test_a_bend_between_rows_is_shown_at_the_nearer(axis, words, knot):
     assert f"until about {words} (" in said(results)[0]
 
 
+@pytest.mark.parametrize(
+    ("axis", "words"),
+    [
+        (pd.date_range("2020", periods=N, freq="ms"), "on 1 January 2020 at 00:00:00.04"),
+        (pd.date_range("2020", periods=N, freq="h"), "on 2 January 2020 at 16:00 ("),
+        (pd.period_range("2020-01-06", periods=N, freq="W"), "in the week of 12 October 2020 ("),
+    ],
+)
+def test_times_and_weeks_are_spelt_out(axis, words):
+    assert words in said(trend(9 * (T >= 40) + NOISE, axis, degree=0).fit(2))[1]
+
+
 def test_of_many_breaks_the_largest_are_named():
     levels = np.arange(150) % 2 * 50.0
     levels[77:] += 500

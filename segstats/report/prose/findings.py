@@ -10,7 +10,7 @@ import numpy as np
 
 from segstats.report.formats import count, format_level, listed, plural
 from segstats.report.largest import MOST_TOLD
-from segstats.report.prose.changes import Coefficient, Detail, Effect, Place, Step, Turn
+from segstats.report.prose.changes import Coefficient, Detail, Effect, Place, Turn
 from segstats.report.prose.units import Units
 
 MOST_IN_TITLE = 2
@@ -180,21 +180,15 @@ class Findings:
     def lead(self, found: Break, detail: Detail) -> str:
         """Word the clearest effect of an established break."""
         if found.clear:
-            return self._ordered(found)[0].clause(self.units, found.place, detail)
+            return found.clear[0].clause(self.units, found.place, detail)
         if self.is_given:
             return f"no clear effect on {self.units.name} {found.place.at()}"
         changes = f"{self.units.name} {self.units.verb('change')} {found.place.at(detail)}"
         return f"{changes}, by no clear amount"
 
-    def _ordered(self, found: Break) -> list[Effect]:
-        """Return the clear effects. At a given break the jump leads, as the immediate effect."""
-        if not self.is_given:
-            return found.clear
-        return sorted(found.clear, key=lambda each: not isinstance(each, Step))
-
     def effects_in_words(self, found: Break) -> str:
         """Word the effects of an established break: the clear ones, and then the others."""
-        clear = self._ordered(found)
+        clear = found.clear
         parts = [self.lead(found, Detail.ALL)]
         parts += [each.clause(self.units, None, Detail.ALL) for each in clear[1:MOST_EFFECTS]]
         if len(clear) > MOST_EFFECTS:

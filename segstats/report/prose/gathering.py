@@ -69,7 +69,8 @@ def findings(fit: ReportContent) -> Findings:
 def places(axis: Axis, units: Units, points: pd.Index, limits: pd.DataFrame | None = None) -> list[Place]:
     """Word each break's place, and any interval that ``limits`` has for it."""
     is_year = axis.kind == "number" and units.is_past
-    name = "" if is_year or axis.kind in ("date", "period") else axis_name(axis)
+    is_nameless_time = axis.kind == "timedelta" and axis.name == "along"
+    name = "" if is_year or is_nameless_time or axis.kind in ("date", "period") else axis_name(axis)
     word = "in" if is_year else preposition(points)
     if limits is None:
         texts = in_words(points)
