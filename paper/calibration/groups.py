@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-from segstats import JoinpointRegression, SegmentedRegression
+from segstats import JoinpointRegression, SegmentedRegression, auto_fit
 
 trend = SegmentedRegression.from_trend
 LENGTH = 96
@@ -67,15 +67,24 @@ def intervals():
     """How often a break's 95% interval holds it, and the size of the test of parallel bent lines."""
     rng = np.random.default_rng(1)
     t = np.arange(LENGTH)[:, None]
-    hits = []
+    hits = {"jump": [], "jump in counts": [], "clear knot": [], "faint knot": []}
     rejections = []
     for _ in range(INTERVALS):
         shared = noise(rng, 0.3, 4) + noise(rng, 0.3)
-        limits = trend(pd.DataFrame(shared + 1.5 * (t >= BREAK)), degree=0).fit(2).breakpoint_conf_int()
-        hits.append(limits.lower[0] <= BREAK <= limits.upper[0])
-        bent = JoinpointRegression(pd.DataFrame(shared + 0.2 * np.abs(t - BREAK))).fit(2, cov_type="auto")
-        rejections.append(bent.test_groups().pvalue["parallel"] < 0.05)
-    print(f"break covered {np.mean(hits)}, parallel rejected {np.mean(rejections)}")
+        events = rng.poisson(10 * np.exp(0.1 * shared + 0.4 * (t >= BREAK)))
+        bend = np.abs(t - BREAK)
+        fits = {
+            "jump": trend(pd.DataFrame(shared + 1.5 * (t >= BREAK)), degree=0).fit(2),
+            "jump in counts": trend(pd.DataFrame(events), degree=0, family="quasipoisson").fit(2),
+            "clear knot": JoinpointRegression(pd.DataFrame(shared + 0.2 * bend)).fit(2, cov_type="auto"),
+            "faint knot": JoinpointRegression(pd.DataFrame(shared + 0.03 * bend)).fit(2),
+        }
+        for name, results in fits.items():
+            limits = results.breakpoint_conf_int().iloc[0]
+            hits[name].append(limits.lower <= BREAK <= limits.upper)
+        rejections.append(fits["clear knot"].test_groups().pvalue["parallel"] < 0.05)
+    print({name: float(np.mean(found)) for name, found in hits.items()})
+    print(f"parallel rejected {np.mean(rejections)}")
 
 
 AFTER = (np.arange(150) >= 60)[:, None]
@@ -97,25 +106,43 @@ def choice():
         print(name, sum(bool(each.is_established.any()) for each in fits), "of", CHOICES, flush=True)
 
 
+TIMED = {
+    "levels, k = 3": lambda table: trend(table, degree=0).fit(3, progress=False),
+    "lines, k = 3": lambda table: trend(table).fit(3, progress=False),
+    "lines, k chosen": lambda table: trend(table).fit(progress=False),
+    "auto_fit": lambda table: auto_fit(table, progress=False),
+    "joined, k = 2": lambda table: JoinpointRegression(table).fit(2, progress=False),
+    "joined, k = 3": lambda table: JoinpointRegression(table).fit(3, progress=False),
+    "joined, k chosen": lambda table: JoinpointRegression(table).fit(progress=False),
+}
+SIZES = {100: (2, 12, 50), 1000: (2, 12, 50), 100_000: (2, 12)}  # the numbers of groups of each length
+
+
+def seconds(fit, table):
+    """Return the least processor time of up to five fits, or of as many as take a fifth of a second."""
+    times = []
+    while len(times) < 5 and sum(times) < 0.2:
+        start = time.process_time()
+        fit(table)
+        times.append(time.process_time() - start)
+    return min(times)
+
+
 def speed():
-    """The processor time of eight groups over eight times that of one."""
-
-    def seconds(make, table, k):
-        times = []
-        for _ in range(3):
-            start = time.process_time()
-            make(table).fit(k, progress=False).bse  # noqa: B018
-            times.append(time.process_time() - start)
-        return min(times)
-
-    rng = np.random.default_rng(3)
-    for length in (300, 5000):
-        t = np.arange(length)[:, None] / length
-        steps = pd.DataFrame(noise(rng, 0, 8, length) + 2 * np.floor(3 * t))
-        bends = pd.DataFrame(noise(rng, 0, 8, length) + 20 * np.abs(np.abs(t - 0.4) - 0.3))
-        for make, table, ks in ((trend, steps, (2, 3, None)), (JoinpointRegression, bends, (2, 4))):
-            ratios = {k: round(seconds(make, table, k) / (8 * seconds(make, table[0], k)), 1) for k in ks}
-            print(length, make.__name__, ratios, flush=True)
+    """The processor time of g groups over g times that of one."""
+    for name, fit in TIMED.items():
+        ratios = []
+        for length, counts in SIZES.items():
+            t = np.arange(length)[:, None] / length
+            signal = 2.0 * (t >= 0.3) - 1.5 * (t >= 0.7)
+            if name.startswith("joined"):
+                signal = 20 * (np.abs(t - 0.3) - (name != "joined, k = 2") * np.abs(t - 0.7))
+            table = pd.DataFrame(signal + noise(np.random.default_rng(3), 0, max(counts), length))
+            for warming in (table[0], table[[0, 1]]):
+                fit(warming)
+            one = np.mean([seconds(fit, table[column]) for column in range(3)])
+            ratios += [f"{seconds(fit, table.iloc[:, :g]) / (g * one):.1f}" for g in counts]
+        print(f"| {name} | {' | '.join(ratios)} |", flush=True)
 
 
 if __name__ == "__main__":

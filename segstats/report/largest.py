@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from segstats.arrays import Bools, Floats, Ints
+from segstats.inference.effects.sizes import change_sizes
 from segstats.report.formats import count, format_labels
 from segstats.report.subject import ReportSource
-from segstats.selection.min_change import change_sizes
 
 # Past this many breaks, lines at all of them would hide the data, and testing all would hold up a view.
 MANY_BREAKS = 100

@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from segstats.arrays import Floats
+from segstats.inference.effects.sizes import change_sizes
 from segstats.inference.groups.differences import Residuals
 from segstats.noise.dispersion import is_counted
 from segstats.selection import constants, describing, evidence, prices
-from segstats.selection.min_change import change_sizes
 from segstats.selection.panel import clustered_pvalues
 from segstats.selection.path import CountPath, Path
 from segstats.selection.verdicts import Verdicts, judge
@@ -207,12 +207,16 @@ def _criteria(search: CommonSearch, path: Sequence[CommonFit]) -> dict[str, Floa
     least = np.minimum(np.sum(deviances, axis=0) + totals, np.min(deviances, axis=0) + alone)
     # The groups may share their noise, so a piece must be worth as much as where tied rows do.
     description = describing.scores([found.fits[0] for found in path], losses, search.min_size, np.inf)
-    is_saturated = [found.k > 1 and min(map(_freedom, found.fits)) <= 0 for found in path]
+    is_saturated = [found.k > 1 and any(map(_is_saturated, found.fits)) for found in path]
     return {
         "evidence": np.where(is_saturated, np.inf, least),
         "independent": np.where(is_saturated, np.inf, independent + totals),
         "description": description,
     }
+
+
+def _is_saturated(fit: Fit) -> bool:
+    return fit.parameters > fit.blocks.rows.n and _freedom(fit) <= 0
 
 
 def _freedom(fit: Fit) -> float:

@@ -7,17 +7,15 @@ import numpy as np
 import pandas as pd
 
 from segstats.arrays import Floats, Ints
+from segstats.inference.effects.sizes import typical_changes
 from segstats.models.groups.captured_warnings import capture_warnings
 from segstats.models.groups.fit_function import FitFunction
 from segstats.models.groups.keys import Split, as_index
 from segstats.models.labelled import LabelledFit
 from segstats.models.results import Results
 from segstats.report.subject import UNSEARCHED
-from segstats.structures.fit import Fit
 
 T = TypeVar("T")
-COMPARED_ROWS = 200  # the most rows at which two pieces are compared
-EXPLODED = 10  # a continued piece that exceeds every fitted rate so many times over says nothing
 ALPHA = 0.05  # the breakpoints have 95% intervals
 COLUMNS = {
     "k": "Int64",
@@ -100,7 +98,7 @@ def tabulate(fit_function: FitFunction, by: Sequence[Hashable], batch: pd.DataFr
 def _describe(results: Results) -> _GroupRows:
     fitted = results._fitted
     segments = fitted.segments()
-    sizes = changes(fitted.fit)
+    sizes = typical_changes(fitted.fit)
     if fitted.axis.kind != "number" and fitted.wording.slope_unit:  # auto_fit picks it group by group
         segments["slope_per"] = fitted.wording.slope_unit
     facts = {name: getattr(results, name) for name in ("k", "nobs", "is_optimal", "is_descriptive")}
@@ -128,31 +126,6 @@ def _pvalue(fitted: LabelledFit) -> float:
     # A search's p-values allow for every place already. Other breaks need Bonferroni's correction.
     tests = len(pvalues) if fitted.search.method in UNSEARCHED else 1
     return float(np.minimum(np.fmin.reduce(pvalues) * tests, 1.0))
-
-
-def changes(fit: Fit) -> Floats:
-    """Return how far each piece lies from the one before it, continued, in the units of the response.
-
-    That is the root mean square of the gap, with the sign of its mean. It runs over the later piece's rows,
-    but no further than the earlier piece is long, since a short piece says little about distant rows.
-    """
-    sizes = np.empty(fit.k - 1)
-    lengths = np.diff(fit.edges)
-    for j, first in enumerate(fit.edges[1:-1]):
-        extent = min(lengths[j], lengths[j + 1])
-        count = min(extent, COMPARED_ROWS)
-        x = fit.blocks.rows.read(first + np.arange(count) * extent // count).x
-        before = fit.family.mean(fit.evaluate(j, x)[0])
-        after = fit.family.mean(fit.evaluate(j + 1, x)[0])
-        if not fit.family.is_least_squares:
-            earlier = np.linspace(fit.edges[j], first - 1, min(lengths[j], COMPARED_ROWS)).astype(np.int64)
-            own = fit.family.mean(fit.evaluate(j, fit.blocks.rows.read(earlier).x)[0])
-            # A trend in the log rate can explode. The earlier segment's mean rate then stands in for it.
-            if before.max() > EXPLODED * max(own.max(), after.max()):
-                before = np.full(count, own.mean())
-        gap = after - before
-        sizes[j] = np.copysign(np.sqrt(gap @ gap / count), gap.sum())
-    return sizes
 
 
 def _stack(tables: Sequence[pd.DataFrame | None]) -> pd.DataFrame | None:

@@ -27,6 +27,8 @@ RATIO = 1.5  # between the distances of successive places from a knot
 ROUGH = (0.1, 0.1)
 FINE = (1e-8, 1e-7)
 MOST_SWEEPS = 40
+SETTLED = 1e-5  # the fall in -2 ln L below which a working regression is not renewed
+CLEAR = 30  # a knot that gains so many times what two more would is not worth moving elsewhere
 
 
 class KnotMoves:
@@ -54,6 +56,24 @@ class KnotMoves:
         """Return the set of knots with the least objective."""
         hinges = self._hinges(starts)
         return min(starts, key=lambda each: self._objective(hinges.ssr_with(each[1:], each[:1]))[0])
+
+    def objective(self, places: Floats) -> float:
+        """Return the objective with these knots, of which there is at least one."""
+        return float(self._objective(self._hinges([places]).ssr_with(places[1:], places[:1]))[0])
+
+    def perturbed(self, places: Floats) -> Floats:
+        """Add two knots and take out the two least useful, which no move of a single knot amounts to."""
+        larger = places
+        for _ in range(2):
+            grown = self.grown(larger)
+            larger = larger if grown is None else grown
+        here = self.objective(places)
+        if self.objective(self.shrunk(places)) - here > CLEAR * (here - self.objective(larger)):
+            return places
+        larger = self.descended(larger, ROUGH)
+        while len(larger) > len(places):
+            larger = self.descended(self.shrunk(larger), ROUGH)
+        return self.likeliest([places, larger])
 
     def descended(self, places: Floats, precision: tuple[float, float]) -> Floats:
         """Move each knot in turn, until a sweep over them all gains little."""
@@ -121,30 +141,27 @@ class JoinedSearch(CommonSearch):
         return path
 
     def _best(self, k: int, start: CommonFit | None) -> CommonFit:
-        found = self._polished(start or self._first(k))
+        first, *others = self._starts(k) if start is None else [start.places]
+        found = self._polished(first)
         if self._is_plain:
             found = self._reweighted(found, self._proof)
-        if found.is_optimal or (k == 2 and not self._is_exact):
-            return found
-        if self._is_exact:
+        if self._is_exact and not found.is_optimal:
             raise ValueError(
                 f"method='exact' cannot prove {k - 1} common knots here: too many placings fit as well. "
                 "Lower k, raise min_size, or use method='auto'."
             )
-        # Two knots may help only together, which no single move shows.
-        moves = self._moves(found)
-        places = found.places
-        for _ in range(2):
-            grown = moves.grown(places)
-            if grown is not None:
-                places = moves.descended(grown, ROUGH)
-        while len(places) >= k:
-            places = moves.descended(moves.shrunk(places), ROUGH)
-        rival = self.at(places)
-        return self._polished(rival) if rival.objective < found.objective else found
+        if found.is_optimal or k == 2:
+            return found
 
-    def _first(self, k: int) -> CommonFit:
-        """Return the better of the local optima from the best pieces that jump, and from greedy knots."""
+        moves = self._moves(found)
+        rivals = [moves.descended(places, ROUGH) for places in others]
+        places = moves.perturbed(moves.likeliest([found.places, *rivals]))
+        if moves.objective(places) > moves.objective(found.places) - ROUGH[0]:
+            return found
+        return likeliest(found, self._polished(places))
+
+    def _starts(self, k: int) -> list[Floats]:
+        """Return greedy knots, and the breaks of the best pieces that jump. The likelier come first."""
         moves = self._moves(self.whole)
         greedy: Floats | None = np.empty(0)
         while greedy is not None and len(greedy) < k - 1:
@@ -152,12 +169,17 @@ class JoinedSearch(CommonSearch):
         starts = [] if greedy is None else [greedy]
         if k > 2 or not starts:
             starts.append(self._free_pieces(k, self.whole)[-1])
-        return self.at(moves.likeliest([moves.descended(places, ROUGH) for places in starts]))
+            starts.sort(key=moves.objective)
+        return starts
 
-    def _polished(self, found: CommonFit) -> CommonFit:
+    def _polished(self, places: Floats) -> CommonFit:
+        """Return the local optimum that these places lead to."""
+        if self._is_plain:
+            return self.at(self._plain_moves.descended(places, FINE))
+        found = self.at(places)
         for _ in range(MOST_ROUNDS):
             moved = self.at(self._moves(found).descended(found.places, FINE))
-            has_settled = self._is_plain or moved.objective > found.objective - parted.TOLERANCE
+            has_settled = moved.objective > found.objective - SETTLED
             found = likeliest(moved, found)
             if has_settled:
                 break

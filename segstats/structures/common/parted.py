@@ -23,13 +23,15 @@ from segstats.factors.factor import Factor
 from segstats.factors.groups import GroupBlocks
 from segstats.search import summed
 from segstats.search.result import Segmentation
+from segstats.structures.continuous.proved import SMALL_SEGMENTS, SMALL_VALUES
 from segstats.structures.continuous.spline import RIDGE
 
 TOLERANCE = 1e-7  # in -2 ln L: knots are proved optimal if no others gain more
 PLACING_VALUES = 1e6  # the most numbers in the factors of all of one group's placings
 MOST_BOXES = 10_000  # in a round, beyond one for each placing
-EXACT_BATCHES = 16  # of placings, whose memory the boxes of a round may take under method="exact"
+BOX_BATCHES = 16  # of placings, whose memory a round may take on a small problem or under method="exact"
 MOST_SPLITS = 40  # rounds, after which a box is as narrow as rounding allows
+SMALL_EFFORT = 8  # times as many for knots, on a problem that would be small for one series
 MOST_KNOTS = 6  # with more, a box has too many children
 CHILDREN = 16  # about so many boxes are made from one
 
@@ -74,12 +76,14 @@ def best_knots(cost: SummedSquares, known: Segmentation, times: Floats, is_exact
     is_unlimited = is_exact or len(known.edges) == 3
     if len(known.edges) - 2 > MOST_KNOTS:
         return known
-    placings = summed.placings(cost, known, np.inf if is_unlimited else _most_placings(cost, known))
+    is_small = cost.rows.end <= SMALL_VALUES and len(known.edges) - 1 <= SMALL_SEGMENTS
+    most = _most_placings(cost, known) * (SMALL_EFFORT if is_small else 1)
+    placings = summed.placings(cost, known, np.inf if is_unlimited else most)
     if placings is None:
         return known
     most_boxes = MOST_BOXES
-    if is_exact:
-        most_boxes = max(most_boxes, _batch_size(cost, len(known.edges)) * EXACT_BATCHES)
+    if is_exact or is_small:
+        most_boxes = max(most_boxes, _batch_size(cost, len(known.edges)) * BOX_BATCHES)
     best = known
     for edges in _batches(cost, placings):
         best = _search_boxes(cost, edges, times, best, most_boxes + len(edges))
