@@ -19,14 +19,14 @@ from typing import Any
 
 import build
 from bench import workloads
-from bench.measure import measure
-from bench.methods import TASKS
+from bench.measure import Measurement, measure, measure_once
+from bench.methods import TASKS, Method
 from tqdm import tqdm
 
 Row = dict[str, Any]
 
 HERE = Path(__file__).parent
-SIZES = [10**power for power in range(3, 8)]
+SIZES = [200, *(10**power for power in range(3, 8))]
 MOST_MEMORY = 8000  # MB
 COMPILED = ("segstats", "skchange")
 PACKAGES = [
@@ -41,20 +41,44 @@ PACKAGES = [
     "fastcpd",
     "pwlf",
 ]
-CASES = [
-    *[("given k", name, None, SIZES) for name in ("steps", "trend", "linear")],
-    *[("given k", name, None, SIZES[:4]) for name in ("constant", "kinks")],
-    *[("given k", name, None, SIZES[1:4]) for name in ("spare levels", "spare lines")],
+
+
+def up_to(most: int) -> list[int]:
+    """Return the usual sizes that have at most so many rows."""
+    return [n for n in SIZES if n <= most]
+
+
+CASES = [  # the task, the workload, k if not the workload's own, and the sizes
+    *[("given k", name, None, up_to(10**7)) for name in ("steps", "trend", "linear")],
+    *[("given k", name, None, up_to(10**6)) for name in ("constant", "kinks", "spare levels", "spare lines")],
     ("given k", "dow jones", None, [16_384]),
     *[("given k", name, 100, [10**5]) for name in ("steps", "trend")],
-    *[("choose k", name, None, SIZES[:4]) for name in ("steps", "trend", "linear")],
-    ("choose k", "kinks", None, [30, 200]),
+    *[("choose k", name, None, up_to(10**6)) for name in ("steps", "trend", "linear")],
+    ("choose k", "kinks", None, [30, *up_to(1000)]),
+    ("given penalty", "staircase", None, up_to(1000)),
     ("given penalty", "staircase", 10_000, [10**6]),
-    ("joined", "zigzag", None, SIZES[:4]),
-    ("joined, choose k", "kinks", None, [30, 200]),
-    ("frame to summary", "frame", None, SIZES[:4]),
-    ("poisson", "counts", None, SIZES[:4]),
+    ("joined", "zigzag", None, up_to(10**6)),
+    ("joined, choose k", "kinks", None, [30, *up_to(1000)]),
+    ("frame to summary", "frame", None, up_to(10**6)),
+    ("poisson", "counts", None, up_to(10**6)),
+    *[("auto_fit", name, None, up_to(10**4)) for name in ("steps", "trend", "seasonal")],
+    ("robust", "spikes", None, up_to(10**5)),
+    ("common breaks", "sensors", None, up_to(10**4)),
+    ("many series", "shops", None, [12_000]),
+    ("first call", "steps", 3, [200]),
 ]
+
+
+def run_method(
+    name: str, method: Method, data: workloads.Data, small: workloads.Data, limit: float
+) -> Measurement | None:
+    """Time one method on ``data``, after warming it up on ``small`` unless its first call is the point."""
+    if method.is_first_call:
+        return measure_once(partial(method.run, data))
+    # Kernels are loaded before the fork. Other packages stay cold, since their threads would hang.
+    if name.startswith(COMPILED):
+        method.run(data if method.growth < 2 and len(data.y) <= 10**5 else small)
+    return measure(partial(method.run, data), partial(method.run, small), limit)
 
 
 def run_case(task: str, workload: str, k: int | None, sizes: list[int], limit: float) -> Iterator[Row]:
@@ -67,10 +91,7 @@ def run_case(task: str, workload: str, k: int | None, sizes: list[int], limit: f
         for name, method in list(methods.items()):
             if n > method.most_rows or (k and method.growth > 1):
                 continue
-            # Kernels are loaded before the fork. Other packages stay cold, since their threads would hang.
-            if name.startswith(COMPILED):
-                method.run(data if method.growth < 2 and n <= 10**5 else small)
-            found = measure(partial(method.run, data), partial(method.run, small), limit)
+            found = run_method(name, method, data, small, limit)
             step = min((size for size in sizes if size > n), default=n) / n
             if (
                 found is None
@@ -98,7 +119,10 @@ def run_case(task: str, workload: str, k: int | None, sizes: list[int], limit: f
 def score(data: workloads.Data, task: str, rows: list[tuple[Row, list[float] | None]]) -> Iterator[Row]:
     """Add each answer's excess SSR, in noise variances, over the best found with as many segments."""
     answers = [breaks for _, breaks in rows if breaks is not None]
-    if task == "choose k":  # the counts may differ, so our fit with each count joins the comparison
+    if task in (
+        "choose k",
+        "auto_fit",
+    ):  # the counts may differ, so our fit with each count joins the comparison
         counts = {len(breaks) + 1 for breaks in answers if len(breaks) < 200}
         answers += [TASKS["given k"]["segstats default"].run(data._replace(k=k))[0] for k in counts]
     ssr = {
@@ -109,7 +133,7 @@ def score(data: workloads.Data, task: str, rows: list[tuple[Row, list[float] | N
             yield row | {"segments": None, "excess": None}
         else:
             best = min(value for each, value in ssr.items() if len(each) == len(breaks))
-            yield row | {"segments": len(breaks) + 1, "excess": (ssr[tuple(breaks)] / best - 1) * len(data.y)}
+            yield row | {"segments": len(breaks) + 1, "excess": (ssr[tuple(breaks)] / best - 1) * data.y.size}
 
 
 def environment() -> Row:
@@ -127,7 +151,7 @@ def environment() -> Row:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--limit", type=float, default=15, help="the seconds that one call may take")
+    parser.add_argument("--limit", type=float, default=12, help="the seconds that one call may take")
     parser.add_argument("--share", default="1", help="of the full size of the workloads on Dask")
     parser.add_argument("--only", choices=TASKS, help="run one task, and keep the other saved results")
     options = parser.parse_args()

@@ -33,6 +33,17 @@ SIDE_BY_SIDE = [  # the task, our method, n and the workloads
     ("frame to summary", DEFAULT, 10**6, ["frame"]),
     ("poisson", DEFAULT, 10**6, ["counts"]),
 ]
+OTHER_TASKS = [  # as above; only the docs show them, and only those that the saved benchmark has run
+    ("given k", DEFAULT, 200, ["steps", "trend"]),
+    ("choose k", DEFAULT, 10**3, ["steps", "trend"]),
+    *[("given penalty", DEFAULT, n, ["staircase"]) for n in (10**3, 10**6)],
+    *[("poisson", DEFAULT, n, ["counts"]) for n in (200, 10**3)],
+    *[("auto_fit", DEFAULT, n, ["steps", "trend", "seasonal"]) for n in (200, 10**4)],
+    *[("robust", DEFAULT, n, ["spikes"]) for n in (200, 10**3, 10**5)],
+    *[("common breaks", DEFAULT, n, ["sensors"]) for n in (200, 10**3, 10**4)],
+    ("many series", DEFAULT, 12_000, ["shops"]),
+    ("first call", DEFAULT, 200, ["steps"]),
+]
 README_DATA = {
     "steps": "10 distinct levels",
     "constant": "10 levels, some equal",
@@ -93,16 +104,16 @@ def _quality(run: pd.Series) -> str:
     return f"k = {run.segments:.0f}" if is_other_k else variances(run.excess)
 
 
-def side_by_side(runs: Runs) -> Table:
-    """A row for each main problem: our run, the quickest peer's, and statsmodels' with no break."""
+def side_by_side(runs: Runs, problems: list[tuple] = SIDE_BY_SIDE) -> Table:
+    """A row for each problem: our run, the quickest peer's, and statsmodels' with no break."""
     rows = []
-    for task, method, n, workloads in SIDE_BY_SIDE:
+    for task, method, n, workloads in problems:
         for workload in workloads:
             ours = runs.ours(task, workload, n, method)
             peer, plain = runs.quickest(ours), runs.quickest(ours, is_plain=True)
             rows.append(
                 [task + ", exact" * (method == EXACT), count(n), workload, duration(ours.seconds)]
-                + [YES[ours.proved], _quality(ours)]
+                + [YES.get(ours.proved, NONE), _quality(ours)]
                 + ([NONE] * 3 if peer is None else [peer.method, _ratio(peer, ours), _quality(peer)])
                 + [_ratio(plain, ours)]
             )
@@ -197,7 +208,16 @@ def summary_page(runs: Runs) -> str:
     header = ["Task", "n", "Data", "segstats", "Proved", "Excess"]
     header += ["Quickest peer", "Its time", "Its excess", "statsmodels, no break"]
     setting = f"{machine(runs.record)}, with a limit of {runs.record['limit']:g} s a call"
-    return markdown(header, side_by_side(runs)) + f"\nMeasured on {setting}: {versions(runs.record)}.\n"
+    others = [
+        (task, method, n, [name for name in workloads if not runs.of(task, name, n).empty])
+        for task, method, n, workloads in OTHER_TASKS
+    ]
+    return (
+        markdown(header, side_by_side(runs))
+        + "\nThese are the shorter series, and the other tasks.\n\n"
+        + markdown(header, side_by_side(runs, others))
+        + f"\nMeasured on {setting}: {versions(runs.record)}.\n"
+    )
 
 
 def losses_page(runs: Runs) -> str:
@@ -216,7 +236,8 @@ def runs_page(runs: Runs) -> str:
     for (task, workload, d, k), group in every.groupby(["task", "workload", "d", "k"], sort=False):
         table = group.pivot(index="method", columns="n", values="cell").loc[group.method.unique()].fillna("")
         header = ["Method", *(f"n = {count(n)}" for n in table.columns)]
-        parts.append(f"## {task.capitalize()}: {workload} (d = {d}, k = {k})\n")
+        title = task if "_" in task else task.capitalize()  # a function keeps its name
+        parts.append(f"## {title}: {workload} (d = {d}, k = {k})\n")
         parts.append(markdown(header, table.reset_index().to_numpy().tolist()))
     return "\n".join(parts)
 

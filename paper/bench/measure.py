@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 REPEATS = 9
-REPEAT_FOR = 0.5  # seconds; a call slower than this is timed once
+REPEAT_FOR = 0.25  # seconds; a call slower than this is timed once
 
 
 class Measurement(NamedTuple):
@@ -33,6 +33,13 @@ def measure(call: Callable[[], Any], warm_up: Callable[[], Any], limit: float) -
     finally:
         child.kill()
         child.join()
+
+
+def measure_once(call: Callable[[], Any]) -> Measurement:
+    """Return the time of one call that does its work in another process, whose memory is not measured."""
+    start = time.perf_counter()
+    answer = call()
+    return Measurement(time.perf_counter() - start, 0.0, answer)
 
 
 def _measure(call: Callable[[], Any], warm_up: Callable[[], Any], sender: Connection) -> None:

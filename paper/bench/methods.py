@@ -1,5 +1,9 @@
 """How each package is called: through its fastest route that considers every row as a break."""
 
+import os
+import subprocess
+import sys
+import tempfile
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -24,6 +28,7 @@ class Method(NamedTuple):
     growth: float = 1.0  # the exponent of n in its time, to foresee runs that would take too long
     levels_only: bool = False
     most_rows: float = np.inf
+    is_first_call: bool = False  # if so it starts a process of its own, and is timed once with no limit
 
 
 def ours(choose: bool = False, **options: Any) -> Callable[[Data], Answer]:
@@ -69,10 +74,10 @@ def with_mvsr(algorithm: mvsr.Algorithm) -> Callable[[Data], Answer]:
     return run
 
 
-def with_ruptures_rs(search: Any) -> Callable[[Data], Answer]:
+def with_ruptures_rs(search: Any, level_cost: str = "l2") -> Callable[[Data], Answer]:
     def run(data: Data) -> Answer:
         d = data.X.shape[1]
-        cost, signal = ("l2", data.y) if d == 1 else ("linear", np.column_stack([data.y, data.X]))
+        cost, signal = (level_cost, data.y) if d == 1 else ("linear", np.column_stack([data.y, data.X]))
         return search(cost, min_size=d + 1, jump=1).fit(signal).predict(data.k - 1)[:-1], None
 
     return run
@@ -140,11 +145,64 @@ def glm(data: Data) -> Answer:
     return None, None
 
 
+def poisson_fastcpd(data: Data) -> Answer:
+    fastcpd.detect_poisson(np.column_stack([data.y, data.X]), cp_only=True)
+    return None, None
+
+
+def our_auto_fit(data: Data) -> Answer:
+    results = segstats.auto_fit(data.y if data.table is None else data.table.y, progress=False)
+    assert len(results.params)
+    return results.break_indices, results.is_optimal
+
+
+def our_common_breaks(data: Data) -> Answer:
+    results = segstats.SegmentedRegression.from_trend(data.table, degree=0).fit(data.k, progress=False)
+    assert len(results.params)
+    return np.asarray(results.breakpoints), results.is_optimal
+
+
+def our_own_breaks(data: Data) -> Answer:
+    def levels(shop: Any) -> segstats.SegmentedResults:
+        return segstats.SegmentedRegression.from_trend(shop.y.to_numpy(), degree=0).fit()
+
+    assert segstats.fit_groups(data.table, "shop", levels, progress=False).table.error.isna().all()
+    return None, None
+
+
+def for_each_shop(run: Callable[[Data], Answer]) -> Callable[[Data], Answer]:
+    def loop(data: Data) -> Answer:
+        for _, shop in data.table.groupby("shop"):
+            run(Data(data.X, shop.y.to_numpy(), data.k))
+        return None, None
+
+    return loop
+
+
+def first_call(code: str, is_cached: bool = False) -> Method:
+    """Run ``code`` on the series ``y`` in a new Python, with an empty numba cache unless ``is_cached``."""
+
+    def run(data: Data) -> Answer:
+        script = f"import numpy as np; y = np.array({data.y.tolist()}); {code}"
+        with tempfile.TemporaryDirectory() as empty:
+            variables = dict(os.environ)
+            if not is_cached:
+                variables["NUMBA_CACHE_DIR"] = empty
+            subprocess.run(
+                [sys.executable, "-c", script], env=variables, check=True, stdout=subprocess.DEVNULL
+            )
+        return None, None
+
+    return Method(run, is_first_call=True)
+
+
 def bare_pass(data: Data) -> Answer:
     """Read every number once."""
     assert np.isfinite(data.X.sum() + data.y.sum())
     return None, None
 
+
+OUR_FIRST_CALL = "import segstats; print(segstats.auto_fit(y).summary())"
 
 TASKS = {
     "given k": {
@@ -180,5 +238,41 @@ TASKS = {
         "statsmodels OLS": Method(ols),
     },
     "frame to summary": {"segstats default": Method(our_summary), "statsmodels OLS": Method(ols_summary)},
-    "poisson": {"segstats default": Method(our_poisson), "statsmodels GLM": Method(glm)},
+    "poisson": {
+        "segstats default": Method(our_poisson),
+        "fastcpd, choosing k": Method(poisson_fastcpd, 2, most_rows=1000),
+        "statsmodels GLM": Method(glm),
+    },
+    "auto_fit": {
+        "segstats default": Method(our_auto_fit),
+        "skchange FPOP, told the model": Method(fpop, levels_only=True),
+        "fastcpd, told the model": Method(with_fastcpd, 2),
+        "statsmodels OLS": Method(ols),
+    },
+    "robust": {
+        "segstats default": Method(ours(robust=True)),
+        "ruptures-rs Binseg, L1": Method(with_ruptures_rs(ruptures_rs.Binseg, "l1"), 2),
+        "statsmodels OLS": Method(ols),
+    },
+    "common breaks": {
+        "segstats default": Method(our_common_breaks),
+        "ruptures KernelCPD, all columns": Method(kernel_cpd, 2),
+        "ruptures-rs Binseg": Method(with_ruptures_rs(ruptures_rs.Binseg)),
+    },
+    "many series": {
+        "segstats default": Method(our_own_breaks),
+        "skchange FPOP": Method(for_each_shop(fpop)),
+        "fastcpd": Method(for_each_shop(with_fastcpd)),
+        "statsmodels OLS": Method(for_each_shop(ols)),
+    },
+    "first call": {
+        "segstats default": first_call(OUR_FIRST_CALL),
+        "segstats, once compiled": first_call(OUR_FIRST_CALL, is_cached=True),
+        "skchange FPOP": first_call("from skchange.detectors import FPOP; FPOP().fit_predict(y[:, None])"),
+        "fastcpd": first_call("import fastcpd; fastcpd.detect_mean(y)"),
+        "ruptures KernelCPD, PELT": first_call(
+            "import ruptures; ruptures.KernelCPD().fit_predict(y, pen=10)"
+        ),
+        "statsmodels OLS": first_call("import statsmodels.api as sm; sm.OLS(y, y * 0 + 1).fit().summary()"),
+    },
 }

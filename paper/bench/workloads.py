@@ -9,6 +9,7 @@ import pandas as pd
 from segstats import simulate
 
 SEED = 0
+ROWS_EACH = 120  # of the many short series in `shops`
 
 
 class Data(NamedTuple):
@@ -16,6 +17,7 @@ class Data(NamedTuple):
     y: np.ndarray
     k: int
     table: pd.DataFrame | None = None  # the same rows as a user would hold them
+    clean: np.ndarray | None = None  # y without its outliers, on which the breaks are then scored
 
 
 def constant(n: int, k: int = 10) -> Data:
@@ -55,6 +57,39 @@ def frame(n: int, k: int = 3) -> Data:
     table = pd.DataFrame({"t": pd.date_range("2020", periods=n, freq="s"), "x": rng.normal(size=n)})
     table = table.assign(g=rng.choice(list("abcd"), n), y=levels.y + table.x)
     return Data(pd.get_dummies(table[["x", "g"]]).to_numpy(float), table.y.to_numpy(), k, table)
+
+
+def seasonal(n: int, k: int = 3) -> Data:
+    """Daily `steps` with a weekly cycle. X holds the cycle, for the peers that cannot find it."""
+    angle = 2 * np.pi * np.arange(n) / 7
+    X = np.column_stack([np.ones(n), np.sin(angle), np.cos(angle)])
+    y = steps(n, k).y + 3 * X[:, 1]
+    return Data(X, y, k, pd.DataFrame({"y": y}, pd.date_range("1990", periods=n, freq="D")))
+
+
+def spikes(n: int, k: int = 5) -> Data:
+    """`steps` in which one row in a hundred is off by 20 to 50 standard deviations."""
+    rng = np.random.default_rng([SEED, 1])
+    levels = steps(n, k)
+    errors = rng.choice([-1, 1], n) * rng.uniform(20, 50, n) * (rng.random(n) < 0.01)
+    return levels._replace(y=levels.y + errors, clean=levels.y)
+
+
+def sensors(n: int, k: int = 4) -> Data:
+    """Ten series of n rows, one a column, whose levels change at the same rows."""
+    rng = np.random.default_rng(SEED)
+    segments = _uneven_edges(k, rng)[1:-1].searchsorted(np.linspace(0, 1, n))
+    y = rng.normal(size=(k, 10))[segments] + rng.normal(size=(n, 10))
+    return Data(np.ones((n, 1)), y, k, pd.DataFrame(y).add_prefix("sensor "))
+
+
+def shops(n: int, k: int = 2) -> Data:
+    """Short series, n rows in all and one a column, each with a step of its own."""
+    rng = np.random.default_rng(SEED)
+    count = n // ROWS_EACH
+    y = 4.0 * (np.arange(ROWS_EACH)[:, None] >= rng.integers(20, 100, count))
+    y += rng.normal(size=y.shape)
+    return Data(np.ones((ROWS_EACH, 1)), y, k, pd.DataFrame(y).melt(var_name="shop", value_name="y"))
 
 
 def linear(n: int, k: int = 5) -> Data:
@@ -113,6 +148,8 @@ def _uneven_edges(k: int, rng: np.random.Generator) -> np.ndarray:
 
 def ssr(data: Data, breaks: list[float], is_joined: bool) -> float:
     """Refit at a method's breaks with NumPy, so that every method is scored alike."""
+    if data.clean is not None:
+        data = data._replace(y=data.clean)
     if is_joined:
         parts = [(np.column_stack([data.X, np.maximum(data.X[:, 1:] - breaks, 0)]), data.y)]
     else:

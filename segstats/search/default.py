@@ -37,6 +37,11 @@ BUDGET = 6e7
 BUDGET_PER_ENTRY = 12.0
 ONE_ROUND = 300  # cells in the one round that a hopeless proof gets, for the sake of its lower bound
 
+# Lines that nearly meet leave the SSR almost flat around each break. So up to FEW_LINES of them, if their
+# number was given, may take this many more operations, which is about a tenth of a second.
+KINKS_BUDGET = 6e8
+FEW_LINES = 10
+
 
 def search(
     blocks: Blocks, k: int, min_size: int, exact: bool, start: Segmentation | None = None
@@ -65,8 +70,9 @@ def search(
     if start is not None and start.cost < best.cost:
         best = start
     is_unlimited = exact or rows.end <= ALWAYS_EXACT or full_table <= AFFORDABLE_TABLE
-    budget = np.inf if is_unlimited else budget_for(blocks, best)
-    allowance = max(budget, AFFORDABLE_TABLE) if rows.end <= MODERATE else budget
+    extra = KINKS_BUDGET if rows.d == 2 and k <= FEW_LINES and start is None else 0.0
+    budget = np.inf if is_unlimited else budget_for(blocks, best, extra)
+    allowance = max(budget, AFFORDABLE_TABLE, extra) if rows.end <= MODERATE else budget
     fallbacks = Fallbacks(blocks, best, min_size, allowance)
     found = prove(blocks, best, min_size, budget, shortcut=fallbacks)
     if found.is_optimal:
@@ -87,8 +93,8 @@ def search_each(blocks: Blocks, most: int, min_size: int, exact: bool) -> list[S
     return near_optima(blocks, most, min_size)
 
 
-def budget_for(blocks: Blocks, best: Segmentation) -> float:
-    """Return the operations that a proof may take: a few passes over the data, or one round if hopeless."""
+def budget_for(blocks: Blocks, best: Segmentation, extra: float = 0.0) -> float:
+    """Return the operations for a proof: a few passes and the ``extra``, or one round if hopeless."""
     rows = blocks.rows
     k = len(best.edges) - 1
     budget = BUDGET + BUDGET_PER_ENTRY * rows.n * (rows.d + 1) ** 2
@@ -100,6 +106,6 @@ def budget_for(blocks: Blocks, best: Segmentation) -> float:
     if weakest > 0:
         cells = int(min((k - 1) * noise / weakest, rows.end))
     if cells * blocks.size < rows.n or operations(*anywhere(cells + 2, k), rows.d, 1) <= budget:
-        return budget
+        return budget + extra
     one_round = 2 * operations(*anywhere(max(ONE_ROUND, 8 * k), k), rows.d, rows.d)
     return min(budget / 8, one_round)
