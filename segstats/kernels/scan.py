@@ -6,8 +6,6 @@ Arias-Castro, Donoho and Huo (2005), "Near-optimal detection of geometric object
 The few runs that come near the best have their ends moved row by row.
 """
 
-import numpy as np
-
 from segstats.arrays import Floats, Ints
 from segstats.kernels.runtime import kernel
 

@@ -150,9 +150,13 @@ def _of_common(fitted: LabelledCommon, reference: Hashable | None, alpha: float)
     found = rows.of_breaks(places, fitted.data.axis.name, fitted.verdicts, is_given, has_interval)
     found += [
         Row(WHOLE, "Groups", f"{len(labels):,}{', pooled' if fitted.groups.pooled else ''}"),
-        Row(WHOLE, "Observations", f"{fitted.data.axis.size:,}"),
+        Row(WHOLE, "Observations", f"{sum(member.axis.size for member in fitted.members):,}"),
         rows.errors(fitted.cov_type),
     ]
+    if fitted.stack.is_outlier is not None:
+        found.append(Row(WHOLE, "Outliers set aside", f"{fitted.stack.is_outlier.sum():,}"))
+    if fitted.data.dropped:
+        found.append(Row(WHOLE, "Rows with missing values", f"{fitted.data.dropped:,}"))
 
     if base is not None:
         for i, pieces in _pieces(fitted, reference, alpha).items():

@@ -324,7 +324,8 @@ def cloud(ax: Axes, points: Cloud, name: str | None = None, colour: ColorType = 
     x, y, lonely, _ = points
     dots = partial(ax.plot, linestyle="none", marker="o", markeredgewidth=0, color=colour, zorder=1.5)
     if lonely is None:
-        dots(x, y, markersize=float(np.clip(45 / len(x) ** 0.45, 2, 4.5)), alpha=0.85, label=name)
+        largest = 3.0 if _room(ax)[0] < NARROW else 4.5
+        dots(x, y, markersize=float(np.clip(45 / len(x) ** 0.45, 2, largest)), alpha=0.85, label=name)
     else:
         dots(x, y, markersize=1.8, label=name, rasterized=True)
         dots(x[lonely], y[lonely], markersize=3)

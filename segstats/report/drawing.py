@@ -1,6 +1,6 @@
 """Gather what each plot shows of a fit, and have it drawn."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import cached_property, partial
 
 import numpy as np
@@ -21,10 +21,9 @@ from segstats.report.canvas import Sheet
 from segstats.report.curve import continued, trace
 from segstats.report.cycles import Cycle, cycles
 from segstats.report.describe import ReportContent, is_descriptive, only_describes, with_sound_errors
-from segstats.report.effects import growth
 from segstats.report.effects.given import degenerate
 from segstats.report.look import Look
-from segstats.report.scales import Scale, observed
+from segstats.report.scales import Scale, observed, unlogged
 from segstats.report.subject import UNSEARCHED, ReportSource
 from segstats.report.thinning import ALL_POINTS, Cloud, thin
 from segstats.report.variance_plot import spread_of
@@ -53,7 +52,7 @@ class Drawing:
         self._fit = subject.fit
         self._rows = subject.fit.blocks.rows
         self._scale = Scale.of(subject)
-        self._response, self._shown = _unlogged(subject) if own_scale else (self._scale.mean, np.asarray)
+        self._response, self._shown = unlogged(subject) if own_scale else (self._scale.mean, np.asarray)
         self._ruler = canvas.Ruler(subject.axis)
         self._replaced = None if self._subject is subject else subject.covariance.kind
 
@@ -291,11 +290,3 @@ class Drawing:
             f"{caveat} and few correlations leave the band."
         )
         return images.tiles(self._draw_diagnostics, 4, caption)
-
-
-def _unlogged(subject: ReportSource) -> tuple[str, Callable[[Floats], Floats]]:
-    """Return the name of a response whose logarithm the formula takes, and the inverse of that logarithm."""
-    base = growth.known_base(subject)
-    if base is None or not subject.family.is_least_squares or subject.data.rate_name:
-        return Scale.of(subject).mean, np.asarray
-    return growth.unlogged(subject.response), partial(np.power, base)

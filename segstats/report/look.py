@@ -1,6 +1,7 @@
 """How a fit is drawn: its colour and its name, so that several can share axes, and whether it has bands."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from matplotlib import colors
@@ -68,8 +69,9 @@ def share_entries(ax: Axes, earlier: list[Artist]) -> None:
         handle.set_label(f"_{text}")
         if text.startswith(OWN_ENTRIES) or text in shared:
             continue
-        entry = {"color": GREY, "label": text, "gid": SHARED_ENTRY}
+        entry: dict[str, Any] = {"color": GREY, "label": text, "gid": SHARED_ENTRY}
         if isinstance(handle, Line2D):
-            ax.plot([], [], linestyle=handle.get_linestyle(), marker=handle.get_marker(), **entry)
+            entry |= {"linestyle": handle.get_linestyle(), "linewidth": handle.get_linewidth()}
+            ax.plot([], [], marker=handle.get_marker(), alpha=handle.get_alpha(), **entry)
         else:
             ax.fill_between([], [], alpha=0.3, linewidth=0, **entry)

@@ -114,7 +114,7 @@ def draw_fit(
     if adjusted is None:
         cloud(ax, observed, "observed", look.of_points)
     else:
-        backdrop(ax, observed, "observed")
+        backdrop(ax, observed, "observed" if look.name is None else "with the season")
         cloud(ax, adjusted, "less the season", look.of_points)
     if fitted is not None:
         sample = f" (1 row in {fitted.step:,})" if fitted.step > 1 else ""

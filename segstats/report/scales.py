@@ -1,8 +1,13 @@
 """The words that depend on a fit's family, and its rows on the scale that they name."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from segstats.arrays import Floats
+from segstats.report.effects import growth
 from segstats.report.subject import ReportSource
 
 
@@ -42,3 +47,11 @@ def observed(subject: ReportSource, rows: slice) -> Floats:
     if subject.data.rate_name is not None:
         return subject.family.mean(y)
     return y if subject.sizes is None else y / subject.sizes[rows]
+
+
+def unlogged(subject: ReportSource) -> tuple[str, Callable[[Floats], Floats]]:
+    """Return the name of a response whose logarithm the formula takes, and the inverse of that logarithm."""
+    base = growth.known_base(subject)
+    if base is None or not subject.family.is_least_squares or subject.data.rate_name:
+        return Scale.of(subject).mean, np.asarray
+    return growth.unlogged(subject.response), partial(np.power, base)

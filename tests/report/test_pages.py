@@ -103,6 +103,21 @@ def test_the_slider_refits_and_redraws(nile_fit):
     assert "1954" in after.table.text and after.img["src"] != before.img["src"]
 
 
+@pytest.mark.slow
+def test_the_slider_quotes_no_useless_bound_and_needs_no_advice_on_errors():
+    rng = np.random.default_rng(0)
+    months = pd.period_range("2000-01", periods=192, freq="M")
+    wander = np.convolve(rng.normal(size=195), np.ones(4), "valid")
+    y = pd.Series(wander + 9 * np.sin(np.arange(192) * np.pi / 6) + 9 * (np.arange(192) > 99), months)
+    model = SegmentedRegression.from_trend(y, degree=0, season="Y")
+    view = model.explore(max_k=8)
+    view.slider.value = 8
+    assert view.results.ssr_lower_bound < 0.9 * view.results.ssr and "not proved optimal" in view.view.value
+    view.slider.value = 2
+    assert view.results.cov_type == "auto" and "cov_type" not in view.view.value
+    assert "cov_type" in model.explore(max_k=2, cov_type="nonrobust").view.value
+
+
 def test_the_slider_ends_where_the_rows_do(nile_fit):
     view = nile_fit.model.explore(min_size=30)
     view.slider.value = 99

@@ -16,7 +16,7 @@ from segstats.report import outliers
 from segstats.report.effects.given import as_ratio, degenerate
 from segstats.report.effects.lines import NotLinesError
 from segstats.report.formats import as_flags, count, format_labels, format_share, listed
-from segstats.report.scales import Scale, observed
+from segstats.report.scales import Scale, observed, unlogged
 
 if TYPE_CHECKING:
     from segstats.report.common.account import Account
@@ -326,4 +326,5 @@ def _means(values: Floats, cuts: np.ndarray) -> Floats:
 
 def page(fitted: LabelledCommon, reference: Hashable | None, alpha: float, command: str | None = None) -> str:
     """Return the report."""
-    return account(fitted, reference, alpha, command).page(picture(fitted, None, None).images())
+    shown = picture(fitted, None, None).rescaled(*unlogged(fitted.members[0]))
+    return account(fitted, reference, alpha, command).page(shown.images())

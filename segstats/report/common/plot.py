@@ -1,6 +1,6 @@
 """Draw groups that share their breaks: in one panel with a colour each, or in a panel each."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -103,6 +103,18 @@ class Picture(NamedTuple):
                 f"({listed(self._names, 3)}), not {color!r}."
             )
         return given
+
+    def rescaled(self, response: str, shown: Callable[[Floats], Floats]) -> "Picture":
+        """Return the data and the fits on another scale, which is called ``response``."""
+        traces = []
+        for trace in self.traces:
+            trace = trace._replace(observed=shown(trace.observed), fitted=shown(trace.fitted))
+            if trace.counterfactual is not None:
+                trace = trace._replace(counterfactual=shown(trace.counterfactual))
+            if trace.outliers is not None:
+                trace = trace._replace(outliers=(trace.outliers[0], shown(trace.outliers[1])))
+            traces.append(trace)
+        return self._replace(traces=traces, response=response)
 
     def images(self) -> list[Image]:
         """Return the pictures of a report, the first of which leads it."""
