@@ -8,7 +8,7 @@ from matplotlib.colors import same_color
 from matplotlib.figure import Figure
 
 from segstats import SegmentedRegression
-from segstats.report import lettering
+from segstats.report import images, lettering
 from segstats.report.drawing import Drawing
 from tests.report import legibility
 from tests.report.kinds import KINDS, LONG, TRUSTS
@@ -119,6 +119,18 @@ def test_very_long_names_stay_distinct_wherever_they_differ():
     short = lettering.distinct(names)
     assert len(set(map(lettering.shortened, short))) == len(names)
     assert all(len(text) <= 100 and letter in text for text, letter in zip(short, "xyxyxy", strict=True))
+
+
+def test_a_report_plots_logged_groups_on_their_own_scale(monkeypatch):
+    sales = np.repeat([400.0, 100.0], 10) * np.tile([0.9, 0.9, 1.1, 1.1], 5)
+    data = {"t": np.arange(20) // 2, "g": np.tile(["a", "b"], 10), "sales": sales}
+    model = SegmentedRegression.from_formula("np.log(sales) ~ 1", data, along="t", groups="g")
+    drawn = []
+    monkeypatch.setattr(images, "as_address", lambda figure, any_theme: drawn.append(figure))
+    model.fit(breakpoints=[5]).to_html()
+    (ax,) = drawn[0].axes
+    assert ax.get_ylabel() == "sales"
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), sales[::2])
 
 
 def test_a_report_plots_a_logged_response_on_its_own_scale(monkeypatch):

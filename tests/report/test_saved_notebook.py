@@ -13,7 +13,6 @@ CELLS = {
 import numpy as np, pandas as pd, segstats
 y = np.repeat([0.0, 5.0], 30) + np.random.default_rng(0).normal(size=60)
 model = segstats.SegmentedRegression.from_trend(y, degree=0)
-model.fit(2, method="dp"), model.fit()
 """,
     "fit": "results = model.fit(2, method='dp', progress=True)",
     "groups": """
@@ -51,7 +50,9 @@ def executed(tmp_path_factory):
     nbformat.write(notebook, path)
     reopened = nbformat.read(path, as_version=4)
     assert "widgets" not in reopened.metadata
-    return dict(zip(CELLS, (cell.outputs for cell in reopened.cells), strict=True)), client.shown
+    # A first run also prints that the kernels are compiling.
+    outputs = [[each for each in cell.outputs if each.get("name") != "stdout"] for cell in reopened.cells]
+    return dict(zip(CELLS, outputs, strict=True)), client.shown
 
 
 @pytest.mark.parametrize(("cell", "label"), [("fit", "Searching"), ("groups", "Fitting groups")])

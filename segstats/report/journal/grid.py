@@ -112,8 +112,8 @@ def _breakable(name: str) -> str:
 
 def _column(width: float, is_first: bool) -> str:
     """Return the specification of a column that wraps its text."""
-    alignment = r"\raggedright" if is_first else r"\raggedleft"
-    return rf">{{{alignment}\arraybackslash}}p{{\dimexpr {width / (LINE + 1):.3f}\linewidth-2\tabcolsep}}"
+    alignment = r"\raggedright\hangindent=2em" if is_first else r"\raggedleft"
+    return rf">{{{alignment}\arraybackslash}}b{{\dimexpr {width / (LINE + 1):.3f}\linewidth-2\tabcolsep}}"
 
 
 def as_html(grid: Grid, caption: str | None, colour: str = "#000") -> str:
