@@ -90,6 +90,20 @@ def test_a_peer_may_be_missing_but_our_own_run_may_not():
         found.ours("given k", "steps", 2000)
 
 
+def test_a_task_with_no_breaks_to_score_is_tabulated_and_counted_among_the_losses(results):
+    problem = {"task": "first call", "workload": "steps", "n": 200, "d": 1, "k": 3, "peak_mb": 0.0}
+    problem |= {"proved": None, "segments": None, "excess": None}
+    times = {speed.DEFAULT: 8.0, "segstats, once compiled": 1.0, "peer": 2.0, "statsmodels OLS": 4.0}
+    rows = [row for row in results["benchmark"]["rows"] if row["task"] != "first call"]
+    rows += [problem | {"method": method, "seconds": seconds} for method, seconds in times.items()]
+    found = speed.Runs(results["benchmark"] | {"rows": rows})
+    assert "| first call | 200 | steps | 8.0 s | – | – | peer | 0.25× | – | 0.50× |" in speed.summary_page(
+        found
+    )
+    assert "| first call | peer | steps at 200 | 4.0× | – |" in speed.losses_page(found)
+    assert "| segstats, once compiled | 1.0 s |" in speed.runs_page(found)
+
+
 @pytest.mark.parametrize(("value", "text"), [(4949, "4,900"), (9.96, "10"), (3, "3.0"), (0.01234, "0.012")])
 def test_rounding(value, text):
     assert formats.number(value) == text

@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import dask
 import fastcpd
 import mvsr
 import numpy as np
@@ -166,7 +167,9 @@ def our_own_breaks(data: Data) -> Answer:
     def levels(shop: Any) -> segstats.SegmentedResults:
         return segstats.SegmentedRegression.from_trend(shop.y.to_numpy(), degree=0).fit()
 
-    assert segstats.fit_groups(data.table, "shop", levels, progress=False).table.error.isna().all()
+    with dask.config.set(scheduler="synchronous"):  # one core, as the peers' loops have
+        shops = segstats.fit_groups(data.table, "shop", levels, progress=False)
+    assert shops.table.error.isna().all()
     return None, None
 
 
