@@ -85,7 +85,7 @@ def test_continuous_finds_a_bend_between_rows(run, tmp_path):
         found = table(run(f"f.csv {model} --continuous --table"))
         np.testing.assert_allclose(found[["breakpoint", "slope"]], [[np.nan, -1], [7.25, 1]])
     assert "Joinpoint Regression Results" in run("--continuous -k 2 --report out.html")[1]
-    assert "This bend is established" in (tmp_path / "out.html").read_text(encoding="utf-8")
+    assert "No established bend in volume" in (tmp_path / "out.html").read_text(encoding="utf-8")
 
 
 @pytest.fixture

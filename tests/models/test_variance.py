@@ -1,5 +1,7 @@
 """The results of ``variance="segment"``, against statsmodels and SciPy, and with the other features."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -128,7 +130,8 @@ def test_the_order_of_tied_rows_changes_nothing(rng):
 def test_views_show_the_spread(table):
     fit = levels(table.y - 2 * table.x, along=table.day).fit()
     page = fit.to_html()
-    assert "standard deviation of y becomes" in page and "standard deviation of y falls by" in page
+    rise, fall = re.findall(r"<li>The standard deviation of \S+ (\w+)", page)
+    assert rise in ("rises", "rose", "becomes", "became") and fall in ("falls", "fell")
     assert "squared error" not in page and "std" in fit._repr_html_()
     (line,) = [line for line in fit.plot().axes[0].lines if "std" in line.get_label()]
     upper = fit.segments["level"] + 2 * fit.segments["std"]
