@@ -42,7 +42,7 @@ def check_complete(app, env):
     missing += [f"segstats.simulate.{name}" for name in segstats.simulate.__all__]
     missing = [name for name in missing if name not in written]
     short_names = {tuple(name.split(".")[-2:]) for name in written}
-    for name in [name for name in written if name.endswith("Results")]:
+    for name in [name for name in written if name.endswith(("Results", "Table"))]:
         cls = pkgutil.resolve_name(name)
         for member in sorted(members(cls)):
             if not any((base.__name__, member) in short_names for base in cls.__mro__):
