@@ -12,7 +12,9 @@ import numpy as np
 from segstats import limits
 from segstats.arrays import Floats, Ints
 from segstats.factors.factor import Factor
+from segstats.factors.memory import Memory
 from segstats.factors.source import Source
+from segstats.factors.window import Window
 from segstats.kernels import qr
 from segstats.kernels.gram_schmidt import STORAGE_ERROR
 from segstats.kernels.runtime import Meter
@@ -127,6 +129,13 @@ class Blocks:
         return before, after
 
     @cached_property
+    def with_constant(self) -> "Blocks":
+        """For its factors alone, the same regression with a constant before its regressors."""
+        if isinstance(self.rows, Memory):
+            return Blocks(self.rows.with_constant())
+        return Blocks(self.rows.derive(_with_constant, 0))
+
+    @cached_property
     def _whole(self) -> Factor:
         """The factor of all the rows."""
         return self.factors(np.array([0, self.rows.n]))[0]
@@ -197,6 +206,10 @@ class Blocks:
 def power_of_two(value: float) -> int:
     """Return the smallest power of two that is at least ``value``."""
     return 1 << (max(1, math.ceil(value)) - 1).bit_length()
+
+
+def _with_constant(chunk: Window) -> tuple[Floats, Floats, Floats | None]:
+    return chunk.y, np.column_stack([np.ones(len(chunk.y)), chunk.x]), chunk.weights
 
 
 def _block_size(n: int, p: int) -> int:

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, reduce
 
 import numpy as np
@@ -154,6 +155,14 @@ class Memory:
         degree: int | None = None,
     ) -> "Memory":
         return type(self)(*each(self._all), self._cuts, constant, degree)
+
+    def with_constant(self) -> "Memory":
+        """Return a source whose factors have a constant first. The kernels supply it, so no row is copied."""
+        rows = self._all
+        sample = slice(None, None, max(1, self.n // CENTRE_SAMPLE))
+        x = np.column_stack([np.ones(len(rows.y[sample])), rows.x[sample]])
+        design = replace(Design.of(rows.y[sample], x, 0, None), order=np.append(0, self.design.order))
+        return Memory.over(replace(rows, design=design))
 
     def without(self, coefficients: Floats) -> "Memory":
         design = self.design

@@ -12,7 +12,6 @@ import numpy as np
 
 from segstats.arrays import Floats, Ints
 from segstats.factors.blocks import Blocks
-from segstats.factors.window import Window
 from segstats.search.cover import distinct
 from segstats.structures.fit import Fit
 
@@ -105,11 +104,7 @@ def _equivalent_rows(blocks: Blocks, edges: Ints) -> tuple[Floats, Floats, Float
         rows = factors.equivalent_rows()
         return rows, rows[:, 0, 0], factors.origins
     # A factor's first row is a mean only if its first column is constant, so one is added and removed again.
-    source = blocks.rows.derive(_with_constant, 0)
-    factors = Blocks(source).factors(edges)
+    factors = blocks.with_constant.factors(edges)
     rows = factors.equivalent_rows()
-    return rows[:, :, 1:] + rows[:, :, :1] * source.design.centres[1:], rows[:, 0, 0], factors.origins
-
-
-def _with_constant(chunk: Window) -> tuple[Floats, Floats, Floats | None]:
-    return chunk.y, np.column_stack([np.ones(len(chunk.y)), chunk.x]), chunk.weights
+    centres = blocks.with_constant.rows.design.centres
+    return rows[:, :, 1:] + rows[:, :, :1] * centres[1:], rows[:, 0, 0], factors.origins

@@ -95,8 +95,9 @@ def mean_variances(processes: Floats, lengths: Floats) -> Floats:
     return np.asarray(shares * shock / (1 - phi * phi) + white / lengths)
 
 
-def recursion(values: Floats, factors: Floats) -> Floats:
+def recursion(values: Floats, factors: Floats, out: Floats | None = None) -> Floats:
     """Return (m, p) sums in which row i is that of ``values`` plus ``factors[i]`` times the sum before."""
-    sums = np.array(values, float, order="C")
+    sums = np.empty(values.shape) if out is None else out
+    sums[:] = values
     kalman.recur(sums.reshape(len(sums), -1), np.array(factors, float))
     return sums

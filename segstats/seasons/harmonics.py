@@ -152,8 +152,9 @@ def _gram(design: Floats, times: Floats, weights: Floats) -> Floats:
     # A link is the precision of the level's step between two rows, which falls with the time between them.
     links = 1 / np.clip(gaps / np.median(gaps[gaps > 0]), 1e-3, 1e4)
     differences = np.diff(design, axis=0)
+    scratch = np.empty(differences.shape)
     for _ in range(3):
-        trials = [(*_reml(differences, weights, stiffness * links), stiffness) for stiffness in STIFFNESSES]
+        trials = [(*_reml(differences, weights, each * links, scratch), each) for each in STIFFNESSES]
         _, gram, stiffness = min(trials, key=lambda trial: trial[0])
         residuals = design[:, -1] - design[:, :-1] @ np.linalg.solve(gram[:-1, :-1], gram[:-1, -1])
         jumps = _jumps(residuals, weights, max(stiffness, 3.0) * links, gaps > 0)
@@ -171,14 +172,14 @@ def _smoothed_level(values: Floats, weights: Floats, links: Floats) -> Floats:
     return np.asarray(lapack.dptsv(diagonal, -links, weights * values)[2])
 
 
-def _reml(differences: Floats, weights: Floats, links: Floats) -> tuple[float, Floats]:
+def _reml(differences: Floats, weights: Floats, links: Floats, scratch: Floats) -> tuple[float, Floats]:
     """Return the REML deviance of this local level model, and the design's GLS cross-products under it.
 
     The ``differences`` of the design's rows are free of the level, and have a tridiagonal covariance LDL'.
     """
     variances = 1 / weights
     pivots, below, _ = lapack.dpttrf(1 / links + variances[1:] + variances[:-1], -variances[1:-1])
-    innovations = recursion(differences, np.append(0.0, -below))
+    innovations = recursion(differences, np.append(0.0, -below), scratch)
     innovations *= (1 / np.sqrt(pivots))[:, None]
     gram = innovations.T @ innovations
     log_determinant = float(np.log(pivots).sum())

@@ -76,12 +76,13 @@ class PartialSearch:
 
     def each(self, most: int) -> list[Segmentation]:
         """Return good segmentations into 1, 2, ..., ``most`` segments."""
-        path = self._alternate_each(self._even, most)
+        path = self._alternate_each(self._even, most, [])
         starts = [path[-1].edges]
         if self._is_confounded:
             starts.append(self._whole)
         for edges in starts:
-            path = [min(pair, key=_ssr) for pair in zip(path, self._alternate_each(edges, most), strict=True)]
+            others = self._alternate_each(edges, most, path)
+            path = [min(pair, key=_ssr) for pair in zip(path, others, strict=True)]
         if self._is_confounded:
             top = min(most, MOST_GROWN)
             for i in range(1, top):
@@ -136,10 +137,12 @@ class PartialSearch:
             return self._pooling.price(exact_dp(LeastSquares(rest), k, self._min_size).edges)
         return self._pooling.price(near_optimum(rest, k, self._min_size)[0].edges)
 
-    def _alternate_each(self, edges: Ints, most: int) -> list[Segmentation]:
+    def _alternate_each(self, edges: Ints, most: int, known: list[Segmentation]) -> list[Segmentation]:
+        """Do `_alternate` for each k. Breaks that are among those ``known`` are not priced again."""
         rest = self._pooling.with_fixed(self._pooling.coefficients(edges))
         path = search_each(rest, most, self._min_size, exact=False)
-        return [self._pooling.price(found.edges) for found in path]
+        priced = {found.edges.tobytes(): found for found in known}
+        return [priced.get(found.edges.tobytes()) or self._pooling.price(found.edges) for found in path]
 
 
 def _ssr(best: Segmentation) -> float:
