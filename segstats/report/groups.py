@@ -149,7 +149,8 @@ class Overview:
             first, last = in_words(self.places([ordered.iloc[quarter], ordered.iloc[-1 - quarter]]))
             span = f"together, at {first}" if first == last else f"between {first} and {last}"
             texts[0] += f" At least half of them lie {span}."
-        return [*texts, f"The largest is {self._largest(with_interval=True)}.", *others]
+        measure = "Measured by the typical gap from the earlier piece, continued"
+        return [*texts, f"{measure}, the largest is {self._largest(with_interval=True)}.", *others]
 
     @property
     def notes(self) -> list[str]:
