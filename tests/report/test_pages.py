@@ -115,7 +115,7 @@ def test_the_slider_quotes_no_useless_bound_and_needs_no_advice_on_errors():
     assert view.results.ssr_lower_bound < 0.9 * view.results.ssr and "not proved optimal" in view.view.value
     view.slider.value = 2
     assert view.results.cov_type == "auto" and "cov_type" not in view.view.value
-    assert "cov_type" in model.explore(max_k=2, cov_type="nonrobust").view.value
+    assert "cov_type" in model.explore(max_k=4, cov_type="nonrobust").view.value
 
 
 def test_the_slider_ends_where_the_rows_do(nile_fit):

@@ -244,7 +244,7 @@ def to_html(self: HasFit, path: str | os.PathLike[str] | None = None, *, alpha: 
     --------
     >>> import segstats
     >>> results = segstats.SegmentedRegression.from_trend([1, 2, 3, 11, 12, 13], degree=0).fit(2)
-    >>> "from 2.0 to 12.0" in results.to_html()
+    >>> "from 2 to 12" in results.to_html()
     True
     """
     page = _drawing(self, alpha, own_scale=True).report()

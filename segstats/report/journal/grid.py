@@ -1,6 +1,7 @@
 """The table as a grid of text, and that grid as LaTeX and as HTML."""
 
 import re
+import textwrap
 from html import escape
 from typing import NamedTuple
 
@@ -65,7 +66,7 @@ def as_latex(grid: Grid, caption: str | None, label: str | None) -> str:
             body.append(_latex_line([rf"\quad {_breakable(name)}", *values]))
     note = rf"\par\smallskip{{\footnotesize\raggedright\noindent {escape_latex(grid.note)}\par}}"
 
-    if sum(len(block.lines) + 1 for block in grid.blocks) > PAGE_ROWS:
+    if _height(grid, widths) > PAGE_ROWS:
         packages = "array, booktabs, longtable"
         first = [title + r" \\", *head, r"\endfirsthead"] if title else []
         table = [*first, *head, r"\endhead", *body, r"\bottomrule"]
@@ -103,6 +104,15 @@ def _narrowed(grid: Grid, widths: list[float]) -> list[float]:
         limit -= 1
         narrowed = [min(width, max(limit, floor)) for width, floor in zip(widths, least, strict=True)]
     return narrowed
+
+
+def _height(grid: Grid, widths: list[float]) -> int:
+    """Return about how many lines the table takes, once its cells have wrapped."""
+    height = len(grid.blocks)
+    for line in (line for block in grid.blocks for line in block.lines):
+        rooms = (max(int(width) - COLUMN_GAP, 1) for width in widths)
+        height += max(len(textwrap.wrap(cell, room)) for cell, room in zip(line, rooms, strict=True))
+    return height
 
 
 def _breakable(name: str) -> str:
