@@ -47,6 +47,12 @@ class Groups:
         narrow = self.codes.astype(np.min_scalar_type(len(self.labels)))  # NumPy sorts these by radix
         return np.split(np.argsort(narrow, kind="stable"), np.cumsum(np.bincount(self.codes))[:-1])
 
+    def with_seasons(self, seasons: tuple[SeasonalBasis | None, ...]) -> "Groups":
+        """Return the same groups with these seasons, and without sorting their rows again."""
+        groups = replace(self, seasons=seasons)
+        vars(groups)["rows"] = self.rows
+        return groups
+
 
 @dataclass(frozen=True)
 class Dataset:

@@ -30,6 +30,7 @@ ROUNDS_AHEAD = 2  # the exact search is preferred once it takes no more work tha
 RELAXATION_BUDGET = 3e7  # operations to narrow down the placings of segments that are tied together
 PAIRS_PER_PLACING = 4  # extensions of partial placings that may be priced, for each that may be kept
 MOST_PAIRS = 2e7  # of those, for the sake of memory
+STALLING = 0.55  # a round that leaves more than this share of the positions calls for a scan
 SCANNED_SHARE = 0.25  # of the positions; windows that hold more are not yet worth a scan
 
 
@@ -46,16 +47,21 @@ def candidates(cost: SummedSquares, k: int) -> Ints:
     return distinct(even, fine[rough], fine[rough + 1], fine[-1:])
 
 
+def refined(cost: SummedSquares, edges: Ints) -> Segmentation:
+    """Move the best breaks among the `candidates` to the best positions within two steps of that grid."""
+    return refine_under(cost, Segmentation(edges), 1, reach=2 * cost.rows.end / EVEN_GRID)
+
+
 def near_optima(cost: SummedSquares, finest: Segmentation, pool: Ints) -> list[Segmentation]:
     """Return good segmentations into 1, 2, ... segments, up to as many as ``finest`` has."""
     most = len(finest.edges) - 1
     if len(pool) <= cost.rows.end:
-        finest = refine_under(cost, finest, 1)
+        finest = refined(cost, finest.edges)
         pool = distinct(pool, finest.edges)
         # With few segments the best breaks need not be among those of the finest segmentation.
         for found in select_each(cost, pool, min(most, FEW_SEGMENTS), 1):
             if not np.isin(found.edges, finest.edges).all():
-                pool = distinct(pool, refine_under(cost, found, 1).edges)
+                pool = distinct(pool, refined(cost, found.edges).edges)
     return select_each(cost, pool, most, 1)
 
 
@@ -130,6 +136,7 @@ class SummedBounds(Strategy[Cover]):
     def __init__(self, cost: SummedSquares) -> None:
         self.cost = cost
         self.perfect_cost = float(cost.weights @ [blocks.perfect_ssr for blocks in cost.groups.blocks])
+        self._extent = np.inf  # the positions that the latest round left
         self._scanned = SCANNED_SHARE * cost.rows.end * separation.ZOOM  # the positions in the latest scan
 
     def plan(self, frontier: Frontier[Cover]) -> Plan[Cover]:
@@ -165,12 +172,21 @@ class SummedBounds(Strategy[Cover]):
             return best
         return refine_under(self.cost, found, 1)
 
+    def next_width(self, frontier: Frontier[Cover], k: int) -> int:
+        """Halve the cells or, if few are left, cut them into as many as the first round had."""
+        left = int((frontier.cover.stop - frontier.cover.start).sum())
+        return max(1, min(frontier.width // 2, power_of_two(left / max(FIRST_CELLS, 4 * k))))
+
     def tighten(self, frontier: Frontier[Cover]) -> Segmentation | None:
         """Once each break has a window to itself, prune by the bound of `separation`, which adds up too."""
         low, high = frontier.cover.windows()
         extent = (high - low).sum()
         is_cheap = frontier.cover.exact_operations(self.cost.groups.d) <= ROUNDS_AHEAD * ROUND_OVERHEAD
-        if is_cheap or (high[:-1] >= low[1:]).any() or separation.ZOOM * extent > self._scanned:
+        is_stalling = extent > STALLING * self._extent
+        self._extent = extent
+        if is_cheap or not is_stalling:
+            return None
+        if (high[:-1] >= low[1:]).any() or separation.ZOOM * extent > self._scanned:
             return None
         self._scanned = extent
         grid = separation.Grid.over(low, high, 1)

@@ -64,7 +64,7 @@ class CommonRounds(RobustFit[CommonBreakResults]):
         if self._groups.pooled:
             self._model = model._on(replace(data, season=seasons[0]))
         else:
-            self._model = model._on(replace(data, groups=replace(self._groups, seasons=seasons)))
+            self._model = model._on(replace(data, groups=self._groups.with_seasons(seasons)))
         self._arguments = arguments
         self._screening = screening
         self._start = self._stacked([each.detector.start for each in screening.members])

@@ -25,7 +25,7 @@ def with_group_seasons(
     groups = data.groups
     assert groups is not None
     if isinstance(season, GroupSeasons):  # the rows were checked then
-        return replace(data, groups=replace(groups, seasons=season.seasons))
+        return replace(data, groups=groups.with_seasons(season.seasons))
     if groups.pooled:
         check(data)
         means = np.bincount(groups.codes, data.y) / np.bincount(groups.codes)
@@ -42,4 +42,4 @@ def with_group_seasons(
             found.append(own.season if groups.seasons else seasons.with_season(own, season).season)
         except ValueError as error:
             raise ValueError(f"In the group {label!r}: {error}") from None
-    return replace(data, groups=replace(groups, seasons=tuple(found)))
+    return replace(data, groups=groups.with_seasons(tuple(found)))

@@ -57,12 +57,14 @@ class Stack:
         members: list[Member] = []
         for i, (model, rows) in enumerate(zip(self.models, self._rows, strict=True)):
             kept = rows if self.is_outlier is None else rows[~self.outliers_of(i)]
-            fields = self._fields(model, self._count_before(kept))
+            fields = self._fields(model, self._count_before(kept, model._rows.end))
             members.append(Panel(*fields, self.units) if self.groups.pooled else Member(*fields))
         return members
 
-    def _count_before(self, rows: Ints) -> Ints:
-        """Return how many of these stacked rows lie before each distinct value, and then their number."""
+    def _count_before(self, rows: Ints, distinct: int) -> Ints:
+        """Return how many of these stacked rows, with so many values, lie before each value and the end."""
+        if len(rows) == distinct == self.values.size:
+            return np.arange(distinct + 1)
         return np.append(0, np.cumsum(np.bincount(self._value_of_row[rows], minlength=self.values.size)))
 
     @cached_property

@@ -101,7 +101,9 @@ class Room:
         self.values = len(members[0].times)
         # For each start, the first position at which a segment may end; past the last if there is none.
         self.earliest = np.zeros(self.values + 1, np.int64)
-        for member in members:
+        for i, member in enumerate(members):
+            if i > 0 and np.array_equal(member.rows_before, members[0].rows_before):
+                continue  # as in a wide table with no gaps
             needs = [member.rows_before.searchsorted(member.rows_before + min_size), self.earliest]
             if member.shape.is_joined:
                 needs.append(member.positions.searchsorted(member.positions + 2))

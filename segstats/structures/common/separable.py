@@ -10,7 +10,6 @@ from segstats.costs.cost import Cost, Positions
 from segstats.costs.summed import Summed
 from segstats.search import summed
 from segstats.search.dynamic_programming import exact_dp, select, select_each
-from segstats.search.local_search import refine_under
 from segstats.search.result import Segmentation
 from segstats.search.separable import BUDGET, LARGEST_POOL, SeparableSearch
 from segstats.structures.common.member import Member
@@ -41,7 +40,7 @@ class SquaresSearch(CommonSearch):
         if len(pool) > self.room.values:
             return found
         cost = self._squares(self._groups, found.losses)
-        return self.at(places_of(refine_under(cost, Segmentation(self._edges(found)), 1)))
+        return self.at(places_of(summed.refined(cost, self._edges(found))))
 
     def _one_break(self, pool: Ints) -> CommonFit:
         """Return the likeliest fit with one break among these positions."""
