@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from segstats.arrays import Ints
+from segstats.arrays import Floats, Ints
 from segstats.costs.cost import Cost
 from segstats.costs.least_squares import LeastSquares
 from segstats.factors.blocks import Blocks, power_of_two
@@ -163,12 +163,17 @@ def read_off(blocks: Blocks, k: int, min_size: int) -> Reading | None:
 
 def weakest_gain(blocks: Blocks, found: Segmentation) -> float:
     """Return the least rise in SSR from removing one break."""
+    return float(break_gains(blocks, found).min())
+
+
+def break_gains(blocks: Blocks, found: Segmentation) -> Floats:
+    """Return (k - 1,) the rise in SSR from removing each break."""
     edges = blocks.rows.row_at(found.edges)
     apart = blocks.ssr(edges)
     joined = np.empty(len(edges) - 2)
     joined[::2] = blocks.ssr(edges[::2])
     joined[1::2] = blocks.ssr(edges[1::2])
-    return float((joined - apart[:-1] - apart[1:]).min())
+    return np.asarray(joined - apart[:-1] - apart[1:])
 
 
 def near_optima(blocks: Blocks, most: int, min_size: int) -> list[Segmentation]:

@@ -17,7 +17,7 @@ from segstats.kernels.runtime import frozen
 from segstats.kernels.scan import scan_runs
 from segstats.search.cover import distinct
 from segstats.search.dynamic_programming import select
-from segstats.search.local_search import Reading, refine, surroundings, weakest_gain
+from segstats.search.local_search import Reading, break_gains, refine, surroundings, weakest_gain
 from segstats.search.merging import largest
 from segstats.search.result import Segmentation
 
@@ -56,7 +56,9 @@ def relocate_weak_breaks(blocks: Blocks, found: Segmentation, min_size: int) -> 
     variance = found.cost / rows.n
     k = len(found.edges) - 1
     pool = distinct(surroundings(blocks, found.edges, min_size), _splits(blocks, found, min_size))
-    if k > 2 and rows.design.constant:
+    # A run takes two breaks. One that merging and the tree have missed gains less than about a block's SSR.
+    hidden_gain = max(blocks.block_ssr.max(initial=0.0), NOISE_GAIN * math.log(rows.n) * variance)
+    if rows.design.constant and np.count_nonzero(break_gains(blocks, found) < hidden_gain) >= 2:
         floor = (2 * math.log(rows.n) - SHORTFALL) * variance
         pool = distinct(pool, _runs(blocks, found, min_size, floor))
     better = select(LeastSquares(blocks), pool, k, min_size)
