@@ -28,11 +28,14 @@ from unittest import mock
 
 import jupytext
 import matplotlib.pyplot as plt
+import numpy as np
 
 ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT))  # so that the script runs from any folder
 
 from segstats import SegmentedResults  # noqa: E402
+from segstats.inference.lack_of_fit import LackOfFit  # noqa: E402
+from segstats.kernels import givens  # noqa: E402
 from segstats.models.segmented.methods import Merged  # noqa: E402
 from segstats.search import merging  # noqa: E402
 from segstats.search.dynamic_programming import exact_dp  # noqa: E402
@@ -86,6 +89,30 @@ def dp(new: str) -> Change:
     return edit(exact_dp, "np.arange(cost.rows.end + 1)", new)
 
 
+def least_size(new: str) -> Change:
+    return edit(exact_dp, "k, min_size))", f"k, {new}))")
+
+
+def option(old: str, new: str) -> Change:
+    return edit(Merged.best, old, new)
+
+
+def interval(old: str, new: str) -> Change:
+    return edit(LackOfFit.opt_k, old, new)
+
+
+def slow_merge() -> contextlib.AbstractContextManager:
+    """Make the uncompiled DP repeat each update for every regressor, as if it refitted in O(d³)."""
+    honest = givens.merge_into_lanes.__wrapped__
+
+    def merge_into_lanes(spans: np.ndarray, start: int, stop: int, part: np.ndarray, *rest: object) -> None:
+        for _ in range(part.shape[1] - 2):
+            honest(spans.copy(), start, stop, part, *rest)
+        honest(spans, start, stop, part, *rest)
+
+    return mock.patch.object(givens.merge_into_lanes, "__wrapped__", merge_into_lanes)
+
+
 def greedy(old: str, new: str) -> Change:
     return edit(merging.greedy_merging, old, new)
 
@@ -109,6 +136,9 @@ GRID = "np.unique(np.linspace(0, {}, int({}) + 1).astype(int))"  # up to a last 
 LOOP = "while len(edges) - 1 > max(pieces, 1):"
 BY_BUCKET = "np.concatenate([u[largest(errors[u], k + 1)] for u in members])"
 NOISE = " - variance * np.diff(pairs)"
+POSTPROCESS = "if method.postprocess"
+IS_BUCKET = "isinstance(method, Bucket)"
+LIMITS = "whole = replace("  # the first statement of the function that finds the limits
 FOUND = "blocks.rows.position_at(edges)"
 
 MUTANTS = [
@@ -116,6 +146,10 @@ MUTANTS = [
     Mutant("the DP tries only 64 places", "01", dp(GRID.format("cost.rows.end", "64"))),
     Mutant("the DP tries every third row", "01 06", dp("np.r_[0 : cost.rows.end : 3, cost.rows.end]")),
     Mutant("the DP fits a piece too few", "01 04", edit(exact_dp, ", k, min_size))", ", k - 1, min_size))")),
+    Mutant("the DP's least size is a row too large", "01", least_size("min_size + 1")),
+    Mutant("the DP's least size is a row too small", "01", least_size("max(min_size - 1, 1)")),
+    Mutant("the DP ignores the least size", "01", least_size("1")),
+    Mutant("the DP prices a span in d³ steps", "05", slow_merge),
     Mutant(
         "both mergings take an even grid",
         "02 03 04",
@@ -135,7 +169,13 @@ MUTANTS = [
     Mutant("greedy subtracts σ for σ²", "02", greedy("- variance", "- variance**0.5")),
     Mutant("greedy subtracts twice the variance", "02 04", greedy("- variance", "- 2 * variance")),
     Mutant("greedy spares k/2 pairs", "02 04", greedy("min(held,", "min(held // 4,")),
-    Mutant("greedy ignores τ", "02", edit(Merged.best, "1 / method.tau", "1")),
+    Mutant("greedy ignores τ", "02", option("1 / method.tau", "1")),
+    Mutant("greedy ignores γ", "02 03", option("pairs + method.gamma", "pairs + 1")),
+    Mutant("greedy ignores the variance given", "02", option("if variance is None", "if True")),
+    Mutant("greedy ignores the pairs to spare", "07 09", option("if method.spare is None", "if True")),
+    Mutant("greedy ignores postprocess", "03", option(POSTPROCESS, f"{POSTPROCESS} and {IS_BUCKET}")),
+    Mutant("bucket ignores postprocess", "03", option(POSTPROCESS, f"{POSTPROCESS} and not {IS_BUCKET}")),
+    Mutant("bucket ignores γ", "03", option("k, method.gamma)", "k, 1)")),
     Mutant(
         "the variance is estimated across the jumps",
         "02",
@@ -181,6 +221,9 @@ MUTANTS = [
     Mutant("OPT_k's estimate is halved", "04 10", misreport(lambda o: {"estimate": o.estimate / 2})),
     Mutant("OPT_k's interval is a third as wide", "04 10", stretched(1 / 3)),
     Mutant("OPT_k's interval is four times as wide", "04 10", stretched(4)),
+    Mutant("OPT_k's 90% interval is given as 95%", "04", interval(LIMITS, f"alpha = min(2 * alpha, 0.5); {LIMITS}")),
+    Mutant("OPT_k's 99% interval is given as 95%", "04", interval(LIMITS, f"alpha /= 5; {LIMITS}")),
+    Mutant("OPT_k's upper limit is one-sided", "04", interval("whole._limit(alpha / 2)", "whole._limit(alpha)")),
     Mutant("OPT_k's interval is [0, 10⁹]", "04 10", misreport(lambda o: {"lower": 0.0, "upper": 1e9})),
 ]
 

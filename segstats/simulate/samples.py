@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +11,9 @@ from segstats.arrays import Floats, Ints
 from segstats.data.options import number, whole
 from segstats.models.segmented.methods import Bucket, Greedy
 from segstats.models.segmented.model import SegmentedRegression
+from segstats.models.segmented.results import SegmentedResults
 from segstats.simulate import figures
+from segstats.simulate.growth import TRIVIAL
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -67,11 +70,78 @@ class Sample:
         >>> found["pieces"], found["proved"], found["mse"] < 1e-20
         (2, True, True)
         """
+        return self._fit(k, method, options)[1]
+
+    def assess(
+        self, k: int | None = None, method: str | Greedy | Bucket = "auto", **options: Any
+    ) -> dict[str, float]:
+        """Do `measure`, and add the MSE of four trivial estimators, which `Study.check` must see fail.
+
+        They are y itself, zero, the overall mean and one regression with no break.
+
+        Examples
+        --------
+        >>> found = piecewise_constant(1000, k=2, distinct=True).assess(2)
+        >>> found["mse"] < 0.01, round(found["trivial: y itself"], 1)
+        (True, 1.0)
+        """
+        trivial = {name: bias + variance for name, (bias, variance) in self._trivial_errors.items()}
+        return self.measure(k, method, **options) | trivial
+
+    def decompose(
+        self, k: int | None = None, method: str | Greedy | Bucket = "auto", **options: Any
+    ) -> dict[str, dict[str, float]]:
+        """Split the errors of `assess` into two parts that add up to them.
+
+        Given its breaks, a fit is a projection P of y = f + ε. Its squared error is the sum of the squared
+        bias ‖f − Pf‖², which comes from misplaced breaks, and the variance ‖Pε‖², which is fitted noise.
+
+        Returns
+        -------
+        dict
+            Under "bias" and "variance", what `assess` returns with that part in place of each MSE.
+
+        Examples
+        --------
+        >>> parts = piecewise_constant(100, k=2, sigma=0.0, distinct=True).decompose(breakpoints=[30])
+        >>> parts["bias"]["mse"] > 0.1, parts["variance"]["mse"] < 1e-12
+        (True, True)
+        """
+        results, found = self._fit(k, method, options)
+        edges = np.asarray(results.break_indices)
+        noiseless = SegmentedRegression(self.f, self.X, along=np.arange(len(self.f)))
+        bias = noiseless.fit(breakpoints=edges, min_size=1).ssr / len(self.f)
+        errors = {"mse": (bias, max(found["mse"] - bias, 0.0)), **self._trivial_errors}
+        return {
+            "bias": found | {name: parts[0] for name, parts in errors.items()},
+            "variance": found | {name: parts[1] for name, parts in errors.items()},
+        }
+
+    @cached_property
+    def _trivial_errors(self) -> dict[str, tuple[float, float]]:
+        """The squared bias and the variance of each trivial estimator, per row."""
+        n = len(self.f)
+        noise = self.y - self.f
+        both = np.column_stack([self.f, noise])
+        coefficients = np.linalg.lstsq(self.X.T @ self.X, self.X.T @ both)[0]
+        misfit = self.f - self.X @ coefficients[:, 0]
+        fitted_noise = self.X @ coefficients[:, 1]
+        return {
+            f"{TRIVIAL}y itself": (0.0, float(noise @ noise) / n),
+            f"{TRIVIAL}zero": (float(self.f @ self.f) / n, 0.0),
+            f"{TRIVIAL}the overall mean": (float(self.f.var()), float(noise.mean()) ** 2),
+            f"{TRIVIAL}no break": (float(misfit @ misfit) / n, float(fitted_noise @ fitted_noise) / n),
+        }
+
+    def _fit(
+        self, k: int | None, method: str | Greedy | Bucket, options: dict[str, Any]
+    ) -> tuple[SegmentedResults, dict[str, float]]:
+        """Return the fit, and what `measure` says of it."""
         options.setdefault("progress", False)
         start = time.perf_counter()
         results = SegmentedRegression(self.y, self.X).fit(k, method=method, **options)
         seconds = time.perf_counter() - start
-        return {
+        return results, {
             "mse": float(np.mean((results.fittedvalues - self.f) ** 2)),
             "seconds": seconds,
             "pieces": results.k,

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from segstats.data.options import choice, whole
+from segstats.data.options import choice, number, whole
 from segstats.io.writing import write_text
 from segstats.simulate import figures, growth
 from segstats.simulate.growth import Quantile
@@ -35,11 +35,15 @@ class Study:
     ----------
     name : str
         Names the saved files, and keeps this study's random numbers apart from those of others.
+    ceiling : float, optional
+        The most that ``mse`` may be over its bound in a `check`. With a ceiling, every such check is also
+        run on the trivial estimators of `Sample.assess`, and is as expected only if they all fail it.
 
     Attributes
     ----------
     name, scale : str
     seed : int
+    ceiling : float or None
 
     Examples
     --------
@@ -55,11 +59,12 @@ class Study:
     {'mean': 'bounded', 'control: one draw': 'grows'}
     """
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, *, ceiling: float | None = None) -> None:
         seed = os.environ.get("SEGSTATS_SEED") or "0"
         if not seed.isdecimal():
             raise ValueError(f"SEGSTATS_SEED must be a whole number, such as 1, not {seed!r}.")
         self.name = name
+        self.ceiling = None if ceiling is None else number(ceiling, "ceiling")
         self.seed = int(seed)
         scale = os.environ.get("SEGSTATS_SCALE") or "quick"
         self.scale: str = choice(scale, "SEGSTATS_SCALE", ("quick", "full"))
@@ -168,7 +173,9 @@ class Study:
         -------
         DataFrame
             The columns of `exponents`; the ratio's exponent ``growth`` and its interval; the ``verdict``;
-            and ``as_expected``, which means "grows" for a control and "bounded" for the rest.
+            and ``as_expected``, which means "grows" for a control and "bounded" for the rest. In a study
+            with a ceiling, a check of ``mse`` also gives the ``peak`` of each ratio, has the further verdict
+            "too large", and ends with a row for each trivial estimator.
 
         Examples
         --------
@@ -189,7 +196,11 @@ class Study:
         table[ratio] = table[value] / table["bound"]
         measured = self.exponents(along, table, value=value, quantile=quantile)
         ratios = self.exponents(along, table, value=ratio, quantile=quantile)
-        self._verdicts[title] = measured.join(growth.judge(ratios))
+        verdicts = measured.join(growth.judge(ratios))
+        if self.ceiling is not None and value == "mse":
+            real = growth.under_ceiling(verdicts, table, along, ratio, quantile, self.ceiling)
+            verdicts = pd.concat([real, growth.judge_trivial(table, along, quantile, self.ceiling, self.seed)])
+        self._verdicts[title] = verdicts
         self._ratios[title] = (table, along, ratio, quantile)
         return self._verdicts[title]
 
@@ -257,7 +268,7 @@ class Study:
         figure, axes = figures.panels(titles)
         for ax, title in zip(axes, titles, strict=True):
             figures.curves(ax, *self._ratios[title])
-            figures.verdicts_above(ax, self._verdicts[title])
+            figures.verdicts_above(ax, self._verdicts[title].dropna(subset="growth"))
         return figure
 
     def save(self, folder: str | os.PathLike[str], **results: Any) -> None:
