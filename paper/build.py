@@ -3,13 +3,13 @@
 python paper/build.py              # in seconds
 python paper/build.py --rerun      # first run every notebook at full scale, in place
 python paper/build.py --rerun 07   # or only the notebooks whose path contains 07
+python paper/build.py --all        # first remake every result; needs the extra `bench`
 """
 
 import argparse
 import json
 import os
 import sys
-import time
 from pathlib import Path
 
 import typst
@@ -18,51 +18,8 @@ PAPER = Path(__file__).resolve().parent
 ROOT = PAPER.parent
 sys.path.insert(0, str(ROOT))  # so that the script runs from any folder
 
-from paper import facts, speed  # noqa: E402
-
-CELL_SECONDS = 1200
-
-
-def notebooks(wanted: list[str]) -> list[Path]:
-    """Return the notebooks whose path below notebooks/ contains any wanted text, or all of them."""
-    folder = ROOT / "notebooks"
-    every = [
-        path for part in ("theorems", "experiments", "guide") for path in sorted(folder.glob(f"{part}/*.md"))
-    ]
-    names = {path: path.relative_to(folder).as_posix() for path in every}
-    if unknown := [text for text in wanted if not any(text in name for name in names.values())]:
-        raise SystemExit(f"No notebook matches {unknown[0]!r}. They are: {', '.join(names.values())}.")
-    return [path for path, name in names.items() if not wanted or any(text in name for text in wanted)]
-
-
-def rerun(sources: list[Path]) -> None:
-    """Execute each MyST source at full scale, and write its .ipynb twin."""
-    import jupytext
-    import nbformat
-    from nbclient import NotebookClient
-    from tqdm import tqdm
-
-    os.environ["SEGSTATS_SCALE"] = "full"
-    os.environ.pop("MPLBACKEND", None)  # any but the kernel's own would leave the figures out
-    for number, source in enumerate(sources, 1):
-        notebook, start = jupytext.read(source), time.perf_counter()
-        for index, cell in enumerate(notebook.cells):
-            cell.id = f"cell-{index}"  # random ids would change every file on every run
-        label = f"[{number}/{len(sources)}] {source.parent.name}/{source.stem}"
-        with tqdm(total=len(notebook.cells), desc=label, unit="cell", leave=False, disable=None) as bar:
-            NotebookClient(
-                notebook,
-                timeout=CELL_SECONDS,
-                record_timing=False,
-                extra_arguments=["--IPKernelApp.log_level=ERROR"],
-                store_widget_state=False,
-                resources={"metadata": {"path": source.parent}},
-                on_cell_start=lambda **_: bar.update(),
-            ).execute()
-        notebook.metadata.get("jupytext", {}).pop("text_representation", None)
-        nbformat.write(notebook, source.with_suffix(".ipynb"))
-        source.touch()  # jupytext takes a newer .ipynb for an edit that its source lacks
-        print(f"{label}: {time.perf_counter() - start:.0f} s", flush=True)
+from paper import facts, reproduce, speed  # noqa: E402
+from paper.reproduce import notebooks  # noqa: E402
 
 
 def typeset(found: dict, target: Path) -> None:
@@ -121,12 +78,17 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--rerun", nargs="*", metavar="TEXT", help="run the notebooks at full scale first")
+    parser.add_argument("--all", action="store_true", help="remake every result first")
     parser.add_argument(
         "--output", type=Path, default=ROOT, metavar="FOLDER", help="write below this instead"
     )
     arguments = parser.parse_args()
-    if arguments.rerun is not None:
-        rerun(notebooks(arguments.rerun))
+    if arguments.all and arguments.rerun is not None:
+        parser.error("--all runs every notebook. Leave out --rerun, or give it alone.")
+    if arguments.all:
+        reproduce.everything()
+    elif arguments.rerun is not None:
+        reproduce.rerun(notebooks(arguments.rerun))
     publish(arguments.output)
 
 

@@ -221,9 +221,15 @@ MUTANTS = [
     Mutant("OPT_k's estimate is halved", "04 10", misreport(lambda o: {"estimate": o.estimate / 2})),
     Mutant("OPT_k's interval is a third as wide", "04 10", stretched(1 / 3)),
     Mutant("OPT_k's interval is four times as wide", "04 10", stretched(4)),
-    Mutant("OPT_k's 90% interval is given as 95%", "04", interval(LIMITS, f"alpha = min(2 * alpha, 0.5); {LIMITS}")),
+    Mutant(
+        "OPT_k's 90% interval is given as 95%",
+        "04",
+        interval(LIMITS, f"alpha = min(2 * alpha, 0.5); {LIMITS}"),
+    ),
     Mutant("OPT_k's 99% interval is given as 95%", "04", interval(LIMITS, f"alpha /= 5; {LIMITS}")),
-    Mutant("OPT_k's upper limit is one-sided", "04", interval("whole._limit(alpha / 2)", "whole._limit(alpha)")),
+    Mutant(
+        "OPT_k's upper limit is one-sided", "04", interval("whole._limit(alpha / 2)", "whole._limit(alpha)")
+    ),
     Mutant("OPT_k's interval is [0, 10⁹]", "04 10", misreport(lambda o: {"lower": 0.0, "upper": 1e9})),
 ]
 

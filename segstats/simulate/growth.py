@@ -84,7 +84,9 @@ def judge(ratios: pd.DataFrame) -> pd.DataFrame:
 
 def peak(table: pd.DataFrame, along: str, value: str, quantile: Quantile) -> float:
     """Return the largest mean or quantile of ``value`` at any setting."""
-    return max(float(statistic(trials, level)) for _, trials, level in settings(table, along, value, quantile))
+    return max(
+        float(statistic(trials, level)) for _, trials, level in settings(table, along, value, quantile)
+    )
 
 
 def under_ceiling(

@@ -199,7 +199,9 @@ class Study:
         verdicts = measured.join(growth.judge(ratios))
         if self.ceiling is not None and value == "mse":
             real = growth.under_ceiling(verdicts, table, along, ratio, quantile, self.ceiling)
-            verdicts = pd.concat([real, growth.judge_trivial(table, along, quantile, self.ceiling, self.seed)])
+            verdicts = pd.concat(
+                [real, growth.judge_trivial(table, along, quantile, self.ceiling, self.seed)]
+            )
         self._verdicts[title] = verdicts
         self._ratios[title] = (table, along, ratio, quantile)
         return self._verdicts[title]
