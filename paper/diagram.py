@@ -7,9 +7,9 @@ from paper.formats import require
 from segstats import SegmentedRegression
 from segstats.simulate.figures import OKABE_ITO, as_svg
 
-ROWS = 256
-WIDTHS = (32, 8, 2)  # of the cells in each round
-LEVELS = np.repeat([0.0, 3.0, 1.0], [77, 100, 79])
+ROWS = 128
+WIDTHS = (16, 8, 4)  # of the cells in each round
+LEVELS = np.repeat([0.0, 2.5, 0.5], [38, 52, 38])
 TOP = 1.6  # of the panels of bounds, as a multiple of the incumbent's SSR
 
 

@@ -1,7 +1,8 @@
 """Turn the saved results into every number, table and verdict that the paper prints.
 
 Times come from the benchmark alone, through `speed`; the notebooks give errors, counts and ratios.
-Nothing here runs an experiment.
+Nothing here runs an experiment; only the worked example, the comparison with R and one diagram are computed
+afresh. `verify` holds the claims that the text makes in words.
 """
 
 import json
@@ -10,22 +11,27 @@ from pathlib import Path
 
 import pandas as pd
 
-from paper import speed
+from paper import diagram, speed
 from paper.formats import (
     NONE,
     Table,
     between,
     count,
     machine,
-    markdown,
     number,
     rate,
+    require,
     signed,
     times,
     variances,
     versions,
     without_repeats,
 )
+from paper.rates import Messy, Rates, standard_error
+from paper.software import agreement, example
+from segstats.inference.optimism import HALVES
+from segstats.selection import constants
+from segstats.simulate.growth import CONTROL, TOLERANCE, TRIVIAL
 
 Results = dict[str, dict]
 
@@ -41,24 +47,19 @@ STUDIES = {
     "dow": "09-dow-jones",
     "beyond": "10-beyond-the-paper",
 }
-SCRIPTS = ("benchmark", "scale", "mutants")  # the records that no notebook writes
+SCRIPTS = ("benchmark", "scale", "mutants", "messy")  # the records that no notebook writes
 THEOREMS = {
     "dp": ("Exact DP", "16"),
     "greedy": ("Greedy merging", "19"),
     "bucket": ("Bucket merging", "22, 24"),
     "agnostic": ("Without a true model", "25, 28–30"),
     "time": ("Work", "15, 18, 21, 23"),
-    "concentration": ("Concentration", "Corollaries 7, 11, 12; Lemma 17"),
+    "concentration": ("Concentration", "Cor. 7, 11, 12; Lemmas 17, 26, 27"),
 }
-RIGHT_K, FALSE_BREAK = "Right k chosen", "Default establishes a false break"
-CRITERIA = ["auto", "strict", "bic", "lwz"]
-WORDS = {  # for the values of arguments, which the paper does not assume its reader to know
-    "auto": "adaptive",
-    "nonrobust": "classical",
-    "HC0": "White's",
-    "bai": "Bai's",
-    "bend by delta": "bend by the delta method",
-}
+ON_ERRORS = ("dp", "greedy", "bucket", "agnostic")  # the studies whose checks measure an estimator's error
+TRIVIAL_ESTIMATORS = 4
+FIXED_FUNCTIONS = "Fixed functions, against n"
+EXPLAINED = {("agnostic", FIXED_FUNCTIONS), ("agnostic", "Against k")}  # the failures that the text explains
 
 
 def load(folder: Path) -> Results:
@@ -67,7 +68,7 @@ def load(folder: Path) -> Results:
     if missing := [path.name for path in paths.values() if not path.exists()]:
         raise SystemExit(
             f"paper/results lacks {', '.join(missing)}. `python paper/build.py --rerun` saves the "
-            "notebooks' results, and paper/benchmark.py and paper/mutants.py their own."
+            "notebooks' results, and `--all` every result."
         )
     return {key: json.loads(path.read_text(encoding="utf-8")) for key, path in paths.items()}
 
@@ -82,27 +83,47 @@ def interval(row: pd.Series) -> str:
 
 
 def outcomes(results: Results) -> pd.DataFrame:
-    """A row for each check of a rate. It holds only if every case is bounded and every control grows."""
+    """A row for each check of a rate.
+
+    It holds only if every case is bounded and every control grows. A check of an error must also have
+    been run on each trivial estimator, and have been failed by it.
+    """
     rows = []
     for study in THEOREMS:
         for title, cases in frame(results, study, "checks").groupby("check", sort=False):
-            is_control = cases.case.str.startswith("control")
-            limits = cases[~is_control].growth_upper.max(), cases[is_control].growth_lower.min()
-            rows.append([study, title, cases.as_expected.all(), *limits])
-    return pd.DataFrame(rows, columns=["study", "title", "holds", "growth", "control"])
+            is_control = cases.case.str.startswith(CONTROL)
+            is_trivial = cases.case.str.startswith(TRIVIAL)
+            real = cases[~is_control & ~is_trivial].reindex(columns=["growth_upper", "as_expected", "peak"])
+            is_tried = study not in ON_ERRORS or is_trivial.sum() == TRIVIAL_ESTIMATORS
+            rows.append(
+                {
+                    "study": study,
+                    "title": title,
+                    "holds": is_tried and cases.as_expected.all(),
+                    "discerns": is_tried and cases.as_expected[is_control | is_trivial].all(),
+                    "growth": real.growth_upper.max(),
+                    "control": cases[is_control].growth_lower.min(),
+                    "peak": real.peak.max(),
+                    "rising_peak": real.peak[~real.as_expected].max(),
+                }
+            )
+    return pd.DataFrame(rows)
 
 
 def checks(results: Results) -> Table:
     """A row for the checks of each group of theorems, and under it one for each check that failed."""
+
+    def limits(some: pd.DataFrame) -> list[str]:
+        if some.empty:
+            return [NONE] * 3
+        return [signed(some.growth.max()), signed(some.control.min()), number(some.peak.max())]
+
     rows = []
     for study, every in outcomes(results).groupby("study", sort=False):
         held = every[every.holds]
-        limits = [NONE] * 2 if held.empty else [signed(held.growth.max()), signed(held.control.min())]
-        rows.append([*THEOREMS[study], f"{len(held)} of {len(every)}", *limits])
-        rows += [
-            [f"\N{EM SPACE}Fails: {check.title}", "", "", signed(check.growth), signed(check.control)]
-            for check in every[~every.holds].itertuples()
-        ]
+        rows.append([*THEOREMS[study], f"{len(held)} of {len(every)}", *limits(held)])
+        for title, check in every[~every.holds].groupby("title", sort=False):
+            rows.append([f"\N{EM SPACE}Fails: {title}", "", "", *limits(check)])
     return rows
 
 
@@ -115,7 +136,10 @@ def claims(results: Results) -> Table:
     rows = []
     for (claim, workload), found in _claims(results).groupby(["claim", "workload"], sort=False):
         code, text = (found.set_index("settings").loc[name] for name in ("code", "text"))
-        cells = [cell for each in (code, text) for cell in (_measured(each.measured), each.verdict)]
+        cells = []
+        for each in (code, text):
+            pieces = NONE if pd.isna(each.pieces) else each.pieces
+            cells += [pieces, _measured(each.measured), each.verdict]
         rows.append([claim, workload, *cells, times(code.work_ratio)])
     return without_repeats(rows)
 
@@ -138,58 +162,32 @@ def proofs(results: Results) -> Table:
         found = audit.loc[workload]
         optimal = f"{found.unproved_optimal:.0f}" if found.unproved else NONE
         lost = f"{found.unproved:.0f}", optimal, variances(found.largest_excess_variances)
-        rows.append([workload, *(f"{share:.0%}" for share in sizes.proved), *lost])
+        proved = (sizes.proved * results["beyond"]["counts"]["attempts"]).map("{:.0f}".format)
+        rows.append([workload.replace("spare", "superfluous"), *proved, *lost])
     return rows
 
 
-def choices(results: Results) -> Table:
-    """A row for each setting, with how often each criterion chose the true k."""
-    chosen = frame(results, "beyond", "rates").query("topic == @RIGHT_K")
-    rows = [
-        [*setting.removesuffix(" noise").split(", "), *map(rate, cases.set_index("case").rate[CRITERIA])]
-        for setting, cases in chosen.groupby("setting", sort=False)
-    ]
-    return without_repeats(rows)
-
-
-def _rates(every: pd.DataFrame, words: dict[str, str]) -> Table:
-    """A row for each setting, with the rate of each method. A dagger marks one that falls short."""
-    rows = []
-    for (topic, setting), cases in every.groupby(["topic", "setting"], sort=False):
-        nominal = cases.nominal.iloc[0]
-        listed = (
-            f"{words.get(c.case, c.case)} {rate(c.rate)}{'†' * c.falls_short}" for c in cases.itertuples()
-        )
-        event = topic if pd.isna(nominal) else f"{topic} (nominal {nominal:.0%})"
-        rows.append([event, setting, ", ".join(listed)])
-    return without_repeats(rows)
-
-
-def rates(results: Results) -> Table:
-    return _rates(frame(results, "beyond", "rates").query("topic != @RIGHT_K"), WORDS)
-
-
-def _rate_error(repeats: int) -> str:
-    """The standard error of a rate near 5% or 95%, in percentage points."""
-    return f"{100 * math.sqrt(0.05 * 0.95 / repeats):.1f}"
-
-
 def rates_markdown(results: Results) -> str:
-    """The rates for docs/inference.md, where a method goes by the value of its argument."""
-    repeats = results["beyond"]["counts"]["repeats"]
-    return markdown(["Event", "Data", "How often"], _rates(frame(results, "beyond", "rates"), {})) + (
-        f"\nEach rate comes from {repeats:,} simulated series, of 200 rows unless stated, so one near\n"
-        f"5% or 95% has a standard error of {_rate_error(repeats)} points. "
-        "† marks a rate that is worse than nominal beyond doubt.\n"
-    )
+    return Rates(results["beyond"]).markdown()
 
 
 def _theorem_numbers(results: Results) -> dict[str, str]:
     faint, given = (frame(results, "greedy", name, "case") for name in ("faint", "variances"))
-    constants, holds = frame(results, "agnostic", "constants", "case"), outcomes(results).holds
+    floors = frame(results, "agnostic", "constants", "case")
+    every = outcomes(results)
+    per_piece = frame(results, "greedy", "per_piece").per_piece
     killed = frame(results, "mutants", "mutants").outcome == "killed"
     return {
-        "checks": f"{holds.sum()} of {len(holds)}",
+        "checks_held": str(every.holds.sum()),
+        "checks_all": str(len(every)),
+        "tolerance": f"{TOLERANCE:g}",
+        "ceiling": f"{results['dp']['ceiling']:g}",
+        "floor_fails": "no" if every.holds[every.title == FIXED_FUNCTIONS].all() else "yes",
+        "rising_peak": f"{math.ceil(100 * every.rising_peak.max()) / 100:.2f}",
+        "piece_least": number(per_piece.min()),
+        "piece_most": number(per_piece.max()),
+        "bias_shares": between(frame(results, "greedy", "shares").share),
+        "bias_exponent": interval(frame(results, "greedy", "slow_in_k").iloc[0]),
         "mutants": f"{killed.sum()} of {len(killed)}",
         "faint_greedy": interval(faint.loc["greedy merging"]),
         "faint_best": interval(faint.loc["least squares"]),
@@ -199,15 +197,20 @@ def _theorem_numbers(results: Results) -> dict[str, str]:
         "variance_double": signed(given.exponent["s² = 2"]),
         "gains": between(frame(results, "bucket", "gains").gain),
         "floor_n": f"{results['agnostic']['n']:,}",
-        "floor_dp": number(constants.loc["exact DP"].max(), 3),
+        "floor_dp": number(floors.loc["exact DP"].max(), 3),
     }
 
 
 def _experiment_numbers(results: Results) -> dict[str, str]:
     table, aligned = frame(results, "figure1", "table"), frame(results, "figure1", "aligned")
     default, doubled = (table[table.case == case].mse_ratio for case in ("default", "merging, 2k"))
+    short = frame(results, "figure1", "held", "workload", "settings").loc["linear", "code"]
+    forced = table[(table.workload == "linear") & (table.case == "merging, k")]
     return {
         "claims": tally(results),
+        "short_like": number(short.ratio),
+        "short_unlike": number(forced.mse_ratio.iloc[-1]),
+        "dow_window_count": str(len(results["dow"]["windows"])),
         "aligned_n": f"{aligned.n.iloc[0]:,}",
         "aligned": number(aligned["code over text"].iloc[0]),
         "shifted_n": f"{aligned.n.iloc[1]:,}",
@@ -226,20 +229,19 @@ def _experiment_numbers(results: Results) -> dict[str, str]:
 
 
 def _inference_numbers(results: Results) -> dict[str, str]:
-    every, misfit = frame(results, "beyond", "rates"), frame(results, "beyond", "opt_k")
-    alarms = every[every.topic == FALSE_BREAK]
-    is_white, is_long = alarms.setting == "white noise", alarms.case == "200 rows"
+    misfit = frame(results, "beyond", "opt_k")
     counts, (faint, clear) = results["beyond"]["counts"], (part for _, part in misfit.groupby("signal"))
 
     def bias(share: float) -> str:
         return f"{share:+.0%}".replace("-", "−")
 
     return {
-        "right_k": between(every.query("topic == @RIGHT_K and case == 'auto'").rate, rate),
-        "alarms_white": rate(alarms.rate[is_white].max()),
-        "alarms_long": rate(alarms.rate[~is_white & is_long].max()),
-        "alarms_short": rate(alarms.rate[~is_white & ~is_long].max()),
-        "rate_error": _rate_error(counts["repeats"]),
+        "fewest_values": str(constants.FEWEST_VALUES),
+        "level": f"{constants.LEVEL:.0%}",
+        "invisible": f"{constants.INVISIBLE:g}",
+        "worth": f"{constants.PARAMETER_WORTH:g}",
+        "halves": str(HALVES),
+        "opt_error": standard_error(0.95, counts["opt_repeats"]),
         "opt_cases": str(misfit.function.nunique()),
         "opt_clear": f"{clear.signal.min():g}",
         "opt_clear_bias": between(clear.bias, bias),
@@ -256,15 +258,59 @@ def _inference_numbers(results: Results) -> dict[str, str]:
     }
 
 
+def _proof_numbers(results: Results) -> dict[str, str]:
+    attempts = results["beyond"]["counts"]["attempts"]
+    proved = attempts * frame(results, "beyond", "proofs", "workload", "n").proved
+    return {
+        "proved_linear": f"{proved['linear, d = 10', 10**6]:.0f} of {attempts}",
+        "proved_constant": f"{proved['constant', 10**6]:.0f} of {attempts}",
+        "unproved_excess": variances(frame(results, "beyond", "audit").largest_excess_variances.max()),
+    }
+
+
 def numbers(results: Results) -> dict[str, str]:
     """The figures that the running text quotes."""
-    found = _theorem_numbers(results) | _experiment_numbers(results) | _inference_numbers(results)
+    found = _theorem_numbers(results) | _experiment_numbers(results)
+    found |= _proof_numbers(results) | _inference_numbers(results)
+    found |= Rates(results["beyond"]).numbers() | Messy(results["messy"]).numbers()
     return found | speed.numbers(speed.Runs(results["benchmark"]))
 
 
+def verify(results: Results) -> None:
+    """Stop unless the results bear out what the text says in words. The notebooks assert the rest."""
+    every = outcomes(results)
+    failed = every[~every.holds]
+    require(every.discerns.all(), "every check is failed by its controls and the trivial estimators")
+    require(
+        set(zip(failed.study, failed.title, strict=True)) <= EXPLAINED, "only the checks it explains fail"
+    )
+    require(len(failed) > 0 and failed.rising_peak.max() <= 1, "the ratios that rise stay below the bound")
+    held = frame(results, "figure1", "held", "workload", "settings")
+    require(held.pieces["linear", "code"] == 4, "the code's settings return four pieces for five")
+    windows = frame(results, "dow", "windows")[["code", "text"]].stack()
+    require(
+        windows.min() <= 1.1 < windows.median(), "a close fit to the Dow Jones is possible but not typical"
+    )
+    Rates(results["beyond"]).verify()
+    Messy(results["messy"]).verify()
+
+
 def collect(results: Results) -> dict:
-    """Return all that paper.typ reads."""
-    tables = {table.__name__: table(results) for table in (checks, claims, proofs, choices, rates)}
+    """Return all that the paper reads."""
+    verify(results)
+    tables = {table.__name__: table(results) for table in (checks, claims, proofs)}
+    tables |= Rates(results["beyond"]).tables()
+    tables["messy"] = Messy(results["messy"]).table()
     tables["peers"] = speed.side_by_side(speed.Runs(results["benchmark"]))
-    sizes = [count(n) for n in frame(results, "beyond", "proofs").n.unique()]
-    return {"numbers": numbers(results), "tables": tables, "proof_sizes": sizes}
+
+    drawings = {}
+    of_example, tables["distances"], drawings["example"] = example.run()
+    of_agreement, tables["agreement"] = agreement.run()
+    of_diagram, drawings["rounds"] = diagram.run()
+    return {
+        "numbers": numbers(results),
+        "software": of_example | of_agreement | of_diagram,
+        "tables": tables,
+        "drawings": drawings,
+        "proof_sizes": [count(n) for n in frame(results, "beyond", "proofs").n.unique()],
+    }

@@ -11,6 +11,12 @@ NONE = "–"
 SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
+def require(holds: object, claim: str) -> None:
+    """Stop the build if the results no longer support a claim that the paper makes in words."""
+    if not holds:
+        raise SystemExit(f"The paper says that {claim}, which the results do not support. Reword it.")
+
+
 def number(value: float | None, digits: int = 2) -> str:
     """Round to significant digits, without an exponent."""
     if pd.isna(value):

@@ -8,10 +8,14 @@ Faults are applied in memory, and notebooks run at quick scale. A fault is caugh
 notebook's own assertions fails: a crash does not count, and the notebook must pass without the fault.
 Cells tagged "agreement" are left out. They compare the package with a plain copy of the algorithm,
 which any change would fail, whether or not it breaks a theorem.
+
+To save time, each section of a notebook is first tried alone, from the state that the sound run had there.
+If none of them fails, the whole notebook is run with the fault.
 """
 
 import argparse
 import contextlib
+import copy
 import inspect
 import io
 import json
@@ -19,9 +23,11 @@ import os
 import re
 import sys
 import textwrap
+import time
 import traceback
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
@@ -39,6 +45,7 @@ from segstats.kernels import givens  # noqa: E402
 from segstats.models.segmented.methods import Merged  # noqa: E402
 from segstats.search import merging  # noqa: E402
 from segstats.search.dynamic_programming import exact_dp  # noqa: E402
+from segstats.simulate import Study  # noqa: E402
 
 RESULTS = ROOT / "paper" / "results" / "mutants.json"
 
@@ -244,14 +251,29 @@ def cells(notebook: Path) -> Iterator[tuple[str, str]]:
             yield heading, cell.source
 
 
-def run(notebook: Path) -> tuple[str, str]:
-    """Run a notebook up to its first error. Return "survived", "killed" or "crashed", and where."""
-    namespace = {"__name__": "__main__"}
+class Section(NamedTuple):
+    """The cells under one heading, with the variables before them and their time in a sound run."""
+
+    heading: str
+    codes: list[str]
+    before: dict
+    seconds: float
+
+
+def snapshot(namespace: dict) -> dict:
+    """Copy the variables. A study is copied whole, since later cells add checks to it."""
+    return {
+        name: copy.deepcopy(each) if isinstance(each, Study) else each for name, each in namespace.items()
+    }
+
+
+def execute(notebook: Path, heading: str, codes: list[str], namespace: dict) -> tuple[str, str]:
+    """Run cells up to their first error. Return "survived", "killed" or "crashed", and where."""
     with (
         mock.patch.dict(os.environ, SEGSTATS_SCALE="quick"),
         contextlib.redirect_stdout(io.StringIO()),
     ):
-        for heading, code in cells(notebook):
+        for code in codes:
             try:
                 exec(compile(code, notebook.name, "exec"), namespace)
             except Exception as error:
@@ -264,18 +286,55 @@ def run(notebook: Path) -> tuple[str, str]:
     return "survived", ""
 
 
+def run(
+    notebook: Path, namespace: dict | None = None, sections: list[Section] | None = None
+) -> tuple[str, str]:
+    """Run a whole notebook as `execute` does, and add each section that passes to ``sections``."""
+    namespace = {"__name__": "__main__"} if namespace is None else namespace
+    for heading, group in groupby(cells(notebook), key=lambda cell: cell[0]):
+        codes = [code for _, code in group]
+        before = snapshot(namespace)
+        start = time.process_time()
+        outcome, where = execute(notebook, heading, codes, namespace)
+        if outcome != "survived":
+            return outcome, where
+        if sections is not None:
+            sections.append(Section(heading, codes, before, time.process_time() - start))
+    return "survived", ""
+
+
+def hunt(notebook: Path, namespace: dict, sections: list[Section], likeliest: str) -> tuple[str, str]:
+    """Try the ``likeliest`` section, then the others from the quickest, and last the whole notebook."""
+    for section in sorted(sections, key=lambda section: (section.heading != likeliest, section.seconds)):
+        namespace.clear()  # in place, since the notebook's functions read this very dict
+        namespace.update(snapshot(section.before))
+        if execute(notebook, section.heading, section.codes, namespace)[0] == "killed":
+            return "killed", section.heading
+    return run(notebook)
+
+
+def saved() -> Record:
+    return json.loads(RESULTS.read_text(encoding="utf-8")) if RESULTS.exists() else {}
+
+
 def try_all(runs: list[tuple[Path, Mutant]]) -> tuple[Record, bool]:
     """Run each notebook as it is and then with its mutants. Return the record, and whether all is well."""
     record: Record = {"mutants": [], "variants": []}
+    caught_by = {(row["notebook"], row["fault"]): row["by"] for row in saved().get("mutants", [])}
     is_well = True
     for notebook in dict.fromkeys(notebook for notebook, _ in runs):
         print(notebook.stem, flush=True)
-        outcome, where = run(notebook)
+        namespace = {"__name__": "__main__"}
+        sections: list[Section] = []
+        outcome, where = run(notebook, namespace, sections)
         if outcome != "survived":
             raise SystemExit(f"{notebook.stem} fails with no fault applied ({where}). Mend that first.")
         for mutant in (mutant for each, mutant in runs if each == notebook):
+            likeliest = caught_by.get((notebook.stem, mutant.name), "")
             with mutant.change():
-                outcome, where = run(notebook)
+                outcome, where = (
+                    run(notebook) if mutant.obeys else hunt(notebook, namespace, sections, likeliest)
+                )
             row = {"notebook": notebook.stem, "outcome": outcome}
             if mutant.obeys:
                 record["variants"].append({"variant": mutant.name, **row, "reason": mutant.obeys})
@@ -290,10 +349,9 @@ def try_all(runs: list[tuple[Path, Mutant]]) -> tuple[Record, bool]:
 
 def save(record: Record, runs: list[tuple[Path, Mutant]]) -> None:
     """Write the latest outcome of each of the ``runs``: from this record, or else from the file."""
-    saved = json.loads(RESULTS.read_text(encoding="utf-8")) if RESULTS.exists() else {}
     order, merged = [(notebook.stem, mutant.name) for notebook, mutant in runs], {}
     for part, name in ("mutants", "fault"), ("variants", "variant"):
-        latest = {(row["notebook"], row[name]): row for row in saved.get(part, []) + record[part]}
+        latest = {(row["notebook"], row[name]): row for row in saved().get(part, []) + record[part]}
         merged[part] = [latest[key] for key in order if key in latest]
     RESULTS.write_text(json.dumps(merged, ensure_ascii=False, indent=1) + "\n", encoding="utf-8")
 

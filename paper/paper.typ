@@ -26,8 +26,8 @@
   simulation. Of #m.checks_all checks of a rate, #m.checks_held hold, and in the others the error stays below the bound. We give an input on which the
   slow term of their bound is reached. Of their experimental results, with the settings of their code, we reproduce #m.claims.
   We then use merging only to propose breaks, and prove them optimal by branch and bound. On a million rows with ten
-  distinct levels, fit and proof take #m.million_steps. That is the easiest case. On the original's own data at a million rows, the default search proves
-  #m.proved_linear fits to the linear data and #m.proved_constant to the constant data, whose neighbouring levels may be equal. Further bounds cover kinks, superfluous breaks, shared
+  distinct levels, fit and proof take #m.million_steps. That is the easiest case. On the original's own data at a million rows, the default search proves the optimum in
+  #m.proved_linear fits to its linear data, but in #m.proved_constant to its constant data, whose neighbouring levels may be equal. Further bounds cover kinks, superfluous breaks, shared
   coefficients and continuous lines. We describe the Python package segstats, which adds the choice of the number of segments, intervals, tests and
   an estimate of the approximation error. We measure its error rates, and compare it with R and with other Python packages.
 ])

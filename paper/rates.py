@@ -9,6 +9,7 @@ from paper.formats import NONE, Table, between, markdown, rate, require, without
 RIGHT_K = "Right k chosen"
 FALSE_BREAK = "Default establishes a false break"
 CRITERIA = ["auto", "strict", "bic", "lwz"]
+COVARIANCES = ["nonrobust", "HC0", "HAC", "auto"]  # in the order of the columns
 WORDS = {  # for the values of arguments, which the paper does not assume its reader to know
     "auto": "adaptive",
     "nonrobust": "classical",
@@ -18,7 +19,10 @@ WORDS = {  # for the values of arguments, which the paper does not assume its re
     "bend by delta": "knot, delta method",
 }
 PANELS = {  # each table's topics, with their headings
-    "alarms": {FALSE_BREAK: "A false break is established", "Default finds the one break": "The one break is found"},
+    "alarms": {
+        FALSE_BREAK: "A false break is established",
+        "Default finds the one break": "The one break is found",
+    },
     "intervals": {
         "Slope interval covers": "The slope of one line",
         "Break interval covers": "A break, where pieces may jump",
@@ -56,6 +60,8 @@ class Rates:
         cases = list(found.case.unique())
         if all(case.endswith(" rows") for case in cases):
             cases.sort(key=lambda case: int(case.split()[0]))
+        if set(cases) <= set(COVARIANCES):
+            cases.sort(key=COVARIANCES.index)
         blanks = [""] * (columns - len(cases))
         rows = [[f"# {heading}", *(WORDS.get(case, case) for case in cases), *blanks]]
         for setting, methods in found.groupby("setting", sort=False):
@@ -96,7 +102,9 @@ class Rates:
         slopes = self.of("Slope interval covers")
         is_walk = slopes.setting.str.startswith("random walk")
         is_short = slopes[~is_walk].groupby("case").falls_short.any()
-        require(is_short["HAC"] and not is_short["auto"], "adaptive errors, and not HAC, cover stationary noise")
+        require(
+            is_short["HAC"] and not is_short["auto"], "adaptive errors, and not HAC, cover stationary noise"
+        )
         require((slopes.rate[is_walk] < 0.95).all(), "all intervals are too short under a random walk")
 
     def markdown(self) -> str:
@@ -108,7 +116,8 @@ class Rates:
             event = topic if pd.isna(nominal) else f"{topic} (nominal {nominal:.0%})"
             rows.append([event, setting, ", ".join(listed)])
         return markdown(["Event", "Data", "How often"], without_repeats(rows)) + (
-            f"\nEach rate comes from {self.repeats:,} simulated series, of 200 rows unless stated, so one near\n"
+            f"\nEach rate comes from {self.repeats:,} simulated series, of 200 rows unless stated, "
+            "so one near\n"
             f"5% or 95% has a standard error of {standard_error(0.05, self.repeats)} points. "
             "† marks a rate that is worse than nominal beyond doubt.\n"
         )
@@ -146,13 +155,19 @@ class Messy:
             "messy_peer": percent(f1[FIXED_PEERS].max()),
             "messy_tuned": percent(f1[TUNED_PEER]),
             "messy_alarms": percent(self.means.alarms["established"]),
+            "messy_any_alarms": percent(self.means.alarms["robust"]),
             "messy_peer_alarms": between(self.means.alarms[FIXED_PEERS], percent),
+            "messy_heavy": percent(self.scores.f1["t(2)", "default"]),
+            "messy_heavy_peer": percent(self.scores.f1["t(2)", "L1"]),
+            "messy_wander": percent(self.scores.alarms["wander", "default"]),
             "messy_white": percent(white["default"]),
             "messy_white_peer": percent(white[FIXED_PEERS].max()),
         }
 
     def verify(self) -> None:
         alarms = self.means.alarms
-        require(alarms["established"] < alarms[FIXED_PEERS].min() / 2, "we have far fewer false alarms")
+        require(alarms["robust"] < alarms[FIXED_PEERS].min() / 2, "we have far fewer false alarms")
         require(self.means.f1["established"] < self.means.f1["robust"], "established breaks have a lower F1")
-        require(self.scores.alarms["wander"].drop(TUNED_PEER).min() > 0.1, "wander is hard for every method")
+        wander = self.scores.alarms["wander"]
+        require(wander["established"] < wander["default"] / 2, "most breaks in a wander are not established")
+        require(self.scores.f1["white"].min() > 0.9, "every method does well on white noise")

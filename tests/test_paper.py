@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from paper import build, facts, formats, speed
+from paper import build, facts, formats, rates, reproduce, speed
 
 pytestmark = pytest.mark.slow
 
@@ -29,14 +29,15 @@ def test_the_build_writes_a_paper_and_the_current_pages_into_the_given_folder(tm
     before = [path.stat().st_mtime_ns for path in kept]
     subprocess.run([sys.executable, build.PAPER / "build.py", "--output", "out"], cwd=tmp_path, check=True)
     pages = re.findall(rb"/Type\s*/Page\b", (tmp_path / "out" / "paper" / "paper.pdf").read_bytes())
-    assert 8 <= len(pages) <= 16
+    assert 12 <= len(pages) <= 24
     for name in names:
         assert (tmp_path / "out" / name).read_text("utf-8") == (build.ROOT / name).read_text("utf-8")
     assert [path.stat().st_mtime_ns for path in kept] == before
 
 
 def test_the_text_quotes_every_computed_number(results):
-    quoted = set(re.findall(r"#m\.(\w+)", (build.PAPER / "paper.typ").read_text(encoding="utf-8")))
+    text = "".join(path.read_text(encoding="utf-8") for path in build.PAPER.rglob("*.typ"))
+    quoted = set(re.findall(r"(?:#|#if )m\.(\w+)", text))
     assert quoted == set(facts.numbers(results))
 
 
@@ -48,21 +49,52 @@ def test_every_notebook_saved_its_seed_and_machine(results):
         assert results[key]["seed"] == 0 and results[key]["environment"]["cpu"]
 
 
-def test_the_text_explains_every_check_that_fails(results):
-    failed = facts.outcomes(results).query("~holds")
-    assert failed[["study", "title"]].to_numpy().tolist() == [
-        ["greedy", "Against k, n fixed"],
-        ["greedy", "Faint steps, against k"],
-        ["bucket", "Against k, whole bound"],
+@pytest.mark.parametrize("kind", ["control", "trivial"])
+def test_a_wrong_estimator_that_passes_fails_its_check_and_stops_the_build(results, kind):
+    facts.verify(results)
+    held = int(facts.numbers(results)["checks_held"])
+    wrong = next(row for row in results["dp"]["checks"] if row["case"].startswith(kind))
+    wrong["as_expected"] = False
+    assert facts.numbers(results)["checks_held"] == str(held - 1)
+    assert facts.checks(results)[1][0].endswith(f"Fails: {wrong['check']}")
+    with pytest.raises(SystemExit, match="failed by its controls and the trivial"):
+        facts.verify(results)
+
+
+def test_a_check_of_errors_does_not_count_unless_the_trivial_estimators_ran(results):
+    results["dp"]["checks"] = [row for row in results["dp"]["checks"] if "trivial" not in row["case"]]
+    assert not facts.outcomes(results).query("study == 'dp'").holds.any()
+
+
+def test_a_failure_that_the_text_does_not_explain_stops_the_build(results):
+    results["time"]["checks"][0]["as_expected"] = False
+    with pytest.raises(SystemExit, match="only the checks it explains"):
+        facts.verify(results)
+
+
+def test_every_rate_has_a_cell_of_its_own_with_its_error(results):
+    cells = [
+        cell for table in rates.Rates(results["beyond"]).tables().values() for row in table for cell in row
     ]
+    with_error = [cell for cell in cells if re.fullmatch(r"(† )?[\d.]+ \([\d.]+\)", cell)]
+    assert len(with_error) == len(results["beyond"]["rates"])
+    assert rates.standard_error(0.5, 100) == "5.0"
 
 
-def test_a_control_that_passes_fails_its_check_in_the_count_and_the_table(results):
-    held, total = map(int, facts.numbers(results)["checks"].split(" of "))
-    control = next(row for row in results["dp"]["checks"] if row["case"].startswith("control"))
-    control["as_expected"] = False
-    assert facts.numbers(results)["checks"] == f"{held - 1} of {total}"
-    assert facts.checks(results)[1][0].endswith(f"Fails: {control['check']}")
+def test_the_pins_are_exact_and_hold_what_the_bench_extra_needs():
+    lines = [line for line in reproduce.PINS.read_text().splitlines() if line[0] not in "#-"]
+    assert all(re.fullmatch(r"[a-z0-9-]+==[\w.]+", line) for line in lines)
+    pinned = {line.partition("==")[0] for line in lines}
+    assert {"numpy", "llvmlite", "distributed", "typst", "ruptures-rs"} <= pinned and "segstats" not in pinned
+
+
+def test_the_closure_follows_extras_and_leaves_out_the_others():
+    found = reproduce.closure("dask")
+    assert {"numba", "llvmlite", "distributed"} <= set(found) and "typst" not in found
+
+
+def test_the_timed_and_the_slow_notebooks_exist():
+    assert {*reproduce.TIMED, *reproduce.SLOWEST} <= {source.stem for source in reproduce.notebooks([])}
 
 
 def test_the_tally_counts_every_verdict_under_the_settings_of_the_code():

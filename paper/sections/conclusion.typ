@@ -28,7 +28,7 @@ unproved. And our choice of $k$ establishes too many breaks on a very short auto
 
 Our evidence has limits too. Simulation can refute a bound but cannot prove it, and our checks would miss growth slower than the tolerance, such as a
 further logarithm. Times come from one machine. Where pieces may jump, standard errors treat the breaks as known.
-The estimate of $OPT_k$ cannot see misfit finer than a block. The error rates are for short series of a few shapes, and need not carry over to others.
+The estimate of $OPT_k$ cannot see misfit finer than the runs of its fine fit. The error rates are for short series of a few shapes, and need not carry over to others.
 
 *Reproducing this paper.* In the package's repository, `python paper/build.py --all` reruns the notebooks, the planted faults, the studies and the benchmark, and typesets the result.
 The file `paper/requirements.txt` pins the versions that we used.

@@ -9,7 +9,7 @@ needs no variance, and stops at about $12k$ pieces. To these breaks it adds an e
 leaves no local trace. The DP selects the best $k$ segments among the candidates; this is the original's
 postprocessing, asked for $k$ pieces. All breaks are then moved together over finer and finer grids, down to single
 rows, and selection and refinement repeat for a few passes while the SSR falls. The result is the _incumbent_, the best partition known, with
-SSR $U$.
+SSR $U$. On a long series with clear jumps, the candidates are read straight from the tree of QR factors.
 
 == The branch and bound
 
@@ -50,7 +50,7 @@ that of $k - j$ segments from $P$ to row $n$. They come from the DP over cells, 
   caption: [
     Branch and bound for three levels. Top: wherever the breaks fall inside the cells $P$ and $Q$, the blue rows stay in their segments, so their costs bound the SSR from below.
     Bottom: a series, and the bound $L_j (P)$ for each break and cell in three rounds. A cell whose bound is above the incumbent's SSR $U$ is pruned (grey, or cut off at the top), and the
-    others are cut in four. After these rounds #s.diagram_left of the #s.diagram_rows positions are left for the plain DP.
+    others are cut in two. After these rounds #s.diagram_left of the #s.diagram_rows positions are left for the plain DP.
   ],
 ) <rounds>
 
@@ -89,6 +89,9 @@ interval arithmetic.
 If nothing is pruned, the search ends as the plain quadratic DP. So the default has a budget, counted in operations
 to keep its answers repeatable. When that runs out it returns the incumbent with the best lower bound so far, and says
 that the optimum is not proved. Small problems have no budget, nor does the package's _exact_ method.
+
+Short series take two shortcuts. The smallest get the plain DP. For one regressor and up to some thousands of rows, we first minimise $SSR + lambda k$ over all $k$ by FPOP @maidstone2017, for a few penalties $lambda$. A solution that has the
+wanted number of segments minimises @objective, since the penalty is the same for all its rivals. If none has, the search goes on as above.
 
 == More rows than memory
 

@@ -10,7 +10,7 @@ only if moving a break into it raises the SSR by more than this shortfall. That 
   original's constant data have one whenever two neighbouring levels are equal.
 
 The proof of Proposition 1 needs only that no minimiser is pruned, so any valid lower bound may be used beside Lemma 2. @kinks and @superfluous give tighter bounds for these two cases.
-@sharing and @continuous extend the search to models whose SSR is not a sum over segments. All the bounds follow from Lemma 1.
+@sharing and @continuous extend the search to models whose SSR is not a sum over segments.
 
 == Kinks <kinks>
 
@@ -75,6 +75,11 @@ The minimum on the right does not depend on $b$, so it is computed once for each
 shorter segments. Each end $b$ then meets about $sqrt(n)$ groups and $sqrt(n)$ nearby starts, so the table takes $O(n^(3\/2))$ span costs. By induction on $j$ it is at most the true table $A_j$. Run from both ends as in Lemma 2, it
 bounds the SSR for each break at each single position, and the plain DP runs over those that survive. Nothing limits their number, so the worst case
 is still quadratic. We know of no earlier use of this halving of weights.
+
+*When the budget runs out.* Two superfluous breaks gain most around a short run of extreme noise, and one gains most near another break. Merging finds neither. So if an unproved fit has a break that gains no more than noise could,
+one more pass scans the residuals for such runs at every scale, and the DP selects again. This improves the fit and proves nothing. A long series of levels with such a break gets this scan at once, and only one round of bounds.
+
+Counts are fitted by maximum likelihood. A deviance is also a minimum of a sum of non-negative terms, so Lemmas 1 and 2 hold for it too. We leave the package's further bounds for counts and for groups to its manual.
 
 == How often the optimum is proved
 

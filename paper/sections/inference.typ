@@ -21,7 +21,7 @@ takes any smooth pattern for noise, and so may miss a jump beside a season.
 
 #block(sticky: true)[The _default_ rule answers both questions, and says which answer each break belongs to. It removes any season, fits each $k$ in turn by least squares, and takes four steps.]
 
-+ *Evidence* proposes the $k$, no larger than BIC's, that minimises $-2 ln L$ plus a price for each break. Here $L$ is the likelihood under the best-fitting noise model. The price is the critical value of an $F$ test
++ *Evidence* proposes the $k$, no larger than BIC's, that minimises $-2 ln cal(L)$ plus a price for each break. Here $cal(L)$ is the likelihood under the best-fitting noise model. The price is the critical value of an $F$ test
   at #m.level, with Bonferroni's correction for the positions tried. From the fifth break on it falls, as in the procedure of Benjamini and Hochberg.
 + *Description* proposes the $k$ that minimises $ln(SSR\/n + #m.invisible "var"(y))$ plus a price for each piece. The added share of the variance stops the rule from chasing misfit too small to see in a plot.
   The price is at least #m.worth, and more where a chance break in such noise could gain as much.
@@ -77,20 +77,20 @@ let $Pi_b$ be the projection on its piecewise linear functions, and let $Delta(b
 If it has $nu$ more coefficients and lowers the SSR by $D$, then $D\/sigma^2$ is noncentral $chi^2_nu$ with noncentrality $Delta(b)\/sigma^2$. So $D - nu hat(sigma)^2$ is unbiased for $Delta(b)$.
 Inverting the noncentral $F$ law of $D\/(nu hat(sigma)^2)$ gives an interval for the noncentrality, which we multiply by $hat(sigma)^2$. That is exact if $sigma$ is known, and otherwise errs on the wide side when the misfit is large.
 
-*The optimism of the search.* Write $D(b) - nu sigma^2 = Delta(b) + W(b)$, where the error $W(b)$ has mean zero for each fixed $b$. The search returns the $hat(b)$ that minimises this sum, and so favours a negative $W$.
+*The optimism of the search.* Write $D(b) - nu sigma^2 = Delta(b) + W(b)$, where the error $W(b)$ has mean zero for each fixed $b$. The SSR of the fine fit hardly depends on $b$, so the search returns the $hat(b)$ that minimises this sum, and favours a negative $W$.
 The estimate is too low on average by the _optimism_
-$ omega(sigma) = min_b Delta(b) - E min_b [Delta(b) + W(b)] >= 0. $
+$ omega(sigma) = min_b Delta(b) - EE min_b [Delta(b) + W(b)] >= 0. $
 The leading term of $W(b)$ is $2 epsilon^top (f - Pi_b f)$, which is proportional to $sigma$. Keeping only that term, and differentiating the minimum at its minimiser, gives
-$ sigma omega'(sigma) = -E W(hat(b)). $ <envelope>
+$ sigma omega'(sigma) = -EE W(hat(b)). $ <envelope>
 The right side is what cross-validation measures: the SSR of the breaks $hat(b)$ on fresh data, less their SSR on the data that chose them.
 
 We have only one data set, so we make two by _data fission_ @leiner2025. If $z$ is fresh Gaussian noise of variance $sigma^2$, then $y + z$ and $y - z$ are independent, each with the mean $f$ and noise of scale $sqrt(2) sigma$.
 We place breaks on one, and let $V$ be their SSR on the other less their SSR on the first, averaged over #m.halves such halves. Suppose that $omega$ is proportional to $sigma^lambda$. Then @envelope, at the scale $sqrt(2) sigma$, gives
-$ E V = lambda omega(sqrt(2) sigma) = lambda 2^(lambda\/2) omega(sigma). $ <bracket>
+$ EE V = lambda omega(sqrt(2) sigma) = lambda 2^(lambda\/2) omega(sigma). $ <bracket>
 
 The exponent $lambda$ depends on how sharply the best breaks are defined. As a break moves $t$ rows from its best place, $W$ changes like a random walk, by about $sigma sqrt(t)$, while $Delta$ rises as some power $t^a$.
 The two balance at $t^a approx sigma sqrt(t)$, where both are of order $sigma^lambda$ with $lambda = 2a\/(2a - 1)$. At a true jump $a = 1$ and $lambda = 2$. For a jump fitted to a smooth curve $a = 2$ and $lambda = 4\/3$. Among partitions
-that fit equally well $lambda = 1$. By @bracket, $omega$ is then $0.25$, $0.47$ or $0.71$ times $E V$. Not knowing which case holds, we take $V\/2$.
+that fit equally well $lambda = 1$. By @bracket, $omega$ is then $0.25$, $0.47$ or $0.71$ times $EE V$. Not knowing which case holds, we take $V\/2$.
 
 One part of the optimism is already cancelled. The runs of the fine fit end at the fitted breaks, so at a true jump the fine fit gains as much from the noise as the search does, and $D$ is not lowered. That gain is the maximum of a two-sided Brownian motion with drift,
 the larger of two exponential variables of mean $2 sigma^2$, and has the mean $3 sigma^2$. Allowing it for each break, our estimate is

@@ -23,7 +23,7 @@ We fit levels with a shared yearly season, leave $k$ to the default rule, and as
 *The fit.* The rule chooses three segments, and the search proves that no other three fit better. Both breaks are established. The first, in #s.first_break, coincides with the oil crisis. The second is in #s.second_break, the first
 month of the law, of which the model was not told. There the level falls by #s.fall passengers a month, with a 95% interval of #s.fall_interval. That interval treats the break as known.
 
-*The diagnostics* are the six tests near the foot of the summary, which `diagnostics()` returns as a table. The Ljung–Box test finds autocorrelation ($p$ #s.ljung_box), which is why the adaptive errors are those of the
+*The diagnostics* are the six tests near the foot of the summary, which `diagnostics()` returns as a table. The Ljung–Box test finds autocorrelation ($p$ #s.ljung_box), and the adaptive errors are accordingly those of the
 ARMA model. The classical standard error of the fall would be #s.classical_error, and the adaptive one is #s.adaptive_error.
 
 *The misfit.* The lack-of-fit test also rejects ($p$ #s.lack_of_fit), so three levels are not the whole truth. The estimate of $OPT_k$ says how much is missing (@distances). With one level the true function is about #s.distance_one passengers a month from the fit, as a root mean square,
@@ -36,7 +36,7 @@ and with three about #s.distance_three, against noise of about #s.noise. Further
 == Agreement with R
 
 Where the methods are the same, the numbers should be too. @agreement compares segstats with strucchange @zeileis2002 on the yearly flow of the Nile, fitted by levels and by lines, and with segmented @muggeo2003 on a rippled curve.
-The breaks and Bai's intervals are identical, and no other number differs by more than #s.largest_difference of its size. The package segmented finds a local optimum, so it was started beside the best one.
+The breaks and Bai's intervals are identical, and no other number differs by more than about #s.largest_difference of its size. The package segmented finds a local optimum, so it was started beside the best one.
 
 #results("agreement", "llrr", ([R package], [Quantity], [Numbers compared], [Largest relative difference]))[
   Agreement with #s.r_versions.
@@ -44,8 +44,8 @@ The breaks and Bai's intervals are identical, and no other number differs by mor
 
 == Accuracy on messy data
 
-The simulations so far have tidy noise. Here we plant #m.messy_steps steps at random places in #m.messy_rows rows, each #m.messy_heights robust standard deviations high, in eight kinds of noise (@messy).
-Five are simulated: white noise; white noise with 3% of spikes, 6 to 12 standard deviations high; Student's $t_2$; white noise on a random walk with steps a tenth as large; and fractionally integrated noise with $d = 0.3$.
+The rates of @inference are mostly for noise that our methods were designed for. Here we plant #m.messy_steps steps at random places in #m.messy_rows rows, each #m.messy_heights robust standard deviations high, in eight kinds of noise (@messy).
+Five are simulated: white noise; white noise with 3% of spikes, 6 to 12 standard deviations high; Student's $t_2$; white noise on a random walk with steps a tenth as large; and fractionally integrated noise with the memory parameter 0.3.
 Three are random windows of real series from Rdatasets: tree-ring widths, IBM's daily returns, and daily changes in the exchange rate of the German mark. The default rule was developed on relatives of the first four kinds, with other parameters.
 The last four played no part in it.
 
@@ -62,9 +62,11 @@ which corresponds to $3 ln n$ in a Laplace deviance. FPOP and PELT get the serie
 ] <messy>
 
 Over the eight kinds, the robust fit has a mean F1 of #m.messy_robust, against #m.messy_peer for the best peer at its fixed settings and #m.messy_tuned for the tuned one. The larger difference is in false alarms.
-The robust fit establishes a break in #m.messy_alarms of the series that have none, where the untuned peers report one in #m.messy_peer_alarms. None of those peers models autocorrelation, and two do not allow for outliers.
-Our caution has a price: on white noise the default's F1 is #m.messy_white, against #m.messy_white_peer for the best of them, and counting only established breaks lowers the mean F1 to #m.messy_established.
-Wander remains hard for every method.
+The robust fit draws a break in #m.messy_any_alarms of the series that have none, and establishes one in #m.messy_alarms, where the untuned peers report one in #m.messy_peer_alarms. None of those peers models autocorrelation, and two do not allow for outliers.
+On white noise every method does well: the default's F1 is #m.messy_white, and the best peer's #m.messy_white_peer.
+
+Two results are warnings. Without the robust option the default's F1 falls to #m.messy_heavy under $t_2$ noise, where PELT with absolute errors has #m.messy_heavy_peer. And under a wander the default draws a break in
+#m.messy_wander of the series that have no step. It marks most of these as only describing the data, so a user must read which breaks are established. Counting only those lowers the mean F1 to #m.messy_established.
 
 == Speed
 

@@ -69,7 +69,10 @@ statistical error. With the functions fixed and $n$ = #m.floor_n, the DP's MSE i
 Merging keeps $m = a k + b$ pieces, so as $k$ grows its ratio climbs from nearly 0 towards a multiple of $a^(-4)$. #if m.floor_fails == "yes" [With the functions fixed, the DP's ratio climbs towards 1 as $n$ grows and $OPT_k$ takes over the bound.]
 No ratio that rises passes #m.rising_peak, so we count failures and claim no counter-example.
 
-*Work.* The counts follow the theorems once two savings are allowed for: our DP needs no search for its first and last segment,
+*Concentration.* The proofs rest on bounds for the most that noise can do on any interval, or any $k$ of them. We compute those maxima, or upper limits for them, by exhaustive search. They keep to their
+bounds under normal and uniform noise, and break them under heavy tails.
+
+*Work.* A method that does nothing obeys any bound on work, so we first confirm that the fits beat the trivial estimators. The counts follow the theorems once two savings are allowed for: our DP needs no search for its first and last segment,
 and bucket merging skips the last rounds by stopping at more pieces. Merging computes only about $n$ span costs in all, because
 the intervals halve each round and QR factors spare it from reading the rows again. For the factor $d^2$ we run the kernels uncompiled and count the lines executed. We do not check that factor for
 postprocessing, where our implementation does not attain it: merging two factors of full rank takes $O(d^3)$.

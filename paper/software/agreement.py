@@ -24,7 +24,11 @@ def strucchange(from_r: dict) -> Iterator[Pair]:
         model = SegmentedRegression.from_formula(formula, flow, along="year")
         fits = [model.fit(k, min_size=LEAST_SIZE) for k in range(1, 6)]
         expected = from_r[case]
-        yield BREAKS, np.concatenate([fit.break_indices for fit in fits[1:]]), np.concatenate(expected["breaks"])
+        yield (
+            BREAKS,
+            np.concatenate([fit.break_indices for fit in fits[1:]]),
+            np.concatenate(expected["breaks"]),
+        )
         yield "SSR of 1 to 5 segments", [fit.ssr for fit in fits], expected["rss"]
         yield "BIC of 1 to 5 segments", [fit.bic for fit in fits], expected["bic"]
         interval = fits[1].breakpoint_conf_int(method="bai").iloc[0]
@@ -64,4 +68,6 @@ def run() -> tuple[dict[str, str], Table]:
     require(are_equal, "the breaks and Bai's intervals are identical to R's")
     rows = [[*key, str(len(found)), _scientific(max(found))] for key, found in differences.items()]
     largest = max(map(max, differences.values()))
-    return {"r_versions": from_r["versions"], "largest_difference": _scientific(largest)}, without_repeats(rows)
+    return {"r_versions": from_r["versions"], "largest_difference": _scientific(largest)}, without_repeats(
+        rows
+    )

@@ -39,6 +39,7 @@ def run() -> tuple[dict[str, str], Table, str]:
     require("ARMA" in printed.getvalue(), "the example's errors are those of the ARMA model")
     noise = math.sqrt(distances[2].noise_variance)
     require(roots[2] < noise, "the example's misfit is smaller than its noise")
+    require(roots[2] - roots[-1] < roots[1] - roots[2], "further levels gain little in the example")
 
     fall = names["falls"].iloc[1]
     classical = names["model"].fit(3).jumps().iloc[1]

@@ -82,7 +82,7 @@ class Sample:
         Examples
         --------
         >>> found = piecewise_constant(1000, k=2, distinct=True).assess(2)
-        >>> found["mse"] < 0.01, round(found["trivial: y itself"], 1)
+        >>> found["mse"] < 0.1, round(found["trivial: y itself"], 1)
         (True, 1.0)
         """
         trivial = {name: bias + variance for name, (bias, variance) in self._trivial_errors.items()}

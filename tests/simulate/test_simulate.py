@@ -7,6 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.linalg import block_diag
 
 from segstats.simulate import Study, piecewise_constant, piecewise_linear, piecewise_polynomial
 
@@ -91,6 +92,46 @@ def test_measure_matches_segment_means():
     assert found["mse"] == pytest.approx(np.mean((fitted - data.f) ** 2))
     assert found["ssr"] == pytest.approx(np.sum((fitted - data.y) ** 2))
     assert (found["pieces"], found["proved"]) == (3, False)
+
+
+def test_the_error_splits_as_the_projection_does():
+    data = piecewise_linear(90, k=3, d=2, rng=4)
+    rows = np.split(np.arange(90), data.break_indices[:1])
+    projection = block_diag(*(data.X[part] @ np.linalg.pinv(data.X[part]) for part in rows))
+    parts = data.decompose(breakpoints=data.break_indices[:1])
+    assert parts["bias"]["mse"] == pytest.approx(np.mean((data.f - projection @ data.f) ** 2))
+    assert parts["variance"]["mse"] == pytest.approx(np.mean((projection @ (data.y - data.f)) ** 2))
+
+
+def test_the_trivial_estimators_are_what_they_say():
+    data = piecewise_linear(90, k=3, d=2, rng=4)
+    line = data.X @ np.linalg.lstsq(data.X, data.y)[0]
+    estimates = {"y itself": data.y, "zero": 0, "the overall mean": data.y.mean(), "no break": line}
+    found = data.assess(3)
+    for name, estimate in estimates.items():
+        assert found[f"trivial: {name}"] == pytest.approx(np.mean((estimate - data.f) ** 2))
+
+
+@pytest.mark.parametrize(
+    ("ratios", "verdict"),
+    [([1, 1, 1], "passes"), ([0, 0, 0], "passes"), ([60, 6, 0.6], "too large"), ([0.01, 0.1, 1], "grows")],
+)
+def test_a_check_with_a_ceiling_must_be_failed_by_the_trivial_estimators(ratios, verdict):
+    real = powers(a=-1).assign(**{"trivial: guess": lambda t: t.bound * ratios})
+    study = Study("a", ceiling=5)
+    found = study.check("t", "n", real, powers(control=0))
+    assert found.verdict.to_dict() == {"a": "bounded", "control": "grows", "trivial: guess": verdict}
+    assert found.as_expected.all() == (verdict != "passes")
+    assert len(study.plot_checks().axes[0].lines) == 2
+
+
+def test_the_ceiling_holds_for_real_estimators_too_and_needs_trivial_ones():
+    real = powers(a=-1).assign(bound=lambda t: t.bound / 6)
+    with pytest.raises(ValueError, match=r"Sample\.assess"):
+        Study("a", ceiling=5).check("t", "n", real, powers(control=0))
+    found = Study("a", ceiling=5).check("t", "n", real.assign(**{"trivial: one": 1.0}), powers(control=0))
+    assert found.loc["a", ["verdict", "as_expected"]].tolist() == ["too large", False]
+    assert found.peak["a"] == pytest.approx(6)
 
 
 def test_a_trial_keeps_its_numbers_when_the_grid_grows():
