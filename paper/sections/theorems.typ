@@ -34,8 +34,8 @@ input. Heavy tails break the bound, since a superfluous segment then settles on 
 *Greedy merging* (@greedy-checks) beats its bound on the original's data: the exponent in $n$ is #m.variance_true. The term
 $-s^2 abs(I)$ is what achieves this. Without it long intervals are spared merely for being long, and the exponent is
 #m.variance_zero. Twice the true variance gives #m.variance_double, and a variance estimated from short runs of rows
-gives #m.variance_estimated. As $k$ grows, the noise that a piece fits steps up once, from #m.piece_least to at most #m.piece_most times $sigma^2$, when segments become so short that pairs of
-extreme rows outscore long intervals.
+gives #m.variance_estimated. As $k$ grows, the noise that a piece fits rises from #m.piece_least to #m.piece_most times $sigma^2$, as segments become so short that pairs of
+extreme rows outscore long intervals, and then falls. An exponent fitted to the rise alone would fail the check, so our sweep runs on to segments of eight rows.
 
 #plot("02-greedy-merging-checks_figure")[
   Theorem 19. Top: the bound holds under three kinds of noise; on faint steps it holds only with its slow term; and there the bias and the variance each follow their own term in $k$.
@@ -66,7 +66,7 @@ statistical error. With the functions fixed and $n$ = #m.floor_n, the DP's MSE i
 ] <floor>
 
 *What fails.* A check fails when a ratio is still rising towards a finite limit, since it cannot tell that from growth without limit. On a parabola, $m$ equal pieces leave $(k\/m)^4 OPT_k$.
-Merging keeps $m = a k + b$ pieces, so as $k$ grows its ratio climbs from nearly 0 towards a multiple of $a^(-4)$. #if m.floor_fails == "yes" [With the functions fixed, the DP's ratio climbs towards 1 as $n$ grows and $OPT_k$ takes over the bound.]
+Merging keeps $m = a k + b$ pieces, so as $k$ grows its ratio climbs from nearly 0 towards a multiple of $a^(-4)$. For bucket merging the little noise that it fits then takes over, while $OPT_k$ still dominates the bound. #if m.floor_fails == "yes" [With the functions fixed, the DP's ratio climbs towards 1 as $n$ grows and $OPT_k$ takes over the bound.]
 No ratio that rises passes #m.rising_peak, so we count failures and claim no counter-example.
 
 *Concentration.* The proofs rest on bounds for the most that noise can do on any interval, or any $k$ of them. We compute those maxima, or upper limits for them, by exhaustive search. They keep to their
