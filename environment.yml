@@ -25,6 +25,7 @@ dependencies:
   - jupytext>=1.16
   - myst-nb>=1.2
   - nbclient>=0.10
+  - packaging>=23
   - nbval>=0.11
   - openpyxl>=3.1
   - polars>=1.20
