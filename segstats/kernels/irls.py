@@ -103,7 +103,7 @@ def load_row(rows: Rows, origin: int, r: int, out: Floats) -> None:
 
 @kernel(inline=True)
 def line_terms(
-    rows: Rows, r: np.uint64, zero: float, centre: float, intercept: float, slope: float, is_binomial: bool
+    rows: Rows, r: int, zero: float, centre: float, intercept: float, slope: float, is_binomial: bool
 ) -> tuple[float, float, float, float, float]:
     """Return row r's part in the fit of a straight line whose intercept is at ``zero``.
 

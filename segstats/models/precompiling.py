@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
+from importlib.util import find_spec
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from segstats.models.segmented.model import SegmentedRegression
 
 SHORT = 60  # rows, on which every search is exhaustive
 LONG = 6000  # rows, on which the searches prune
+VERY_LONG = 200_000  # rows, on which a superfluous break is not proved
 
 
 def compile_everything(report: Callable[[str], None]) -> None:
@@ -28,6 +30,7 @@ def _kinds_of_fit() -> Iterator[str]:
     t = np.arange(LONG) / LONG
     y = 4.0 * (t > 0.4) + 9 * np.abs(t - 0.7) + rng.normal(size=LONG)
     x = np.column_stack([np.ones(LONG), t, rng.normal(size=LONG)])
+    noise = rng.normal(size=VERY_LONG)
     few = slice(None, None, LONG // SHORT)
     tied = np.arange(SHORT) // 2
 
@@ -40,12 +43,19 @@ def _kinds_of_fit() -> Iterator[str]:
         for weights in (None, 1 + t):
             model = SegmentedRegression(y, x[:, :d], weights=weights)
             model.fit(progress=False).summary()
-            model.fit(8, method="exact", progress=False).summary()
-            model.fit(penalty=30.0, progress=False)
+            model.fit(4, method="exact", progress=False)
+            model.fit(penalty=8.0, progress=False).breakpoint_conf_int()
+        SegmentedRegression(noise[: 2 * LONG], np.tile(x[:, :d], (2, 1)), along=np.arange(2 * LONG)).fit(
+            3, method="exact", progress=False
+        )
         short = SegmentedRegression(y[few], x[few, :d], along=tied)
         short.fit(3).summary()
         short.test_break(replications=19)
         short.test_bai_perron(max_breaks=2)
+
+    yield "long series"
+    SegmentedRegression.from_trend(noise, degree=0).fit(4, progress=False)
+    SegmentedRegression(y, x[:, :2]).fit(criterion="strict", progress=False)
 
     yield "shared terms"
     SegmentedRegression(y[few], x[few, :2], shared=x[few, 2]).fit(3).summary()
@@ -69,3 +79,11 @@ def _kinds_of_fit() -> Iterator[str]:
     for d in (1, 2, 3):
         SegmentedRegression(y, x[:, :d], along=np.arange(LONG) // 2, groups=groups).fit(3, progress=False)
         SegmentedRegression(y[few], x[few, :d], along=tied, groups=groups[:SHORT]).fit(3)
+    SegmentedRegression(y[few], x[few, :1], along=tied, shared=x[few, 2], groups=groups[:SHORT]).fit(3)
+    JoinpointRegression(y[few], tied, groups=groups[:SHORT]).fit(3)
+
+    if find_spec("dask") is not None:
+        import dask.array
+
+        yield "Dask"
+        SegmentedRegression.from_trend(dask.array.from_array(y, LONG // 2)).fit(2, progress=False)

@@ -77,12 +77,12 @@ class QuickLayout(TightLayoutEngine):
 
 def _fit_figure(fig: Figure, place_axes: Callable[[Figure], Any]) -> Any:
     placed = place_axes(fig)
-    if any([_wrap_labels(ax, ax.bbox.size / fig.dpi) for ax in fig.axes]):
+    if any([_wrap_labels(ax, np.asarray(ax.bbox.size) / fig.dpi) for ax in fig.axes]):
         placed = place_axes(fig)
     for ax in fig.axes:
         key = ax.get_legend()
         if key is not None and key.get_gid() == OWN_KEY and key.get_visible():
-            _fit_legend(ax, key, ax.bbox.size / fig.dpi)
+            _fit_legend(ax, key, np.asarray(ax.bbox.size) / fig.dpi)
     return placed
 
 
@@ -143,7 +143,7 @@ def label(ax: Axes, x: str | None = None, y: str | None = None, title: str | Non
 
 def label_figure(fig: Sheet, x: str | None = None, y: str | None = None, title: str | None = None) -> None:
     """Name what all the panels of a figure share."""
-    width, height = fig.bbox.size / fig.dpi - 0.2
+    width, height = np.asarray(fig.bbox.size) / fig.dpi - 0.2
     names = ((fig.supxlabel, x, width), (fig.supylabel, y, height), (fig.suptitle, title, width))
     for setter, text, room in names:
         if text:
@@ -248,7 +248,7 @@ def _room(ax: Axes) -> Floats:
     """Return the axes' size in inches or, if a layout will move them, about what it will leave them."""
     place = ax.get_subplotspec()
     whole = ax.figure.figure
-    size = ax.bbox.size / whole.dpi
+    size = np.asarray(ax.bbox.size) / whole.dpi
     if place is None or whole.get_layout_engine() is None or place.get_topmost_subplotspec() != place:
         return np.asarray(size)
     grid = place.get_gridspec()

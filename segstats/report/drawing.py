@@ -1,6 +1,6 @@
 """Gather what each plot shows of a fit, and have it drawn."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property, partial
 
 import numpy as np
@@ -52,6 +52,7 @@ class Drawing:
         self._fit = subject.fit
         self._rows = subject.fit.blocks.rows
         self._scale = Scale.of(subject)
+        self._shown: Callable[[Floats], Floats]
         self._response, self._shown = unlogged(subject) if own_scale else (self._scale.mean, np.asarray)
         self._ruler = canvas.Ruler(subject.axis)
         self._replaced = None if self._subject is subject else subject.covariance.kind

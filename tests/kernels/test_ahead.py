@@ -94,7 +94,9 @@ def kernels_called_from_python():
             text for text in outside if re.search(rf"segstats\.kernels(\.| import .*){path.stem}\b", text)
         ]
         for name in re.findall(r"@kernel\(.*\)\ndef (\w+)", path.read_text("utf-8")):
-            use = rf"({path.stem}|envelope|kernels)\.{name}\(|kernels\.{path.stem} import .*\b{name}\b"
+            use = (
+                rf"({path.stem}|envelope|kernels|compiled)\.{name}\(|kernels\.{path.stem} import .*\b{name}\b"
+            )
             if any(re.search(use, text) for text in users):
                 names.add(name)
     return names

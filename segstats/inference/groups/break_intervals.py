@@ -61,9 +61,8 @@ class CommonProfile:
         reach = Room(self._members, 1).between(self._edges[self._j], self._edges[self._j + 2])
         low = min(reach[0] - 1, place)
         high = max(reach[-1], place)
-        rise = inflation * cutoff(
-            self._strength(inflation), np.diff(np.delete(self._edges, self._j + 1)), alpha
-        )
+        lengths = np.diff(np.delete(self._edges, self._j + 1)).astype(np.int64)
+        rise = inflation * cutoff(self._strength(inflation), lengths, alpha)
 
         steps = np.geomspace(1e-6, 1, KNOT_PLACES // 4) * (high - low)
         tried = np.concatenate([np.linspace(low, high, KNOT_PLACES), place - steps, [place], place + steps])

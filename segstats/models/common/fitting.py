@@ -70,7 +70,7 @@ def read_arguments(stack: Stack, arguments: dict[str, Any]) -> tuple[FitOptions,
 
 def _refuse_other_arguments(stack: Stack, arguments: dict[str, Any]) -> None:
     way_out = "Leave it out, or give each group its own breaks with fit_groups."
-    for name, default in stack.model.fit.__kwdefaults__.items():
+    for name, default in (stack.model.fit.__kwdefaults__ or {}).items():
         value = arguments[name]
         is_default = value is default or (np.isscalar(value) and value == default)
         if name not in TAKEN and not is_default:

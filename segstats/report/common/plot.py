@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -102,7 +102,7 @@ class Picture(NamedTuple):
                 f"color must be a list with a matplotlib colour for each of the {len(self.traces)} lines "
                 f"({listed(self._names, 3)}), not {color!r}."
             )
-        return given
+        return cast(list[Any], given)
 
     def rescaled(self, response: str, shown: Callable[[Floats], Floats]) -> "Picture":
         """Return the data and the fits on another scale, which is called ``response``."""

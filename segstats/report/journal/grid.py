@@ -52,7 +52,7 @@ def as_latex(grid: Grid, caption: str | None, label: str | None) -> str:
         widths = _narrowed(grid, widths)
         columns = "".join(_column(width, is_first=i == 0) for i, width in enumerate(widths))
     head = [r"\toprule", _latex_line(list(map(_breakable, grid.headers))), r"\midrule"]
-    body = []
+    body: list[str] = []
     for block in grid.blocks:
         span = (
             "l"
