@@ -52,7 +52,7 @@ def common_results(model: Model[Any], sections: dict[str, Json], verdicts: Verdi
         require(has_rows and model._data.counts is None, "its outliers do not suit its groups")
     stack = Stack(model, is_outlier)
     places = sections["groups"]["places"]
-    is_inside = places.dtype == np.float64 and places.ndim == 1 and bool((places > 0).all())
+    is_inside = bool(places.dtype == np.float64 and places.ndim == 1 and (places > 0).all())
     is_inside = is_inside and bool((places <= stack.values.size - 1).all())
     require(is_inside and (stack.is_joined or (places % 1 == 0).all()), "its breaks are not among its rows")
     has_rows = all((np.diff(member.edges(places)) > 0).all() for member in stack.members)
