@@ -26,7 +26,7 @@ extensions = [
 ]
 
 root_doc = "docs/index"
-include_patterns = ["docs/*.md", "docs/reference/*.md", "notebooks/README.md", "notebooks/*/*.ipynb"]
+include_patterns = ["docs/*.md", "docs/reference/*.md", "*/README.md", "notebooks/*/*.ipynb"]
 exclude_patterns = [".*", "**/.*", "build"]
 
 # The pages below each page, under their captions in the sidebar. A page that is missing here fails the build.
@@ -61,7 +61,7 @@ contents = {
     "notebooks/README": {
         "Guides": ["guide/*"],
         "Theorems": ["theorems/*"],
-        "Experiments": ["experiments/*"],
+        "Experiments": ["experiments/*", "/paper/README"],
     },
     "docs/api": {
         "": [
