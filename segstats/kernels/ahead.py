@@ -13,8 +13,8 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 
-# In the order in which `auto_fit` needs them. They take about as long as all the others that it needs.
-AHEAD = ("sweep", "sum_squares", "whiten", "nested_squares", "improve")
+# With the second process's own start, these take about as long as all the others that `auto_fit` needs.
+AHEAD = ("sweep", "write_residuals", "improve")
 
 # The package is entered without its __init__, which would import pandas and much else that kernels never use.
 PROGRAM = """

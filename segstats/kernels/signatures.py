@@ -6,8 +6,8 @@ A type that is out of date wastes the second process's work, and can do no other
 import numba
 import numpy as np
 
-from segstats.kernels import dynamic_programming, kalman, knot_descent, subsets
-from segstats.kernels.runtime import DISPATCHERS, without_collecting
+from segstats.kernels import columns, dynamic_programming, knot_descent
+from segstats.kernels.runtime import DISPATCHERS, frozen, without_collecting
 
 
 def signatures() -> dict[str, tuple[object, ...]]:
@@ -18,11 +18,11 @@ def signatures() -> dict[str, tuple[object, ...]]:
     places = np.zeros(2, np.int64)
     table = np.zeros((2, 2), np.int64)
     cells = knot_descent.Cells(matrix, places, places, vector, 0.0, 0.0, matrix, table, *[matrix] * 3)
+    fixed = frozen(vector)
+    data = columns.Columns(fixed, fixed, 0, places, fixed, vector, 0)
     arguments = {
         dynamic_programming.sweep: (stack, 0, *[places] * 4, 0, 0, 0, stack, matrix, table, None, matrix),
-        kalman.sum_squares: (matrix, matrix, places, matrix, stack, matrix, matrix),
-        kalman.whiten: (matrix, matrix, matrix, matrix, stack, vector),
-        subsets.nested_squares: (stack, table, vector, matrix, stack),
+        columns.write_residuals: (data, places, fixed, frozen(matrix), vector, matrix),
         knot_descent.improve: (cells, 0, 0, 0.0),
     }
     return {kernel.__name__: tuple(map(numba.typeof, values)) for kernel, values in arguments.items()}

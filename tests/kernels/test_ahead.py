@@ -15,7 +15,7 @@ from segstats.kernels.signatures import signatures
 
 
 def test_the_second_process_compiles_what_auto_fit_calls():
-    segstats.auto_fit(np.cumsum(np.random.default_rng(0).normal(size=60)))
+    segstats.auto_fit(np.cumsum(np.random.default_rng(0).normal(size=60))).summary()
     segstats.JoinpointRegression(np.arange(30.0) ** 2).fit(4)
     expected = signatures()
     assert tuple(expected) == ahead.AHEAD
@@ -27,11 +27,11 @@ def test_the_second_process_compiles_what_auto_fit_calls():
 def test_the_second_process_fills_the_cache_that_it_is_given(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     second = ahead.SecondProcess()
-    second.start(["nested_squares"])
-    second.wait_for("nested_squares")
+    second.start(["write_residuals"])
+    second.wait_for("write_residuals")
     second.stop()
     (folder,) = tmp_path.iterdir()
-    assert runtime.caching.has_kernel(folder, "nested_squares")
+    assert runtime.caching.has_kernel(folder, "write_residuals")
     assert not runtime.caching.has_kernel(folder, "sweep")
 
 
