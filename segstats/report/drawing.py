@@ -240,9 +240,13 @@ class Drawing:
         return pages.report(fit, self._fit_image(), shown)
 
     def _fit_image(self) -> pages.Image:
-        caption = "The data, the fit and the breaks."
+        caption = "The data and the fit"
         if self._subject.season is not None:
-            caption = "The data, the fit and the breaks, less the season; in grey, as observed."
+            caption += ", with the season taken out; the grey line shows the data as observed"
+        caption += "."
+        breaks = self._picture.breaks
+        if "lower" in breaks and not breaks["only_describes"].all():
+            caption += " A grey band shows where a break could lie."
         first_break = None
         is_given = self._subject.search.method == "fixed" and self._fit.k > 1
         if is_given and not lagged_responses(self._subject.data):

@@ -149,7 +149,7 @@ class Overview:
             first, last = in_words(self.places([ordered.iloc[quarter], ordered.iloc[-1 - quarter]]))
             span = f"together, at {first}" if first == last else f"between {first} and {last}"
             texts[0] += f" At least half of them lie {span}."
-        measure = "Measured by the typical gap from the earlier piece, continued"
+        measure = "Counting any change in trend along with the jump"
         return [*texts, f"{measure}, the largest is {self._largest(with_interval=True)}.", *others]
 
     @property

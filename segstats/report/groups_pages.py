@@ -60,10 +60,11 @@ def _draw_panels(fig: Sheet, drawings: list[tuple[str, Drawing]], look: Look) ->
 
 
 def _panel_images(subjects: dict[str, ReportSource]) -> list[pages.Image]:
-    """Return the groups whose change is largest, and then any others."""
+    """Return the groups whose change is largest, those with an established break first."""
+    subjects = dict(sorted(subjects.items(), key=lambda pair: not pair[1].verdicts.is_established.any()))
     drawings = _drawings(subjects, own_scale=True)
     first = (
-        "The groups whose change is largest, each on its own scale. "
+        "The groups that changed most, each on its own scale. "
         "Solid lines mark established breaks, and dotted lines the others."
     )
     parts = ((drawings[:FIRST_PANELS], first), (drawings[FIRST_PANELS:], "The next groups."))

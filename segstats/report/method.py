@@ -20,9 +20,10 @@ CRITERIA = {
 def overview(fit: ReportContent) -> list[str]:
     """Say how many segments there are, why that many, and how well they fit."""
     first, last = in_words(pd.Index([fit.segments["start"].iloc[0], fit.segments["end"].iloc[-1]]))
+    name = f"{fit.axis} " if fit.subject.axis.kind == "number" else ""
     shape = "" if fit.k == 1 else f", {fit.words.manner}"
     sentences = [
-        f"The {count(fit.nobs, 'row')}, from {fit.axis} {first} to {last}, were fitted in "
+        f"The {count(fit.nobs, 'row')}, from {name}{first} to {last}, were fitted in "
         f"{count(fit.k, 'segment')}{shape}.",
         _choice(fit, fit.subject.selection),
         *_proposals(fit, fit.subject.selection),

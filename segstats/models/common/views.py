@@ -245,7 +245,10 @@ def _advice(fitted: LabelledCommon) -> list[str]:
                 "The groups seem to feel common shocks, which clustered errors ignore. Use cov_type='auto'."
             )
     elif any(member.covariance.is_refuted for member in fitted.members):
-        notes.append("The residuals refute these errors, so the intervals may mislead. Use cov_type='auto'.")
+        notes.append(
+            "The noise is correlated or uneven, so the effects' intervals and p-values may be too small. "
+            "The test of each break allows for that. Use cov_type='auto'."
+        )
     return notes
 
 
@@ -316,7 +319,9 @@ def picture(fitted: LabelledCommon, j: int | None, reference: Hashable | None) -
                 trace = trace._replace(outliers=(whole.labels(aside), member.family.mean(whole.y[aside])))
             traces.append(trace)
     response = Scale.of(fitted.members[0]).mean
-    return Picture(traces, fitted.data.axis, fitted.breaks.labels(), response, fitted.stack.is_joined)
+    breaks = fitted.breaks.labels()
+    is_established = fitted.verdicts.is_established
+    return Picture(traces, fitted.data.axis, breaks, response, fitted.stack.is_joined, is_established)
 
 
 def _means(values: Floats, cuts: np.ndarray) -> Floats:

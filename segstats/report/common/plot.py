@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.typing import ColorType
 
-from segstats.arrays import Floats, Ints
+from segstats.arrays import Bools, Floats, Ints
 from segstats.data.axis import Axis
 from segstats.report import canvas, images, lettering
 from segstats.report.canvas import COLOURS
@@ -49,6 +49,7 @@ class Picture(NamedTuple):
     breaks: pd.Index
     response: str
     is_joined: bool
+    is_established: Bools
 
     @property
     def is_overlaid(self) -> bool:
@@ -118,7 +119,9 @@ class Picture(NamedTuple):
 
     def images(self) -> list[Image]:
         """Return the pictures of a report, the first of which leads it."""
-        caption = "The data and the fit, with the common breaks dotted."
+        caption = (
+            "The data and the fit. A common break is a solid line if it is established, and else dotted."
+        )
         if self.is_overlaid:
             return [images.image(lambda fig: self._overlay(fig.subplots(), COLOURS), (3.6, 3.4), caption)]
         found = []
@@ -179,5 +182,6 @@ class Picture(NamedTuple):
             draw_outliers(ax, Cloud(x, np.concatenate([heights for _, heights in found])), canvas.GREY)
 
     def _breaks(self, ax: Axes, ruler: canvas.Ruler) -> None:
-        for x in ruler(self.breaks):
-            ax.axvline(x, 0, canvas.BELOW_KEY, color=canvas.GREY, linestyle=":", gid=canvas.FULL_HEIGHT)
+        for x, is_established in zip(ruler(self.breaks), self.is_established, strict=True):
+            style = "-" if is_established else ":"
+            ax.axvline(x, 0, canvas.BELOW_KEY, color=canvas.GREY, linestyle=style, gid=canvas.FULL_HEIGHT)

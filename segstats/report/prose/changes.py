@@ -132,7 +132,7 @@ class Step(Effect):
         return f"a jump of {units.signed(self.size)}"
 
     def doubt(self, units: Units) -> str:
-        return f"there is no clear jump: {self.ruled_out(units)}"
+        return f"the level shows no clear jump: {self.ruled_out(units)}"
 
     def ruled_out(self, units: Units) -> str:
         return units.ruled_out(self.size)
