@@ -16,6 +16,7 @@ from segstats.search.cover import distinct
 from segstats.structures.fit import Fit
 
 MOST_EVEN_CELLS = 400
+FEWEST_FOR_TREND = 8  # cells; a regressor could rise through fewer by chance
 GRADING = 3  # each cell is about this many times longer than its neighbour on the side of the break
 
 
@@ -34,9 +35,11 @@ class Cells:
         self.lengths = np.diff(positions).astype(float)
         self.counts = np.diff(self.edges)
         self._powers = source.design.degree or 0  # the columns that start from a span's own origin
-        self.degree = 1 if is_joined else self._powers  # of the design's polynomial in the axis
         self.is_complete = len(self.lengths) == positions[-1] - positions[0]  # whether no cell joins values
         self.rows, self.unit, self.origins = _equivalent_rows(blocks, self.edges)
+        self.degree = self._powers  # of the design's polynomial in the axis
+        if is_joined or (source.design.degree is None and source.design.constant and self._has_trend()):
+            self.degree = 1
         if self.is_complete:
             self.within_count = int(self.counts.sum()) - len(self)
         else:
@@ -45,6 +48,13 @@ class Cells:
             self.within_count = int(self.rows[:, 1:].any(axis=2).sum())
         if not self.within_count:
             self.rows = self.rows[:, :1]
+
+    def _has_trend(self) -> bool:
+        """Say whether the regressor after the intercept rises from cell to cell, as the axis itself would."""
+        if self.rows.shape[2] < 3 or len(self) < FEWEST_FOR_TREND:
+            return False
+        means = self.rows[:, 0, 1] / self.unit
+        return bool((means[1:] > means[:-1]).all())
 
     def __len__(self) -> int:
         return len(self.lengths)
