@@ -55,8 +55,8 @@ def common_results(model: Model[Any], sections: dict[str, Json], verdicts: Verdi
     is_inside = bool(places.dtype == np.float64 and places.ndim == 1 and (places > 0).all())
     is_inside = is_inside and bool((places <= stack.values.size - 1).all())
     require(is_inside and (stack.is_joined or (places % 1 == 0).all()), "its breaks are not among its rows")
-    has_rows = all((np.diff(member.edges(places)) > 0).all() for member in stack.members)
-    require(has_rows, "its breaks do not suit its groups")
+    is_filled = all((np.diff(member.edges(places)) > 0).all() for member in stack.members)
+    require(is_filled, "its breaks do not suit its groups")
 
     options = options_from_sections(sections, model.nobs, len(places) + 1)
     require(options.constraints is None and options.penalty is None, "it has options that groups do not take")
