@@ -76,10 +76,23 @@ def execute(source: Path) -> str:
         store_widget_state=False,
         resources={"metadata": {"path": source.parent}},
     ).execute()
+    drop_notice(notebook)
     notebook.metadata.get("jupytext", {}).pop("text_representation", None)
     nbformat.write(notebook, source.with_suffix(".ipynb"))
     source.touch()  # jupytext takes a newer .ipynb for an edit that its source lacks
     return f"{source.parent.name}/{source.stem}: {time.perf_counter() - start:.0f} s"
+
+
+def drop_notice(notebook) -> None:
+    """Take out the notice that kernels are being compiled, which depends on the cache and not on the code."""
+    from segstats.kernels.runtime import COMPILING
+
+    for cell in notebook.cells:
+        for output in list(cell.get("outputs", [])):
+            if output.output_type == "stream" and COMPILING in output.text:
+                output.text = output.text.replace(COMPILING + "\n", "")
+                if not output.text:
+                    cell.outputs.remove(output)
 
 
 def rerun(sources: list[Path]) -> None:
