@@ -124,7 +124,7 @@ def cache_folder() -> str | None:
 @cache
 def _announce() -> None:
     """Say once that kernels are being compiled, if a person is there to wait for them."""
-    if "ipykernel" in sys.modules:  # Jupyter would show standard error in a red box
+    if type(sys.stdout).__module__.startswith("ipykernel."):  # Jupyter shows standard error in a red box
         print(COMPILING, flush=True)
     elif sys.stderr is not None and sys.stderr.isatty():
         print(COMPILING, file=sys.stderr, flush=True)

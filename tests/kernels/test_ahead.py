@@ -1,6 +1,8 @@
 """Compiling before a fit needs it: in a second process, and by ``segstats --compile``."""
 
+import contextlib
 import gc
+import io
 import re
 import sys
 from pathlib import Path
@@ -59,11 +61,15 @@ def test_the_garbage_collector_is_left_as_it_was(was_enabled):
         gc.enable()
 
 
-def test_in_jupyter_the_notice_is_ordinary_output(monkeypatch, capsys):
+@pytest.mark.parametrize("module", ["ipykernel.iostream", "io"])
+def test_only_in_jupyter_is_the_notice_ordinary_output(module, monkeypatch, capsys):
     runtime._announce.cache_clear()
-    monkeypatch.setitem(sys.modules, "ipykernel", object())
-    runtime._announce()
-    assert capsys.readouterr() == (runtime.COMPILING + "\n", "")
+    stream = type("Stream", (io.StringIO,), {"__module__": module})()
+    monkeypatch.setitem(sys.modules, "ipykernel", object())  # a script may import it too
+    with contextlib.redirect_stdout(stream):
+        runtime._announce()
+    assert stream.getvalue() == ("" if module == "io" else runtime.COMPILING + "\n")
+    assert capsys.readouterr().err == ""
 
 
 @pytest.mark.slow
