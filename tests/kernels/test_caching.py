@@ -36,7 +36,7 @@ def kernels(tmp_path):
     folder.mkdir(parents=True)
     (folder.parent / "__init__.py").touch()
     shutil.copy(PACKAGE / "arrays.py", folder.parent)
-    for name in ("__init__.py", "caching.py", "linking.py", "runtime.py"):
+    for name in ("__init__.py", "ahead.py", "caching.py", "linking.py", "runtime.py"):
         shutil.copy(PACKAGE / "kernels" / name, folder)
     (folder / "callee.py").write_text(CALLEE.format(scale=2))
     (folder / "caller.py").write_text(CALLER)

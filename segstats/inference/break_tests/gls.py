@@ -20,6 +20,9 @@ from segstats.noise.process import Process, recursion
 from segstats.structures.fit import Fit
 
 LEAST_ROOM = 0.05  # the floor on one less a row's leverage
+# After whitening, the row at a break can have a leverage near 1, where HC3 would make it a burst of noise.
+# So below this room, a squared residual is only twice the unbiased estimate of HC2.
+HC3_ROOM = 0.5
 FADED = 1e-30  # a smaller share of a transient is dropped, before it underflows
 
 
@@ -178,7 +181,8 @@ class GlsSupF:
         white = _whiten(null, columns, self._noise, np.array([0, len(null.cuts) - 1]))[0]
         basis = orthonormal(white[:, 1:-1])
         residuals = white[:, -1] - basis @ (basis.T @ white[:, -1])
-        squares = (residuals / np.maximum(1 - (basis**2).sum(axis=1), LEAST_ROOM)) ** 2
+        room = np.maximum(1 - (basis**2).sum(axis=1), LEAST_ROOM)
+        squares = residuals**2 / (room * np.maximum(room, HC3_ROOM))
         return np.asarray(np.sqrt(squares / max(squares.mean(), 1e-300)))
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
