@@ -82,7 +82,8 @@ def test_names_stay_text(named_fit, name):
     assert report.title.text.startswith(f"The coefficient of {name} for {name} rises")
     assert card.b.text == report.title.text
     assert f"at {name} 40" in report.li.text and "of z" not in report.li.text
-    assert card.img["alt"].startswith(name) and name in [cell.text for cell in card.find_all("th")]
+    assert card.img["alt"].startswith(name)
+    assert name.replace("\n", " ") in [cell.text for cell in card.find_all("th")]  # a cell has one line
 
 
 def test_the_card_is_compact_and_takes_the_themes_background(staircase):
